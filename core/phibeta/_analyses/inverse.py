@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._base import Array, InputError, Numbers, as_numbers, common_shape, find_roots, shape_of, shorten
+from phibeta._base import Array, InputError, Numbers, as_numbers, common_shape, shape_of, shorten
 from phibeta._distributions import normal_density
+from phibeta._numerics import roots
 from phibeta._problem import Problem, value_of
 from phibeta._solving import Result, Run, amended
 
@@ -38,17 +39,17 @@ def find_value(run: Run, solver: str, options: Mapping[str, Any], name: str, tar
         latest[:] = problem, result
         return np.asarray(result.beta - target), beta_tolerance(result) + noise
 
-    roots = find_roots(miss, start, np.where(start == 0, 0.1, 0.1 * np.abs(start)))
+    search = roots.secant(miss, start, np.where(start == 0, 0.1, 0.1 * np.abs(start)))
     problem, result = latest
-    found = {name: np.where(roots.converged, roots.value, np.nan)[()]}
-    if roots.converged.all():
+    found = {name: np.where(search.converged, search.value, np.nan)[()]}
+    if search.converged.all():
         return problem, replace(result, found=found)
-    at = int(np.argmin(roots.converged))
+    at = int(np.argmin(search.converged))
     wanted = np.broadcast_to(target, shape).flat[at]
-    lowest, highest = (extreme.flat[at] + wanted for extreme in (roots.lowest, roots.highest))
+    lowest, highest = (extreme.flat[at] + wanted for extreme in (search.lowest, search.highest))
     seen = f"the values tried gave β from {lowest:.4g} to {highest:.4g}" if lowest == lowest else "no value gave a β"
-    where = f" in {np.sum(~roots.converged):,} of {roots.converged.size:,} situations" if shape else ""
-    beta = np.where(roots.converged, result.beta, np.nan)[()]
+    where = f" in {np.sum(~search.converged):,} of {search.converged.size:,} situations" if shape else ""
+    beta = np.where(search.converged, result.beta, np.nan)[()]
     warning = f"no value of {name} was found that gives β = {wanted:g}{where}; {seen}"
     return problem, Result(solver=result.solver, beta=beta, found=found, warnings=(warning,))
 

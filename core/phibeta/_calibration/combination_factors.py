@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from phibeta._base import Array, InputError, PhibetaError, Step, find_roots, located, shorten, unknown
+from phibeta._base import Array, InputError, PhibetaError, Step, located, shorten, unknown
 from phibeta._calibration.optimiser import joined, listed
 from phibeta._calibration.options import solver_options
 from phibeta._calibration.outputs import Calibration
 from phibeta._calibration.study import Study
 from phibeta._calibration.working import status_of
+from phibeta._numerics import roots
 from phibeta._problem import Problem, anatomy, rebuilt, require_plain, value_of
 from phibeta._solving import Evaluator, Result, Space
 
@@ -140,12 +141,12 @@ class _DesignEquation:
 
     def size(self, factors: Array, near: float) -> float:
         tolerance = 1e-7 * abs(self.change(factors, near))
-        roots = find_roots(
+        search = roots.secant(
             lambda at: (np.array(self(factors, float(at))), tolerance), np.array(near), 0.05 * (abs(near) or 1)
         )
-        if not roots.converged:
+        if not search.converged:
             raise PhibetaError(f"no value of {self._find} meets the design equation with the factors found")
-        return float(roots.value)
+        return float(search.value)
 
 
 def _combined(factors: Array, psi: Array, loads: Sequence[int], leading: int) -> Array:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._base import Array, InputError, Numbers, as_numbers, find_roots, located, place, require, shorten, unknown
+from phibeta._base import Array, InputError, Numbers, as_numbers, located, place, require, shorten, unknown
 from phibeta._formula import Formula, Program, Scope
+from phibeta._numerics import roots
 from phibeta._problem.constants import resolve_numbers
 from phibeta._problem.variables import TEXT_KEYS, as_distribution
 
@@ -72,19 +73,19 @@ class _Equation:
             with np.errstate(over="ignore"):
                 return np.broadcast_to(self._miss({**parameters, name: start * np.exp(logs)}), shape), _TOLERANCE
 
-        roots = find_roots(miss, np.zeros(shape), 0.2)
-        found = roots.converged
+        search = roots.secant(miss, np.zeros(shape), 0.2)
+        found = search.converged
         if not found.all():
-            found = found | (np.abs(miss(roots.value)[0]) < _GAP) & (roots.lowest < 0) & (roots.highest > 0)
+            found = found | (np.abs(miss(search.value)[0]) < _GAP) & (search.lowest < 0) & (search.highest > 0)
         if not found.all():
             at = int(np.argmin(found))
-            low, high = np.exp([roots.lowest.flat[at], roots.highest.flat[at]])
+            low, high = np.exp([search.lowest.flat[at], search.highest.flat[at]])
             seen = f"the left side was {low:.3g} to {high:.3g} times the right" if low == low else "it had no value"
             raise InputError(
                 f"no value was found that meets the equation: {seen}. Check that it depends on {name}, or give a "
                 "start nearer the design" + (f" ({place(at, shape)})" if shape else "")
             )
-        return (start * np.exp(roots.value))[()]
+        return (start * np.exp(search.value))[()]
 
     def _miss(self, parameters: Mapping[str, Any]) -> Numbers:
         values, found = resolve_numbers(parameters, self._formulas, *self._names)

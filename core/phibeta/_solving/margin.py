@@ -11,8 +11,9 @@ import numpy as np
 from phibeta._base import Array, Numbers
 from phibeta._distributions import map_from_u, sample
 from phibeta._formula import Formula
+from phibeta._numerics import differences
 from phibeta._problem import Problem, anatomy
-from phibeta._solving import differences, monotony, noise
+from phibeta._solving import monotony, noise
 from phibeta._solving.evaluation import Evaluator
 from phibeta._solving.normal_map import NormalMap, quietly
 from phibeta._workers import Model

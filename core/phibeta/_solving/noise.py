@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from phibeta._base import Array, Numbers
-from phibeta._solving import differences
+from phibeta._numerics import differences
 
 # g's change from the points at which it is measured, along their directions, at each of the distances.
 Changes = Callable[[Array, Array], Array]

@@ -11,12 +11,12 @@ from scipy import special
 
 import phibeta
 from phibeta import Problem, Result
+from phibeta._numerics import Tally
 from phibeta.plugin import Run
 from phibeta_plugins.active_learning._details import describe
 from phibeta_plugins.active_learning._learning import MOST_CALLS, MOST_UNDEFINED, Z_95, Learning
 from phibeta_plugins.active_learning._population import SMALLEST_PF
 from phibeta_plugins.active_learning._surrogate import Surrogate
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 # Rounding, undefined points and sampling are errors that more calls would not shrink. They may widen the cov this much.
 _ROOM = 2.0

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from phibeta._numerics import Tally
 from phibeta.plugin import Array, Space
 from phibeta_plugins.active_learning._surrogate import Surrogate, failed_share
 from phibeta_plugins.solvers.sampling import mixture
 from phibeta_plugins.solvers.sampling.chains import subset_walk
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 _SIZE = 3000
 _WALK, _SEEDS = 500, 400

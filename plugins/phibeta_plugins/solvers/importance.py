@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from phibeta import Result
+from phibeta._numerics import Tally
 from phibeta.plugin import Run
 from phibeta_plugins.solvers.sampling import mixture
 from phibeta_plugins.solvers.sampling.evidence import Evidence, check_for
 from phibeta_plugins.solvers.sampling.loop import TARGET_COV, Draw, Goal, block_size, sample
 from phibeta_plugins.solvers.sampling.outcome import outcome
 from phibeta_plugins.solvers.sampling.survey import small_pilot, survey
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 # No sample counts for more than so many times the event's probability; the boxes serve where one would.
 _HEAVIEST = 40

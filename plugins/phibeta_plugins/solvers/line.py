@@ -6,13 +6,13 @@ import numpy as np
 from scipy import special
 
 from phibeta import Result
+from phibeta._numerics import Tally
 from phibeta.plugin import Array, NotApplicable, Run
 from phibeta_plugins.solvers.sampling.evidence import check_for
 from phibeta_plugins.solvers.sampling.lines import Lines
 from phibeta_plugins.solvers.sampling.loop import TARGET_COV, Goal, block_size, sample
 from phibeta_plugins.solvers.sampling.outcome import outcome
 from phibeta_plugins.solvers.sampling.survey import small_pilot, survey
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 _GRID_STEP = 0.5
 _FEWEST_LINES = 200

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from phibeta import Result
+from phibeta._numerics import Tally
 from phibeta.plugin import Array, Run
 from phibeta_plugins.openturns_adapter import standard_normal_sample
 from phibeta_plugins.solvers.sampling.loop import TARGET_COV, Event, Goal, block_size, sample
 from phibeta_plugins.solvers.sampling.normals import QuickNormals
 from phibeta_plugins.solvers.sampling.outcome import outcome
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 _FEWEST_DESIGNS = 20
 _FEWEST_HITS_FOR_SCATTER = 100

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from phibeta import Result
+from phibeta._numerics import Tally
 from phibeta.plugin import Array, Run
 from phibeta_plugins.solvers.sampling.chains import subset_walk
 from phibeta_plugins.solvers.sampling.evidence import check_for
 from phibeta_plugins.solvers.sampling.loop import TARGET_COV, Event, Goal, sample
 from phibeta_plugins.solvers.sampling.outcome import outcome, unanswered
 from phibeta_plugins.solvers.sampling.survey import small_pilot
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 _FEWEST_RUNS = 20
 # A run's bias falls with its size, so runs are as large as the budget allows, up to this.

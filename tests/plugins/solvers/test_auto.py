@@ -4,8 +4,8 @@ from known_problems import EXACT, PUBLIC, known, numbered, standard, total
 from scipy import stats
 
 import phibeta as pb
+from phibeta._numerics import Tally
 from phibeta_plugins.solvers import auto
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 # As a function, which no bounds can help with. β is 4.
 RATIO = pb.Problem(lambda x1, x2: x1 - x2, EXACT["lognormal-ratio"][1], vectorized=True)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from phibeta import InputError, Result
+from phibeta._numerics import Tally
 from phibeta.plugin import Run
 from phibeta_plugins.active_learning import for_auto
 from phibeta_plugins.solvers import sorm
@@ -29,7 +30,6 @@ from phibeta_plugins.solvers.sampling.evidence import RARE_ALARM, Evidence, gath
 from phibeta_plugins.solvers.sampling.loop import TARGET_COV, Event, Goal
 from phibeta_plugins.solvers.sampling.outcome import outcome
 from phibeta_plugins.solvers.sampling.survey import Survey, pilot, survey
-from phibeta_plugins.solvers.sampling.tally import Tally
 from phibeta_plugins.solvers.subset import repeated_walks
 
 _PILOT = 1000

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from phibeta._numerics import Tally
 from phibeta.plugin import Array, Run
 from phibeta_plugins.solvers.auto.search import thoroughness
 from phibeta_plugins.solvers.sampling import mixture
 from phibeta_plugins.solvers.sampling.chains import Walk
 from phibeta_plugins.solvers.sampling.loop import TARGET_COV, Event, Goal, sample
 from phibeta_plugins.solvers.sampling.survey import Survey
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 _ROUNDS = 5
 # Short trials refit the proposal until a twenty-fifth of their samples count.

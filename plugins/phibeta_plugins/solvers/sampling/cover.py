@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from phibeta._numerics import Tally
 from phibeta.plugin import Array
 from phibeta_plugins.solvers.boxes import Boxes, affordable, cube
 from phibeta_plugins.solvers.sampling.loop import Event
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 BOXES = 6000
 _MOST_A_ROUND = 512

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phibeta._numerics import Tally
 from phibeta.plugin import Array, Run
 from phibeta_plugins.solvers.sampling.cover import Cover, cover
 from phibeta_plugins.solvers.sampling.loop import Event, Goal, block_size, sample
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 CALLS = 1000
 _STREAM = 200

@@ -13,8 +13,8 @@ from queue import Empty, SimpleQueue
 import numpy as np
 
 from phibeta import InputError
+from phibeta._numerics import Tally
 from phibeta.plugin import Array, Run, Space
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 TARGET_COV = 0.025
 _MOST_BLOCKS_A_ROUND = 128

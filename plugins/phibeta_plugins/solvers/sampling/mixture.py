@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from phibeta._numerics import Tally
 from phibeta.plugin import Array
 from phibeta_plugins.solvers.form.multistart import DesignPoint
 from phibeta_plugins.solvers.sampling.loop import Event
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 _MOST_CLUSTERS = 16
 _MOST_DESIGN_POINTS = 64

@@ -9,11 +9,11 @@ from typing import Any
 from scipy import special
 
 from phibeta import Result
+from phibeta._numerics import Tally
 from phibeta_plugins.solvers.form.doubts import CHECK_UNITS
 from phibeta_plugins.solvers.sampling.evidence import RARE_ALARM, Evidence
 from phibeta_plugins.solvers.sampling.loop import Event, Goal
 from phibeta_plugins.solvers.sampling.remarks import nothing_reached, on_answer, undefined_cause
-from phibeta_plugins.solvers.sampling.tally import Tally
 
 # A sampler stopped by its cap still answers if its cov is no worse than this.
 _USABLE_COV = 0.1

@@ -6,11 +6,9 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import special
 
-from phibeta.plugin import Array
-
-_TAIL = 0.025
+from phibeta._base import Array
+from phibeta._numerics.intervals import TAIL_95, clopper_pearson, error_factor
 
 
 @dataclass
@@ -80,16 +78,14 @@ class Tally:
             return self.cov
         return self.cov * self.mean / (1 - self.mean) if self.mean < 1 else math.inf
 
-    def interval(self, tail: float = _TAIL) -> tuple[float, float]:
+    def interval(self, tail: float = TAIL_95) -> tuple[float, float]:
         """95 % by default: Clopper–Pearson for counts, else Student's t on the logarithm, which allows for the skew."""
         if self.binary:
-            most = self.hits + self.undefined_hits
-            lower = special.betaincinv(self.hits, self.count - self.hits + 1, tail) if self.hits else 0.0
-            upper = special.betaincinv(most + 1, self.count - most, 1 - tail) if most < self.count else 1.0
-            return self.scale * float(lower), min(self.scale * float(upper) + self.unseen, 1.0)
+            lower, upper = clopper_pearson(self.hits, self.hits + self.undefined_hits, self.count, tail)
+            return self.scale * lower, min(self.scale * upper + self.unseen, 1.0)
         if not math.isfinite(self.cov):
             return 0.0, 1.0
         freedom = max(min(self.count - 1, self.effective_hits), 1)
-        factor = math.exp(special.stdtrit(freedom, 1 - tail) * self.cov)
+        factor = error_factor(self.cov, freedom, tail)
         lower, upper = self.total / factor, (self.total + self.undefined_total) * factor
         return min(lower / self.count, 1.0), min(upper / self.count + self.unseen, 1.0)

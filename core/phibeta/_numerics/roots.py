@@ -1,0 +1,145 @@
+"""Roots of many functions of one variable at once, with one array element for each function.
+
+| what is known of the function | method |
+| --- | --- |
+| its values, which may be costly or noisy, and no bracket | `secant` |
+| its values and slopes, and a bracket | `newton` |
+| only on which side of the root a point lies | `bisect` |
+
+With values and a bracket, use SciPy's `optimize.elementwise.find_root`. SciPy's other finders keep no bracket for an
+array, and importing `scipy.optimize` would add half to the time of a small command.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from phibeta._base import Array, InputError, Numbers
+
+# Secants need about ten steps. The rest are for finding a bracket, and for halving it about a jump.
+_MOST_SECANT_STEPS = 60
+# A secant through a nearly level stretch points far away, so a step is at most this many times the one before.
+_MOST_GROWTH = 4.0
+# A step of this share of x is lost in its rounding.
+_SMALLEST_RELATIVE_STEP = 1e-14
+# A step that would change the sign of x, and was refused, goes this share of the way to zero instead.
+_SHARE_TOWARD_ZERO = 0.75
+# While the function has had no value, each step goes to the other side, and is this much longer.
+_WIDENING = 1.5
+# Even if each of Newton's steps is replaced by a halving, so many reach the precision of a float.
+_MOST_NEWTON_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Roots:
+    """`value` is the last point evaluated. `lowest` and `highest` are the extremes of the function that were seen."""
+
+    value: Array
+    converged: Array
+    lowest: Array
+    highest: Array
+
+
+def secant(function: Callable[[Array], tuple[Array, Numbers]], start: Array, first_step: Numbers) -> Roots:
+    """The secant method, kept inside a bracket once there is one.
+
+    `function` returns its values and the size below which each counts as zero. It may return NaN or raise InputError
+    outside its range, and the step is then shortened. Its last call is at the values returned.
+    """
+    x = trial = np.array(start, dtype=float)
+    residual, tolerance = function(x)
+    lowest = highest = residual
+    converged = np.abs(residual) <= tolerance
+    # The ends of the bracket, each NaN until the function has been seen with that sign.
+    negative_at = np.where(residual < 0, x, np.nan)
+    positive_at = np.where(residual > 0, x, np.nan)
+    step = np.where(converged, 0.0, first_step)
+
+    for _ in range(_MOST_SECANT_STEPS):
+        stalled = np.abs(step) <= _SMALLEST_RELATIVE_STEP * np.abs(x)
+        if np.all(converged | stalled):
+            break
+        try:
+            trial_residual, tolerance = function(x + step)
+        except InputError:
+            step = _step_after_refusal(x, step)
+            continue
+        trial = x + step
+        lowest = np.fmin(lowest, trial_residual)
+        highest = np.fmax(highest, trial_residual)
+        converged = np.abs(trial_residual) <= tolerance
+        negative_at = np.where(trial_residual < 0, trial, negative_at)
+        positive_at = np.where(trial_residual > 0, trial, positive_at)
+
+        proposed = trial + _secant_step(residual, trial_residual, step, first_step)
+        proposed = _kept_in_bracket(proposed, negative_at, positive_at)
+        has_value = np.isfinite(trial_residual)
+        retreat = np.where(np.isfinite(residual), step / 2, -_WIDENING * step)
+        step = np.where(has_value, proposed - trial, retreat)
+        step = np.where(converged, 0.0, step)
+        x = np.where(has_value, trial, x)
+        residual = np.where(has_value, trial_residual, residual)
+    return Roots(trial, converged, lowest, highest)
+
+
+def _step_after_refusal(x: Array, step: Array) -> Array:
+    """A change of sign is the usual way out of range, so where there is one the other elements keep their steps."""
+    changes_sign = x * (x + step) <= 0
+    if changes_sign.any():
+        return np.where(changes_sign, -_SHARE_TOWARD_ZERO * x, step)
+    return step / 2
+
+
+@np.errstate(all="ignore")
+def _secant_step(residual_before: Array, residual: Array, last_step: Array, first_step: Numbers) -> Array:
+    step = -residual * last_step / (residual - residual_before)
+    longest = _MOST_GROWTH * np.maximum(np.abs(last_step), np.abs(first_step))
+    return np.clip(np.nan_to_num(step, nan=np.inf), -longest, longest)
+
+
+@np.errstate(all="ignore")
+def _kept_in_bracket(x: Array, one_end: Array, other_end: Array) -> Array:
+    """The bracket's middle in place of a point outside it. With an end that is NaN there is no bracket yet."""
+    outside = (x - one_end) * (x - other_end) >= 0
+    return np.where(outside, (one_end + other_end) / 2, x)
+
+
+def newton(
+    function: Callable[[Array], tuple[Array, Array]], start: Numbers, lower: Numbers, upper: Numbers, tolerance: Numbers
+) -> tuple[Array, Array]:
+    """Newton's method on a rising function, halving the bracket wherever a step would leave it.
+
+    `function` returns its values and slopes. An end of the bracket may be infinite if Newton's steps need no guard on
+    that side. Returns the last points and the function's values there, which are within `tolerance` at a root.
+    """
+    x = np.asarray(start, dtype=float)
+    residual, slope = function(x)
+    for _ in range(_MOST_NEWTON_STEPS):
+        if np.all(np.abs(residual) <= tolerance):
+            break
+        lower = np.where(residual < 0, x, lower)
+        upper = np.where(residual < 0, upper, x)
+        with np.errstate(all="ignore"):
+            proposed = x - residual / slope
+            inside = (lower <= proposed) & (proposed <= upper)
+            x = np.where(inside, proposed, (lower + upper) / 2)
+        residual, slope = function(x)
+    return x, residual
+
+
+def bisect(
+    is_beyond: Callable[[Array], Array], lower: Numbers, upper: Numbers, tolerance: float
+) -> tuple[Array, Array]:
+    """Bisection. Returns brackets, no wider than `tolerance`, of the points at which `is_beyond` turns true."""
+    lower, upper = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
+    widest = max(float(np.max(upper - lower)), tolerance)
+    for _ in range(math.ceil(math.log2(widest / tolerance))):
+        middle = (lower + upper) / 2
+        beyond = is_beyond(middle)
+        lower = np.where(beyond, lower, middle)
+        upper = np.where(beyond, middle, upper)
+    return lower, upper
