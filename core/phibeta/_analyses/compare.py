@@ -11,7 +11,20 @@ import numpy as np
 from scipy import special
 
 from phibeta._analyses.solve import solve
-from phibeta._base import Drawing, InputError, KeyFigure, Output, Presentation, Table, explained, span, unknown
+from phibeta._base import (
+    Drawing,
+    InputError,
+    KeyFigure,
+    Kind,
+    Notice,
+    Output,
+    Presentation,
+    Table,
+    explained,
+    kind_of,
+    span,
+    unknown,
+)
 from phibeta._host import fold, registry
 from phibeta._problem import Problem, anatomy
 from phibeta._solving import Result, Seed, design_point_drawings, titled
@@ -187,7 +200,7 @@ def compare(
         reference_pf=reference_pf,
         seed=seed if any(each.seed is not None for each in results) else None,
         warnings=tuple(
-            f"{each.solver}: {text.removeprefix(f'{each.solver}: ')}"
+            Notice(f"{each.solver}: {text.removeprefix(f'{each.solver}: ')}", kind_of(text))
             for each in results
             for text in each.warnings
             # Nobody asked for these by name, and their status says enough.
@@ -203,7 +216,8 @@ def _attempt(problem: Problem, solver: str, seed: int, settings: dict[str, Any])
     except InputError:
         raise
     except Exception as error:
-        return Result(solver=solver, status="error", warnings=(f"{type(error).__name__}: {error}",))
+        reason = Notice(f"{type(error).__name__}: {error}", Kind.NO_ANSWER)
+        return Result(solver=solver, status="error", warnings=(reason,))
 
 
 def true_pf(problem: Problem) -> tuple[float, str] | None:

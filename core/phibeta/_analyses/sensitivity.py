@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._analyses.response import derivative
-from phibeta._base import Array, InputError, Numbers, shorten
+from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
 from phibeta._distributions import Distribution, made_from, with_moments
 from phibeta._formula import canonical
 from phibeta._problem import Problem, anatomy, rebuilt, value_of
@@ -29,7 +29,7 @@ def with_sensitivities(problem: Problem, evaluator: Evaluator, result: Result, n
     keys = _keys(problem, names)
     if not result.design_point_u:
         note = f"no sensitivities: they need a design point, and {result.solver} gave none"
-        return amended(result, warnings=(*result.warnings, note))
+        return amended(result, warnings=(*result.warnings, Notice(note, Kind.SENSITIVITY)))
     with np.errstate(all="ignore"):
         point = _DesignPoint(problem, evaluator, result)
         found = {key: np.reshape(point.sensitivity(key), problem.shape)[()] for key in keys}
@@ -40,7 +40,8 @@ def with_sensitivities(problem: Problem, evaluator: Evaluator, result: Result, n
         notes.append(f"β has no derivative to {shorten(', '.join(lost))} that differences could find")
     if result.solver != "form":
         notes.append("the sensitivities are those of FORM's β at the nearest design point")
-    return amended(result, sensitivities=found, warnings=(*result.warnings, *notes))
+    notices = [Notice(note, Kind.SENSITIVITY) for note in notes]
+    return amended(result, sensitivities=found, warnings=(*result.warnings, *notices))
 
 
 def _keys(problem: Problem, names: Any) -> list[str]:

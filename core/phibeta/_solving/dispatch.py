@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phibeta._base import InputError, NotApplicable, PhibetaError, unknown
+from phibeta._base import InputError, Kind, NotApplicable, Notice, PhibetaError, prefixed, unknown
 from phibeta._host import Solver, registry
 from phibeta._solving.result import BY_NAME, Result
 
@@ -33,7 +33,7 @@ def dispatch(run: Run, name: str, options: Mapping[str, Any]) -> Result:
                 results.append(_call(solver, run._situation(index), options))
             result = stacked(results)
     except NotApplicable as reason:
-        result = Result(status="not-applicable", warnings=(f"{solver.name}: {reason}",))
+        result = Result(status="not-applicable", warnings=(Notice(f"{solver.name}: {reason}", Kind.NO_ANSWER),))
     shape = run.problem.shape if size == run.problem.size else ()
     result = reshaped(result, shape) if shape else result
     return amended(result, solver=solver.name, calls=run.calls, options={**solver.options, **options})
@@ -108,9 +108,11 @@ def stacked(results: Sequence[Result]) -> Result:
         fields["pf_cov"] = column(result.pf_cov for result in results)
     if any(result.pf_interval for result in results):
         fields["pf_interval"] = tuple(column(result.pf_interval or (None, None) for result in results).T)
-    warnings = [f"situation {index}: {text}" for index, result in enumerate(results) for text in result.warnings]
+    warnings = [
+        prefixed(f"situation {index}: ", text) for index, result in enumerate(results) for text in result.warnings
+    ]
     if len(warnings) > _MOST_WARNINGS:
-        warnings[_MOST_WARNINGS:] = [f"and {len(warnings) - _MOST_WARNINGS:,} more warnings"]
+        warnings[_MOST_WARNINGS:] = [Notice(f"and {len(warnings) - _MOST_WARNINGS:,} more warnings")]
     return Result(
         status=next((result.status for result in results if not result.ok), "ok"),
         beta=column(result.beta for result in results),
