@@ -96,7 +96,7 @@ def count_solves(problem):
     remove = pb.register(Solver(name="counted", solve=counted, batched=True))
     try:
         # A peer has no plain steps of ours to start it at the answer.
-        with mock.patch("phibeta._calibration.study_factors.can_guide", return_value=False):
+        with mock.patch("phibeta._calibration.studies.calibration.can_guide", return_value=False):
             pb.calibrate(problem, solver="counted", **FACTORS)
     finally:
         remove()

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from phibeta._calibration.closed_forms import central_safety_factor, separation_gamma, separation_phi
     from phibeta._calibration.derive import Derivation, derivations_table, derive
     from phibeta._calibration.lookup import codes_table, codes_tables, find_statistic, inheriting
-    from phibeta._calibration.outputs import Assessment, Calibration
     from phibeta._calibration.published import Verification, check_value, verify
-    from phibeta._calibration.study import is_study
+    from phibeta._calibration.results.outputs import Assessment, Calibration
+    from phibeta._calibration.studies.study import is_study
 else:
     __getattr__, __dir__, __all__ = face(__name__)

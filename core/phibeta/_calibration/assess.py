@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Numbers, explained
-from phibeta._calibration import several, spread
-from phibeta._calibration.formats import given_factors
-from phibeta._calibration.member_assessment import assess_member
+from phibeta._calibration.members.assessment import assess_member
+from phibeta._calibration.members.formats import given_factors
+from phibeta._calibration.members.situations import Request, build_situations
 from phibeta._calibration.options import check_solver_options, one_seed, refuse, refuse_for_study
-from phibeta._calibration.outputs import Assessment
-from phibeta._calibration.situations import Request, build_situations
-from phibeta._calibration.study import Study, is_study, spread_step
+from phibeta._calibration.results import several, spread
+from phibeta._calibration.results.outputs import Assessment
+from phibeta._calibration.studies.study import Study, is_study, spread_step
 from phibeta._host import DesignFormat
 
 

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import InputError, Numbers, explained, positive, shorten, unknown
-from phibeta._calibration import closed_forms, several, spread
-from phibeta._calibration.formats import given_factors
-from phibeta._calibration.member_calibration import USUAL_ROUNDING, Wanted, calibrate_members, checked_target
-from phibeta._calibration.optimiser import checked_penalty
+from phibeta._calibration import closed_forms
+from phibeta._calibration.members.calibration import USUAL_ROUNDING, Wanted, calibrate_members, checked_target
+from phibeta._calibration.members.formats import given_factors
+from phibeta._calibration.members.reliability import Reliability
+from phibeta._calibration.members.situations import Request, build_situations
 from phibeta._calibration.options import check_solver_options, one_seed, refuse, refuse_for_study
-from phibeta._calibration.outputs import Calibration
-from phibeta._calibration.reliability import Reliability
-from phibeta._calibration.situations import Request, build_situations
-from phibeta._calibration.study import Study, is_study
+from phibeta._calibration.results import several, spread
+from phibeta._calibration.results.outputs import Calibration
+from phibeta._calibration.search.optimiser import checked_penalty
+from phibeta._calibration.studies.study import Study, is_study
 from phibeta._host import DesignFormat
 
 
@@ -130,7 +131,7 @@ def calibrate(
             shared = {"optimize": free, "bounds": bounds, "penalty": penalty, "weights": weights, "round_to": round_to}
             refuse("has no use with find, which reads the factors from design points", **shared, by=by)
             return study.answer(lambda: design_point_factors(study, find, target, point_in_time or {}))
-        from phibeta._calibration.study_factors import calibrate_study
+        from phibeta._calibration.studies.calibration import calibrate_study
 
         refuse("goes with find, which names the design parameter", point_in_time=point_in_time)
         if not free:

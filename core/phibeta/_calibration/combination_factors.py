@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import Array, InputError, PhibetaError, Step, located, shorten, unknown
-from phibeta._calibration.optimiser import joined, listed
+from phibeta._calibration.members.working import status_of
 from phibeta._calibration.options import solver_options
-from phibeta._calibration.outputs import Calibration
-from phibeta._calibration.study import Study
-from phibeta._calibration.working import status_of
+from phibeta._calibration.results.outputs import Calibration
+from phibeta._calibration.search.optimiser import joined, listed
+from phibeta._calibration.studies.study import Study
 from phibeta._numerics import roots
 from phibeta._problem import Problem, anatomy, rebuilt, require_plain, value_of
 from phibeta._solving import Evaluator, Result, Space

@@ -23,7 +23,7 @@ from phibeta._base import (
     unknown,
 )
 from phibeta._calibration.lookup import find_entry, summary_of
-from phibeta._calibration.outputs import Worked
+from phibeta._calibration.results.outputs import Worked
 from phibeta._drawing import distinguishing, is_text
 from phibeta._host import registry
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, Step
-from phibeta._calibration.demand import value_of
-from phibeta._calibration.loads import first
-from phibeta._calibration.reliability import Answers, Reliability
-from phibeta._calibration.resistance import combined
-from phibeta._calibration.situations import Situations
+from phibeta._calibration.members.demand import value_of
+from phibeta._calibration.members.loads import first
+from phibeta._calibration.members.reliability import Answers, Reliability
+from phibeta._calibration.members.resistance import combined
+from phibeta._calibration.members.situations import Situations
 from phibeta._host import Combination, DesignFormat, Statistic, show_combination
 
 

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phibeta._base import Drawing, show
-from phibeta._calibration import spread
-from phibeta._calibration.optimiser import joined
-from phibeta._calibration.summaries import short_labels
+from phibeta._calibration.results import spread
+from phibeta._calibration.results.summaries import short_labels
+from phibeta._calibration.search.optimiser import joined
 from phibeta._drawing import BLUE, GREY, RED, NothingToPlot, axes, curves, finish, legend, literal
 
 _MOST_ROWS = 60

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, InputError, Numbers
-from phibeta._calibration.loads import pick
-from phibeta._calibration.reliability import AT_ONCE, Answers, LoadCase, Points, Reliability
+from phibeta._calibration.members.loads import pick
+from phibeta._calibration.members.reliability import AT_ONCE, Answers, LoadCase, Points, Reliability
 from phibeta._distributions import map_from_u
 
 LOWEST_PHI, HIGHEST_PHI = 0.01, 10.0

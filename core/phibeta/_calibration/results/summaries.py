@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phibeta._base import Array, Table, show
-from phibeta._calibration import spread
-from phibeta._calibration.optimiser import joined
+from phibeta._calibration.results import spread
+from phibeta._calibration.search.optimiser import joined
 
 if TYPE_CHECKING:
-    from phibeta._calibration.outputs import Calibration
+    from phibeta._calibration.results.outputs import Calibration
 
 _MOST_LABELS = 6
 _WEAKEST = 10

@@ -24,8 +24,9 @@ from phibeta._base import (
     unknown,
 )
 from phibeta._calibration.closed_forms import not_negative
-from phibeta._calibration.demand import largest
-from phibeta._calibration.loads import (
+from phibeta._calibration.lookup import evaluate, find_format, find_member, owner_of_format, point_to_its_code
+from phibeta._calibration.members.demand import largest
+from phibeta._calibration.members.loads import (
     LoadRatio,
     ask_for,
     load_ratio_of,
@@ -34,8 +35,7 @@ from phibeta._calibration.loads import (
     statistic_keys,
     with_statistics,
 )
-from phibeta._calibration.lookup import evaluate, find_format, find_member, owner_of_format, point_to_its_code
-from phibeta._calibration.resistance import Resistance, resistance_of
+from phibeta._calibration.members.resistance import Resistance, resistance_of
 from phibeta._host import Code, DesignFormat, Load, Member, expanded, factor_names, load_names
 
 GAMMA_M = "gamma_M"

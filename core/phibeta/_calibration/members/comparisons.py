@@ -7,8 +7,8 @@ import numpy as np
 from phibeta._base import Array, InputError, Numbers, PhibetaError, Step
 from phibeta._calibration import closed_forms
 from phibeta._calibration.closed_forms import separation_gamma, separation_phi
-from phibeta._calibration.loads import first
-from phibeta._calibration.reliability import Answers, Reliability
+from phibeta._calibration.members.loads import first
+from phibeta._calibration.members.reliability import Answers, Reliability
 
 _SEPARATION = "Galambos, Design of Steel Bridges (1979)"
 

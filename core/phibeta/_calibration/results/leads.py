@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phibeta._base import KeyFigure, shorten, show, span
-from phibeta._calibration import spread
-from phibeta._calibration.optimiser import joined, listed
+from phibeta._calibration.results import spread
+from phibeta._calibration.search.optimiser import joined, listed
 
 if TYPE_CHECKING:
-    from phibeta._calibration.outputs import Assessment, Calibration
+    from phibeta._calibration.results.outputs import Assessment, Calibration
 
 _MOST_NAMED = 6
 # Past these columns, a member's grid holds answers.

@@ -12,10 +12,10 @@ import numpy as np
 
 from phibeta._analyses import Session, solve_in
 from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, located, read_toml, shorten
-from phibeta._calibration import spread
 from phibeta._calibration.options import one_seed, solver_options
-from phibeta._calibration.outputs import Worked
-from phibeta._calibration.unread import unread_keys
+from phibeta._calibration.results import spread
+from phibeta._calibration.results.outputs import Worked
+from phibeta._calibration.studies.unread import unread_keys
 from phibeta._host import is_statistic_file, registry
 from phibeta._problem import Problem, System, anatomy, load
 from phibeta._solving import Result

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import Array, InputError, Numbers
-from phibeta._calibration import formats, working
-from phibeta._calibration.demand import in_numbers
-from phibeta._calibration.outputs import Assessment
-from phibeta._calibration.reliability import Answers, Reliability
-from phibeta._calibration.situations import Situations
+from phibeta._calibration.members import formats, working
+from phibeta._calibration.members.demand import in_numbers
+from phibeta._calibration.members.reliability import Answers, Reliability
+from phibeta._calibration.members.situations import Situations
+from phibeta._calibration.results.outputs import Assessment
 from phibeta._host import DesignFormat, expanded, load_names
 
 

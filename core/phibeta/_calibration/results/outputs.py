@@ -23,8 +23,8 @@ from phibeta._base import (
     span,
     why_not_ok,
 )
-from phibeta._calibration import leads, summaries
-from phibeta._calibration.spread import MOST_GROUPS
+from phibeta._calibration.results import leads, summaries
+from phibeta._calibration.results.spread import MOST_GROUPS
 from phibeta._host import Statistic
 
 
@@ -189,7 +189,7 @@ class _Designs(Worked):
         )
 
     def _drawings(self) -> Iterator[Drawing]:
-        from phibeta._calibration import figures
+        from phibeta._calibration.results import figures
 
         yield from figures.drawings(self)
         if not self.is_study:

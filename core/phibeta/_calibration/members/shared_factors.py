@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phibeta._base import Array, InputError, Numbers, as_numbers, unknown
-from phibeta._calibration import formats
-from phibeta._calibration.demand import in_numbers, largest
-from phibeta._calibration.exact_phi import HIGHEST_PHI, LOWEST_PHI, first_guess
 from phibeta._calibration.lookup import names_in
-from phibeta._calibration.optimiser import Factors, Objective, Optimum, Trial, minimise, review
-from phibeta._calibration.reliability import Reliability
-from phibeta._calibration.situations import GAMMA_M, Situations
+from phibeta._calibration.members import formats
+from phibeta._calibration.members.demand import in_numbers, largest
+from phibeta._calibration.members.exact_phi import HIGHEST_PHI, LOWEST_PHI, first_guess
+from phibeta._calibration.members.reliability import Reliability
+from phibeta._calibration.members.situations import GAMMA_M, Situations
+from phibeta._calibration.search.optimiser import Factors, Objective, Optimum, Trial, minimise, review
 from phibeta._host import Combination, DesignFormat, Factor, expanded, factor_names
 
 _MOST_KNOTS = 50

@@ -12,8 +12,8 @@ import numpy as np
 
 from phibeta._analyses import solve
 from phibeta._base import InputError, Numbers, positive
-from phibeta._calibration.loads import pick
 from phibeta._calibration.lookup import evaluate, find_statistic
+from phibeta._calibration.members.loads import pick
 from phibeta._distributions import Distribution
 from phibeta._host import Code, Member, Statistic, bias_at_fractile, distribution
 from phibeta._problem import Problem

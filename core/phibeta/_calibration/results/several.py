@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from phibeta._base import Array, InputError, Numbers
-from phibeta._calibration import spread
-from phibeta._calibration.optimiser import joined
-from phibeta._calibration.outputs import Assessment, Calibration
-from phibeta._calibration.study import is_study
-from phibeta._calibration.working import status_of
+from phibeta._calibration.members.working import status_of
+from phibeta._calibration.results import spread
+from phibeta._calibration.results.outputs import Assessment, Calibration
+from phibeta._calibration.search.optimiser import joined
+from phibeta._calibration.studies.study import is_study
 
 _Result = TypeVar("_Result", Assessment, Calibration)
 _STACKED = (

@@ -11,9 +11,9 @@ import numpy as np
 
 from phibeta._analyses import beta_tolerance, solve
 from phibeta._base import Array, InputError, Numbers
-from phibeta._calibration.loads import LoadRatio, pick
+from phibeta._calibration.members.loads import LoadRatio, pick
+from phibeta._calibration.members.situations import Situations, spread_over
 from phibeta._calibration.options import solver_options
-from phibeta._calibration.situations import Situations, spread_over
 from phibeta._host import registry
 from phibeta._problem import Problem, anatomy
 from phibeta._solving import Result

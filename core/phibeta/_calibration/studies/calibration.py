@@ -12,11 +12,11 @@ import numpy as np
 
 from phibeta._analyses import beta_tolerance
 from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, unknown
-from phibeta._calibration import spread
-from phibeta._calibration.optimiser import Factors, Objective, Optimum, Trial, listed, minimise, review
-from phibeta._calibration.outputs import Calibration
-from phibeta._calibration.plain_search import PlainSearch, can_guide
-from phibeta._calibration.study import Study, spread_step
+from phibeta._calibration.results import spread
+from phibeta._calibration.results.outputs import Calibration
+from phibeta._calibration.search.optimiser import Factors, Objective, Optimum, Trial, listed, minimise, review
+from phibeta._calibration.search.plain_search import PlainSearch, can_guide
+from phibeta._calibration.studies.study import Study, spread_step
 from phibeta._problem import Problem, anatomy
 from phibeta._solving import Result
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import InputError, Numbers, positive, require
-from phibeta._calibration.demand import value_of
-from phibeta._calibration.exact_phi import HIGHEST_PHI
 from phibeta._calibration.lookup import evaluate, find_format, names_in
-from phibeta._calibration.situations import GAMMA_M, Situations
+from phibeta._calibration.members.demand import value_of
+from phibeta._calibration.members.exact_phi import HIGHEST_PHI
+from phibeta._calibration.members.situations import GAMMA_M, Situations
 from phibeta._host import DesignFormat, Value, expanded, factor_names
 
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, as_numbers, require, shape_of
-from phibeta._calibration import formats, working
-from phibeta._calibration.comparisons import closed_form_answers, fit_alpha
-from phibeta._calibration.demand import in_numbers, largest
-from phibeta._calibration.exact_phi import exact_phi
-from phibeta._calibration.loads import first
 from phibeta._calibration.lookup import find_format
-from phibeta._calibration.member_factors import SharedFactors, Sizing, checked_knots
-from phibeta._calibration.optimiser import Objective, listed
-from phibeta._calibration.outputs import Calibration
-from phibeta._calibration.reliability import Answers, Reliability
-from phibeta._calibration.situations import GAMMA_M, Situations
+from phibeta._calibration.members import formats, working
+from phibeta._calibration.members.comparisons import closed_form_answers, fit_alpha
+from phibeta._calibration.members.demand import in_numbers, largest
+from phibeta._calibration.members.exact_phi import exact_phi
+from phibeta._calibration.members.loads import first
+from phibeta._calibration.members.reliability import Answers, Reliability
+from phibeta._calibration.members.shared_factors import SharedFactors, Sizing, checked_knots
+from phibeta._calibration.members.situations import GAMMA_M, Situations
+from phibeta._calibration.results.outputs import Calibration
+from phibeta._calibration.search.optimiser import Objective, listed
 from phibeta._host import Combination, DesignFormat, expanded, show_combination
 
 HIGHEST_TARGET = 10.0

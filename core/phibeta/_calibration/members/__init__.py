@@ -1,0 +1,1 @@
+"""Members that a design format sizes: their situations, their β and their factors."""

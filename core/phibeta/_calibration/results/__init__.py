@@ -1,0 +1,1 @@
+"""What `assess` and `calibrate` return: the results, and their sentences, tables and figures."""

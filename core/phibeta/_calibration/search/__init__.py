@@ -1,0 +1,1 @@
+"""The search for factors, which members and studies share."""

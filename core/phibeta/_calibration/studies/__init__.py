@@ -1,0 +1,1 @@
+"""Studies as sets of weighted situations: their β and their factors."""
