@@ -8,14 +8,14 @@ from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
     from phibeta._solving.dispatch import amended, checked_options, dispatch, reshaped, stacked
-    from phibeta._solving.estimate_figures import convergence, importance
     from phibeta._solving.evaluation import Evaluator
     from phibeta._solving.model_calls import ModelCalls
+    from phibeta._solving.presenting.estimate_figures import convergence, importance
+    from phibeta._solving.presenting.presentation import batch_chart, design_point_drawings
+    from phibeta._solving.presenting.surface_figure import limit_surface
+    from phibeta._solving.presenting.tables import batch_table, titled
     from phibeta._solving.result import Result
-    from phibeta._solving.result_presentation import batch_chart, design_point_drawings
-    from phibeta._solving.result_tables import batch_table, titled
     from phibeta._solving.run import Run, Seed
     from phibeta._solving.space import Space
-    from phibeta._solving.surface_figure import limit_surface
 else:
     __getattr__, __dir__, __all__ = face(__name__)

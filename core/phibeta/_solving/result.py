@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import Numbers, Output, Presentation, Table, unknown
-from phibeta._solving.result_presentation import present
-from phibeta._solving.result_tables import history_tables, result_tables
+from phibeta._solving.presenting.presentation import present
+from phibeta._solving.presenting.tables import history_tables, result_tables
 
 STATUSES = ("ok", "imprecise", "bounded", "not-converged", "not-applicable", "error")
 # Fields that hold one number, or one array, for each variable.

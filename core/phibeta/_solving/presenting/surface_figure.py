@@ -14,8 +14,8 @@ from matplotlib.patches import Circle
 from phibeta._base import Array, InputError, PathLike, Progress, shorten, unknown
 from phibeta._drawing import BLUE, GREY, RED, NothingToPlot, axes, finish, legend_beside, literal
 from phibeta._problem import anatomy
-from phibeta._solving.estimate_figures import require_one_situation
 from phibeta._solving.evaluation import Evaluator
+from phibeta._solving.presenting.estimate_figures import require_one_situation
 from phibeta._solving.space import Space
 
 if TYPE_CHECKING:

@@ -24,9 +24,9 @@ from phibeta._base import (
     why_not_ok,
 )
 from phibeta._host import registry
-from phibeta._solving.lead import lead
 from phibeta._solving.life_presentation import life_drawings, life_key_figures
-from phibeta._solving.result_tables import history_tables, main_tables
+from phibeta._solving.presenting.lead import lead
+from phibeta._solving.presenting.tables import history_tables, main_tables
 
 if TYPE_CHECKING:
     from phibeta._solving.result import Result
@@ -61,8 +61,8 @@ def batch_chart(result: Result, inputs: Mapping[str, Numbers]) -> Chart:
 
 
 def design_point_drawings(result: Result) -> list[Drawing]:
-    from phibeta._solving.estimate_figures import importance
-    from phibeta._solving.surface_figure import limit_surface
+    from phibeta._solving.presenting.estimate_figures import importance
+    from phibeta._solving.presenting.surface_figure import limit_surface
 
     both = [
         Drawing("The limit state in standard normal space.", partial(limit_surface, result)),
@@ -73,7 +73,7 @@ def design_point_drawings(result: Result) -> list[Drawing]:
 
 def _drawings(result: Result) -> list[Drawing]:
     from phibeta._drawing import curves
-    from phibeta._solving.estimate_figures import convergence
+    from phibeta._solving.presenting.estimate_figures import convergence
 
     if np.ndim(result.beta):
         return [Drawing("", partial(curves, result))]
