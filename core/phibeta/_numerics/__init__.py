@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
-    from phibeta._numerics import differences, intervals, roots
+    from phibeta._numerics import differences, hlrf, intervals, roots
     from phibeta._numerics.tally import Tally
 else:
     __getattr__, __dir__, __all__ = face(__name__)

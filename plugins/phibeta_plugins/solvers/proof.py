@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from phibeta._base.notices import Kind, Notice
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.boxes import Boxes, affordable, cube
 
@@ -122,11 +123,12 @@ def pole_warnings(space: Space, distance: float) -> tuple[str, ...]:
         across = _search(divisor, partial(_uncounted, divisor), reach, BOXES // 8)[1]
         pole = next((each for u in across.T if _shows(space, each := _crossing(divisor, u))), None)
         if pole is not None:
-            warnings.append(
+            text = (
                 f"g has a pole: its divisor {text} passes through zero at a distance of about "
                 f"{np.linalg.norm(pole):.2g} in u, and g may turn safe beyond it. If that side means failure, say so "
                 f"with where(), or multiply the divisor out"
             )
+            warnings.append(Notice(text, Kind.POLE))
     return tuple(warnings)
 
 

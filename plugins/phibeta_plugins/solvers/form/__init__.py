@@ -12,7 +12,10 @@ from phibeta.plugin import Array, Numbers, Run, Space, unknown
 from phibeta_plugins.solvers.form import doubts, results
 from phibeta_plugins.solvers.form.batch import search_batch, where
 from phibeta_plugins.solvers.form.descent import Settings
-from phibeta_plugins.solvers.form.multistart import find_design_points
+from phibeta_plugins.solvers.form.multistart import Findings, find_design_points
+from phibeta_plugins.solvers.form.point import DesignPoint
+
+__all__ = ["DesignPoint", "Findings", "Settings", "find_design_points", "solve"]
 
 _MOST_STARTS = 1000
 

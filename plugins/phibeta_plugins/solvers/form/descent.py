@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phibeta._numerics.hlrf import Linearisation, dot, linearise
 from phibeta.plugin import Array, Space
 
 LONGEST_STEP = 10.0
@@ -63,35 +64,8 @@ class Points:
             self.paths[column] += path
 
 
-class _State(NamedTuple):
-    """The surface linearised at u. `gap` is the distance to it along α, and `lateral` leads from u to the α line."""
-
-    u: Array
-    g: Array
-    steepness: Array
-    alpha: Array
-    along: Array
-    gap: Array
-    lateral: Array
-    residual: Array
-
-    def columns(self, index: Array) -> _State:
-        return _State(*(values.take(index, axis=-1) for values in self))
-
-
-def dot(first: Array, second: Array) -> Array:
-    return np.einsum("i...,i...->...", first, second)  # type: ignore[no-any-return]
-
-
-def _linearise(space: Space, u: Array) -> _State:
-    g, gradient = space.gradient(u)
-    steepness = np.sqrt(dot(gradient, gradient))
-    if not 1e-140 < steepness.min() <= steepness.max() < 1e140:
-        steepness = np.hypot.reduce(np.abs(gradient), axis=0)
-    alpha = gradient * (-1 / steepness)
-    along, gap = dot(alpha, u), g / steepness
-    lateral = along * alpha - u
-    return _State(u, g, steepness, alpha, along, gap, lateral, gap * gap + dot(lateral, lateral))
+def _linearise(space: Space, u: Array) -> Linearisation:
+    return linearise(u, *space.gradient(u))
 
 
 def descend(space: Space, start: Array, settings: Settings) -> tuple[Points, Array]:
@@ -108,20 +82,18 @@ def descend(space: Space, start: Array, settings: Settings) -> tuple[Points, Arr
         first_g, limit = now.g, settings.tolerance_for(space) ** 2
         for iteration in range(settings.max_iterations + 1):
             for column in np.flatnonzero(share == 1) if paths else ():
-                beta = now.along[column] + now.gap[column]
+                beta = now.beta[column]
                 paths[active[column]].append(Iterate(now.u[:, column], now.g[column], beta))
             going = (now.residual >= limit) & (now.residual < np.inf) & (share > _SHORTEST_SHARE)
             if iteration == settings.max_iterations or np.count_nonzero(going) < len(going) * riding:
                 done = np.flatnonzero(now.residual < limit)
                 if len(done) == count:
-                    return Points(now.along + now.gap, now.alpha, now.steepness, paths), first_g
-                found.put(
-                    active[done], Points((now.along + now.gap)[done], now.alpha[:, done], now.steepness[done], [])
-                )
+                    return Points(now.beta, now.alpha, now.gradient_norm, paths), first_g
+                found.put(active[done], Points(now.beta[done], now.alpha[:, done], now.gradient_norm[done], []))
                 keep = np.flatnonzero(going)
                 if iteration == settings.max_iterations or not keep.size:
                     break
-                space, now = space.take(keep), now.columns(keep)
+                space, now = space.take(keep), now.take(keep)
                 active, share, stretch, going = active[keep], share[keep], stretch[keep], going[keep]
             after, accepted = _step(space, now, share, stretch if iteration >= _PLAIN_STEPS else None, limit)
             if iteration >= _PLAIN_STEPS - 1:
@@ -129,13 +101,15 @@ def descend(space: Space, start: Array, settings: Settings) -> tuple[Points, Arr
             if accepted.all():
                 now, share = after, np.ones(len(active))
             else:
-                now = _State(*(np.where(accepted, new, old) for new, old in zip(after, now, strict=True)))
+                now = Linearisation(*(np.where(accepted, new, old) for new, old in zip(after, now, strict=True)))
                 share = np.where(accepted, 1.0, share / 2)
     return found, first_g
 
 
-def _step(space: Space, now: _State, share: Array, stretch: Array | None, limit: float) -> tuple[_State, Array]:
-    step = now.gap * now.alpha + (now.lateral if stretch is None else stretch * now.lateral)
+def _step(
+    space: Space, now: Linearisation, share: Array, stretch: Array | None, limit: float
+) -> tuple[Linearisation, Array]:
+    step = now.normal_step * now.alpha + (now.tangential_step if stretch is None else stretch * now.tangential_step)
     if stretch is not None or not now.residual.max() < LONGEST_STEP**2 or share.min() < 1:
         step *= share * np.minimum(1, LONGEST_STEP / np.sqrt(dot(step, step)))
     after = _linearise(space, now.u + step)
@@ -143,15 +117,19 @@ def _step(space: Space, now: _State, share: Array, stretch: Array | None, limit:
     if not accepted.all():
         # Zhang and Der Kiureghian's merit function, ½|u|² + c|g|, with c free of g's scale.
         squared = dot(now.u, now.u)
-        weight = 2 * np.maximum(np.sqrt(squared), np.abs(now.along + now.gap)) / now.steepness
+        weight = 2 * np.maximum(np.sqrt(squared), np.abs(now.beta)) / now.gradient_norm
         gain = (squared - dot(after.u, after.u)) / 2 + weight * (np.abs(now.g) - np.abs(after.g))
         accepted |= (gain > 0) & (after.residual < np.inf) & (now.residual >= limit)
     return after, accepted
 
 
-def _secant_stretch(before: _State, after: _State, taken: Array) -> Array:
+def _secant_stretch(before: Linearisation, after: Linearisation, taken: Array) -> Array:
     """The share of the lateral step that would have cancelled it: below 1 where HL-RF overshoots and cycles."""
-    best = taken * dot(before.lateral, before.lateral) / dot(before.lateral, before.lateral - after.lateral)
+    best = (
+        taken
+        * dot(before.tangential_step, before.tangential_step)
+        / dot(before.tangential_step, before.tangential_step - after.tangential_step)
+    )
     return np.where(best > 0, np.clip(best, 0.01, 20), 1.0)
 
 
