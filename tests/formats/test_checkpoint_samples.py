@@ -23,6 +23,16 @@ def test_what_the_first_release_stored_is_reused_in_full(install, rechecks, tmp_
     assert Path(checkpoint).read_bytes() == (SAMPLES / f"checkpoint-1-{install}.sqlite").read_bytes()
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a derived fingerprint holds the version of Python")
+@pytest.mark.parametrize("name", ["plain", "holds_variables", "holds_a_problem"])
+def test_what_the_second_release_stored_is_reused_in_full(name, tmp_path):
+    script = runpy.run_path(str(SAMPLES / "checkpoint-2-models.py"))
+    result = script["run"](script[name], shutil.copy(SAMPLES / "checkpoint-2-models.sqlite", tmp_path))
+    skip_if_other_arithmetic(result.details["analyses_run"])
+    assert (result.details["analyses_run"], result.details["analyses_reused"]) == (0, 10)
+    assert name == "holds_a_problem" or "repeats several" not in " ".join(result.warnings)
+
+
 def arithmetic():
     """A digest of the last bits of what the solvers' points are made with. It owes nothing to phibeta."""
     rng = np.random.default_rng(1)

@@ -20,11 +20,8 @@ if TYPE_CHECKING:
     from phibeta._problem import Problem
     from phibeta._workers import Runner
 
+# Above so many points, the page faults of temporary arrays begin to count.
 _LARGE_BATCH = 1000
-_NOT_PROBED = (
-    "this repeats a run of release 1.0.0 from its checkpoint, so g was not checked for noise. "
-    "If its values are rounded or noisy, run it again with a new checkpoint"
-)
 
 
 class OutOfCalls(BaseException):
@@ -70,7 +67,6 @@ class Evaluator:
         self._lock = threading.Lock()
         self._notes: dict[str, None] = {}
         self._models: dict[NamedFunction, Model] = {}
-        self._probed = False
         self._checked: set[NamedFunction] = set()
 
     @property
@@ -82,6 +78,10 @@ class Evaluator:
                 workers=self.workers, progress=self.progress, recheck=self._recheck, seed=self.seed, **self._settings
             )
         return self._runner
+
+    @property
+    def has_checkpoint(self) -> bool:
+        return self._settings["checkpoint"] is not None
 
     def count(self, calls: int) -> None:
         if calls > _LARGE_BATCH:
@@ -120,30 +120,20 @@ class Evaluator:
         return values
 
     def replays(self, job: Callable[[], object]) -> bool:
-        """Whether `job` asks only for values that release 1.0.0 saved. It runs no analysis, and its calls are free."""
-        if self._settings["checkpoint"] is None or not self.runner.replaying:
+        """See `Run.replays`."""
+        replay = self.runner.replay if self.has_checkpoint else None
+        if replay is None:
             return False
-        from phibeta._workers import NotReplayed
-
-        calls, self.runner.must_replay = self.calls, True
+        calls_before = self.calls
         try:
-            job()
-        except NotReplayed:
-            return False
+            return replay.holds_all(job)
         finally:
-            self.calls, self.runner.must_replay = calls, False
-        return True
+            self.calls = calls_before
 
     def skips_noise_probe(self, gradient: Array) -> bool:
-        """A run that release 1.0.0 finished costs no new analysis, unless its own values show signs of rounding."""
-        runner = self._runner
-        skips = bool(runner and runner.replaying and np.all(gradient) and not runner.old_values_look_rounded())
-        self._probed = self._probed or not skips
-        if self._probed:
-            self._notes.pop(_NOT_PROBED, None)
-        else:
-            self._notes[_NOT_PROBED] = None
-        return skips
+        """Whether a run that is replayed from its checkpoint goes without the check for noise."""
+        replay = self._runner.replay if self._runner else None
+        return replay is not None and replay.skips_noise_check(gradient)
 
     def details(self) -> dict[str, int]:
         runner = self._runner

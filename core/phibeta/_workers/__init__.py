@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from phibeta._workers.cores import MAX_WORKERS, usable_cores
     from phibeta._workers.jobs import Failure, Jobs, digest
     from phibeta._workers.model import Model, split_output
-    from phibeta._workers.runner import NotReplayed, Runner
+    from phibeta._workers.runner import Runner
     from phibeta._workers.tracing import Trace, trace
 else:
     __getattr__, __dir__, __all__ = face(__name__)

@@ -23,7 +23,7 @@ _OUTLINE_DEPTH = 8
 
 
 @dataclass
-class Parcel:
+class Payload:
     """`in_memory` names all the user's modules in the parent, and `compiled` those that must come from disk.
     `remade` has the outline of each member that cannot travel, which importing its module makes anew."""
 
@@ -63,20 +63,20 @@ def missing() -> set[str]:
 
 
 def unpack(message: bytes) -> Any:
-    parcel: Parcel = pickle.loads(message)
+    payload: Payload = pickle.loads(message)
     if _imports not in sys.meta_path:
         sys.meta_path.insert(0, _imports)
-    _imports.in_memory |= parcel.in_memory
-    _imports.arrived |= parcel.compiled
+    _imports.in_memory |= payload.in_memory
+    _imports.arrived |= payload.compiled
     _imports.unpacking = True
     try:
-        for prepare in parcel.preparations:
+        for prepare in payload.preparations:
             prepare()
-        remade = {member: _remake(member) for member in parcel.remade}
-        thing, _ = _Unpickler(parcel.content, remade).load()
+        remade = {member: _remake(member) for member in payload.remade}
+        thing, _ = _Unpickler(payload.content, remade).load()
     finally:
         _imports.unpacking = False
-    for member, expected in parcel.remade.items():
+    for member, expected in payload.remade.items():
         if not missing() and outline(remade[member]) != expected:
             raise _changed(member)
     return thing

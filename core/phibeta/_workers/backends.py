@@ -13,7 +13,7 @@ from typing import Any
 from phibeta._base import InputError, PhibetaError, PhibetaWarning, shorten
 from phibeta._workers.child import Answer
 from phibeta._workers.cores import usable_cores
-from phibeta._workers.worker import Crew, Job
+from phibeta._workers.worker import Job, WorkerPool
 
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 20
@@ -24,17 +24,17 @@ class Local:
         if workers is None:
             workers = usable_cores()
         self.capacity: int = workers
-        self._crew = Crew()
+        self._pool = WorkerPool()
         self._closing = threading.Event()
         self._threads = ThreadPoolExecutor(workers, thread_name_prefix="phibeta")
 
     def submit(self, job: Job) -> Future[Answer]:
-        return self._threads.submit(self._crew.run, job, self._closing.is_set)
+        return self._threads.submit(self._pool.run, job, self._closing.is_set)
 
     def close(self) -> None:
         self._closing.set()
         self._threads.shutdown(cancel_futures=True)
-        self._crew.stop_idle()
+        self._pool.stop_idle()
 
 
 class Cluster:
@@ -109,9 +109,9 @@ def _cluster_error(error: BaseException) -> PhibetaError:
     return PhibetaError(f"the Dask cluster failed: {type(error).__name__}: {shorten(error, 300)}")
 
 
-# In each Dask worker: the crew of every run that it serves, and the timer that stops it if its client vanishes.
-_crews: dict[str, tuple[Crew, threading.Timer]] = {}
-_crews_lock = threading.Lock()
+# In each Dask worker: the pool of every run that it serves, and the timer that stops it if its client vanishes.
+_pools: dict[str, tuple[WorkerPool, threading.Timer]] = {}
+_pools_lock = threading.Lock()
 
 
 def _run_on_cluster(run: str, job: Job) -> Answer:
@@ -123,31 +123,31 @@ def _run_on_cluster(run: str, job: Job) -> Answer:
     def abandoned() -> bool:
         return getattr(host.state.tasks.get(key), "state", "cancelled") == "cancelled"
 
-    crew = _keep(run, Crew())
+    pool = _keep(run, WorkerPool())
     try:
-        return crew.run(job, abandoned)
+        return pool.run(job, abandoned)
     finally:
-        if _keep(run, crew) is not crew:
-            crew.stop_idle()
+        if _keep(run, pool) is not pool:
+            pool.stop_idle()
 
 
-def _keep(run: str, spare: Crew) -> Crew:
-    """The run's crew, or else `spare`, kept for a while longer."""
+def _keep(run: str, spare: WorkerPool) -> WorkerPool:
+    """The run's pool, or else `spare`, kept for a while longer."""
     timer = threading.Timer(_IDLE_SECONDS, _dismiss, [run])
     timer.daemon = True
-    with _crews_lock:
-        crew, earlier = _crews.get(run, (spare, None))
+    with _pools_lock:
+        pool, earlier = _pools.get(run, (spare, None))
         if earlier:
             earlier.cancel()
-        _crews[run] = crew, timer
+        _pools[run] = pool, timer
         timer.start()
-    return crew
+    return pool
 
 
 def _dismiss(run: str) -> None:
-    with _crews_lock:
-        entry = _crews.pop(run, None)
+    with _pools_lock:
+        entry = _pools.pop(run, None)
     if entry:
-        crew, timer = entry
+        pool, timer = entry
         timer.cancel()
-        crew.stop_idle()
+        pool.stop_idle()

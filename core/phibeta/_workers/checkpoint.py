@@ -10,12 +10,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
+from phibeta import __version__
 from phibeta._base import InputError, PathLike, PhibetaError, check_format, located
 from phibeta._workers.child import Value
 
 FORMAT = 2
 _APPLICATION_ID = b"PhiB"
+# Older builds of SQLite take fewer than a thousand parameters in one query.
 _LOOKUP_SIZE = 500
+# Enough values to show their range and their digits.
+_SAMPLE_SIZE = 200
 # Inputs and values are little-endian doubles: SQLite's REAL would lose NaN and the sign of zero.
 _ONE_VALUE = struct.Struct("<d")
 # What brings a file from each format to the next. An empty file is of format 0.
@@ -67,13 +71,25 @@ class Checkpoint:
         with self._reporting(InputError):
             return {str(each) for (each,) in self._database.execute("SELECT fingerprint FROM models")}
 
+    def of_other_releases(self) -> set[str]:
+        """The fingerprints that another release of phibeta first saved. Those up to 1.1.0 did not note their own."""
+        query = (
+            "SELECT fingerprint FROM models WHERE NOT EXISTS"
+            " (SELECT 1 FROM settings WHERE name = 'release of model ' || id AND value = ?)"
+        )
+        with self._reporting(InputError):
+            if self._pragma("user_version") < 2:
+                return self.fingerprints()
+            return {str(each) for (each,) in self._database.execute(query, [__version__])}
+
     def seed(self) -> int | None:
         with self._reporting(InputError):
             query = "SELECT value FROM settings WHERE name = 'seed'"
             found = self._pragma("user_version") > 1 and self._database.execute(query).fetchone()
             return int(found[0]) if found else None
 
-    def find(self, fingerprint: str, rows: Sequence[bytes], *, old_only: bool = False) -> dict[bytes, Value]:
+    def find(self, fingerprint: str, rows: Sequence[bytes], *, unchecksummed: bool = False) -> dict[bytes, Value]:
+        """The values of those rows that are stored. With `unchecksummed`, only those saved in format 1."""
         found: dict[bytes, Value] = {}
         with self._reporting(InputError):
             model = self._database.execute("SELECT id FROM models WHERE fingerprint = ?", [fingerprint]).fetchone()
@@ -82,7 +98,7 @@ class Checkpoint:
                 some = rows[start : start + _LOOKUP_SIZE]
                 query = f"SELECT {columns} FROM evaluations WHERE model = ? AND inputs IN ({','.join('?' * len(some))})"
                 for row, value, checksum in self._database.execute(query, [*model, *some]):
-                    if old_only and checksum is not None:
+                    if unchecksummed and checksum is not None:
                         continue
                     if checksum is None or checksum == zlib.crc32(row + value, *model):
                         found[row] = _unpacked(value)
@@ -90,20 +106,24 @@ class Checkpoint:
                         self.damaged += 1
         return found
 
-    def some_old(self, fingerprint: str) -> dict[bytes, Value]:
-        """A sample of the values that release 1.0.0 saved, which have no checksum."""
+    def sample(self, fingerprint: str, *, unchecksummed: bool = False) -> dict[bytes, Value]:
+        """Some of a model's values. With `unchecksummed`, only those saved in format 1."""
         with self._reporting(InputError):
-            query = "SELECT inputs, value FROM evaluations JOIN models ON model = id WHERE fingerprint = ?"
-            query += " AND checksum IS NULL" if self._pragma("user_version") > 1 else ""
-            rows = self._database.execute(f"{query} LIMIT 200", [fingerprint]).fetchall()
-            return {row: _unpacked(value) for row, value in rows}
+            query = "SELECT inputs FROM evaluations JOIN models ON model = id WHERE fingerprint = ?"
+            if unchecksummed and self._pragma("user_version") > 1:
+                query += " AND checksum IS NULL"
+            rows = [row for (row,) in self._database.execute(f"{query} LIMIT {_SAMPLE_SIZE}", [fingerprint])]
+        return self.find(fingerprint, rows)
 
     def save(self, fingerprint: str, values: Mapping[bytes, Value]) -> None:
         with self._reporting(PhibetaError), self._writing():
             if self._seed is not None:
                 self._database.execute("INSERT OR IGNORE INTO settings VALUES ('seed', ?)", [str(self._seed)])
-            self._database.execute("INSERT OR IGNORE INTO models (fingerprint) VALUES (?)", [fingerprint])
+            added = self._database.execute("INSERT OR IGNORE INTO models (fingerprint) VALUES (?)", [fingerprint])
             (model,) = self._database.execute("SELECT id FROM models WHERE fingerprint = ?", [fingerprint]).fetchone()
+            if added.rowcount:
+                release = [f"release of model {model}", __version__]
+                self._database.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", release)
             packed = zip(values, map(_packed, values.values()), strict=True)
             self._database.executemany(
                 "INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?)",

@@ -9,7 +9,6 @@ import os
 import pickle
 import sys
 import time
-import traceback
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from typing import IO, Any, cast
 
 from phibeta._base import InputError, PhibetaError, shorten
 from phibeta._workers.arrival import missing, unpack
+from phibeta._workers.causes import Cause, describe, raised, too_slow
 from phibeta._workers.model import AllOutputs
 from phibeta._workers.processes import end_with
 
@@ -32,10 +32,10 @@ class Answer:
     """One value for each of the first items of a job. `failures` says, by position, why an item has none."""
 
     values: list[Any] = field(default_factory=list)
-    failures: dict[int, str] = field(default_factory=dict)
+    failures: dict[int, Cause] = field(default_factory=dict)
     seconds: float = 0.0
     # What went wrong but was no item's fault, and an error that must stop the run.
-    incidents: list[str] = field(default_factory=list)
+    incidents: list[Cause] = field(default_factory=list)
     error: PhibetaError | None = None
     # The user's modules that the job must come with, and whether an item ran past its time. Either spends the process.
     missing: set[str] = field(default_factory=set)
@@ -81,8 +81,15 @@ def serve(parent: int | None) -> None:
         send(replies, _pickled(answer))
 
 
-def too_slow(timeout: float) -> str:
-    return f"ran past the time limit of {timeout:g} s"
+def first_number(value: Value) -> float:
+    """The value itself, or the first output of several that is not NaN."""
+    if isinstance(value, tuple):
+        return next((output for output in value if not math.isnan(output)), math.nan)
+    return value
+
+
+def is_undefined(value: Value) -> bool:
+    return not isinstance(value, tuple) and math.isnan(value)
 
 
 def _load(payload: bytes) -> tuple[Any, Answer]:
@@ -91,7 +98,7 @@ def _load(payload: bytes) -> tuple[Any, Answer]:
     except InputError as error:
         return None, Answer(error=error)
     except Exception as error:
-        return None, Answer(error=InputError(f"the model cannot be loaded in a worker process: {_describe(error)}"))
+        return None, Answer(error=InputError(f"the model cannot be loaded in a worker process: {describe(error)}"))
 
 
 def _evaluate(function: Callable[..., Any], rows: list[bytes], timeout: float | None) -> Answer:
@@ -106,7 +113,7 @@ def _evaluate(function: Callable[..., Any], rows: list[bytes], timeout: float | 
             answer.error = error
             break
         except BaseException as error:
-            value, answer.failures[position] = math.nan, why_failed(error)
+            value, answer.failures[position] = math.nan, raised(error)
         now = time.monotonic()
         if timeout is not None and now - before > timeout:
             value, answer.late = math.nan, True
@@ -117,11 +124,6 @@ def _evaluate(function: Callable[..., Any], rows: list[bytes], timeout: float | 
             break
     answer.seconds = before - start
     return answer
-
-
-def why_failed(error: BaseException) -> str:
-    """It completes the sentence 'the evaluation ...'. An error raised on purpose says all that there is to say."""
-    return f"failed: {shorten(error, 1000)}" if isinstance(error, PhibetaError) else f"raised {_describe(error)}"
 
 
 def as_value(function: Callable[..., Any], returned: Any) -> Value:
@@ -152,7 +154,7 @@ def _call(function: Callable[[Any], Any], item: bytes) -> Answer:
     except PhibetaError as error:
         return Answer(error=error)
     except BaseException as error:
-        return Answer([None], {0: f"raised {_describe(error)}"})
+        return Answer([None], {0: raised(error)})
 
 
 def _pickled(answer: Answer) -> bytes:
@@ -166,13 +168,7 @@ def _pickled(answer: Answer) -> bytes:
     except Exception as error:
         # An error class with a constructor of its own may not survive pickling, but its message can.
         kind = InputError if isinstance(answer.error, InputError) else PhibetaError
-        answer.error = kind(str(answer.error or f"a job's result cannot leave its worker: {_describe(error)}"))
+        answer.error = kind(str(answer.error or f"a job's result cannot leave its worker: {describe(error)}"))
         return pickle.dumps(
             answer if all(type(value) is float for value in answer.values) else Answer(error=answer.error)
         )
-
-
-def _describe(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    place = f" (in {frames[-1].name}, line {frames[-1].lineno})" if frames else ""
-    return shorten(" ".join(f"{type(error).__name__}: {error}".split()).rstrip(":"), 300) + place

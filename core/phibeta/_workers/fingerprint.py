@@ -6,6 +6,7 @@ The user's code is followed through every global, closure and attribute. A libra
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import copyreg
 import dis
@@ -27,6 +28,7 @@ from typing import Any
 
 import numpy as np
 
+import phibeta
 from phibeta._base import InputError
 from phibeta._workers.model import Model
 from phibeta._workers.user_code import OWN_PACKAGES, is_compiled, is_installed, is_users
@@ -53,6 +55,20 @@ def fingerprint(model: Model) -> str:
             f"a checkpoint cannot tell whether this model has changed ({error}). "
             "Give it a name that you change with it: Model(function, fingerprint='my-model-1')"
         ) from None
+
+
+def is_derived(fingerprint: str) -> bool:
+    """Whether some release worked it out from the function. The user named the others."""
+    return fingerprint.startswith("derived")
+
+
+def holds_private_parts(function: Any) -> bool:
+    """Whether the function reaches any of phibeta's methods or private classes, such as those inside a Problem."""
+    digest = _OwnNames()
+    with contextlib.suppress(Exception):
+        digest.of(function)
+    public = {*phibeta.__all__, *importlib.import_module("phibeta.plugin").__all__}
+    return not digest.names <= public
 
 
 @dataclass(frozen=True)
@@ -131,6 +147,19 @@ class Digest:
     def _write(self, tag: str, content: bytes) -> None:
         self.hash.update(f"{tag}:{len(content)}:".encode())
         self.hash.update(content)
+
+
+class _OwnNames(Digest):
+    """Gathers the names of phibeta's classes and functions that a digest meets."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.names: set[str] = set()
+
+    def parts(self, thing: Any) -> Iterable[Any]:
+        if own_function(thing) or (isinstance(thing, type) and is_own(thing.__module__)):
+            self.names.add(thing.__qualname__)
+        return super().parts(thing)
 
 
 def is_own(module: object) -> bool:

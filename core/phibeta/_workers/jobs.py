@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from phibeta._base import InputError
 from phibeta._workers.backends import Cluster, Local
-from phibeta._workers.child import Answer, too_slow
+from phibeta._workers.child import Answer
 from phibeta._workers.fingerprint import Digest, fingerprint
 from phibeta._workers.model import Model
-from phibeta._workers.runner import _check_options, _Function
+from phibeta._workers.runner import check_options
+from phibeta._workers.schedule import POLL_SECONDS, ShippedFunction
 from phibeta._workers.shipping import Packer
 from phibeta._workers.worker import Job
 
@@ -31,7 +32,7 @@ class Jobs:
     """`notes` says what could not travel to the workers."""
 
     def __init__(self, workers: int | None, scheduler: Any) -> None:
-        _check_options(workers, scheduler, None)
+        check_options(workers, scheduler, None)
         self._workers, self._scheduler = workers, scheduler
         self.notes: dict[str, None] = {}
         self._packer = Packer(self.notes)
@@ -55,7 +56,7 @@ class Jobs:
         """
         if not items:
             return
-        sent, waiting = _Function(function, self.notes), deque(items)
+        sent, waiting = ShippedFunction(function, self.notes), deque(items)
         running: dict[Future[Answer], Key] = {}
         with closing(Local(self._workers) if self._scheduler is None else Cluster(self._scheduler)) as backend:
             while waiting or running:
@@ -68,20 +69,21 @@ class Jobs:
                         yield key, Failure(f"failed: {error}")
                     else:
                         running[backend.submit(job)] = key
-                for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                for future in wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED).done:
                     key, answer = running.pop(future), future.result()
                     if answer.missing:
                         sent.include(answer.missing)
                         waiting.appendleft(key)
                     else:
-                        yield key, _outcome(answer, items[key][1])
+                        yield key, _outcome(answer)
 
 
-def _outcome(answer: Answer, timeout: float | None) -> Any:
+def _outcome(answer: Answer) -> Any:
     if answer.error:
         return Failure(f"failed: {answer.error}")
     if answer.failures:
-        return Failure(answer.failures[0], timeout is not None and answer.failures[0] == too_slow(timeout))
+        cause = answer.failures[0]
+        return Failure(cause.text, cause.timed_out)
     return answer.values[0]
 
 

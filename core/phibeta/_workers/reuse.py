@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from phibeta._base import InputError
-from phibeta._workers.fingerprint import Digest
-from phibeta._workers.old_fingerprints import could_be, fingerprints
+from phibeta._workers import release_1_0
+from phibeta._workers.child import first_number
+from phibeta._workers.fingerprint import Digest, fingerprint, holds_private_parts, is_derived
 
 if TYPE_CHECKING:
     from phibeta._workers.checkpoint import Checkpoint
     from phibeta._workers.child import Value
     from phibeta._workers.model import Model
 
+# The reused rows with the lowest and the highest value are run again.
 RECHECKS = 2
 # So many values must agree where they alone tell whose they are.
 _TO_RECOGNISE = 5
@@ -26,60 +27,36 @@ _TOLERANCE = 1e-9
 class Stored:
     def __init__(self, checkpoint: Checkpoint, model: Model) -> None:
         self._checkpoint, self._model = checkpoint, model
-        # New values are saved under the first. The rest are what release 1.0.0 called the model.
-        self.fingerprints = fingerprints(model, checkpoint.fingerprints())
-        self._unclaimed = [] if self.fingerprints[1:] else could_be(model, checkpoint.fingerprints())
+        # New values are saved under the first. The rest are what earlier releases called the model.
+        self.fingerprints = _fingerprints(model, checkpoint)
+        self._candidates = self._possible_earlier_fingerprints()
         self._rechecked: set[bytes] = set()
         # The reused rows with the lowest and the highest value, which stand for all.
         self._extremes: dict[bytes, Value] = {}
         self._twins: dict[Stored, bool] = {}
 
-    def recognise(self, first: Sequence[bytes], run: Callable[[list[bytes]], list[Value]]) -> bool:
-        """Take on the values of a model of release 1.0.0 that began with the same rows, if `run` repeats them."""
-        names, self._unclaimed = self._unclaimed, []
-        same = []
-        for name in names:
-            values = self._checkpoint.some_old(name) if self._checkpoint.find(name, first) else {}
-            rows = sorted((row for row in values if math.isfinite(_level(values[row]))), key=values.__getitem__)
-            places = {place * (len(rows) - 1) // (_TO_RECOGNISE - 1) for place in range(_TO_RECOGNISE)}
-            if rows := [row for place, row in enumerate(rows) if place in places]:
-                stored = [values[row] for row in rows]
-                same += [name] * all(_agree(now, then, stored) for now, then in zip(run(rows), stored, strict=True))
+    def recognise(self, first_rows: Sequence[bytes], run: Callable[[list[bytes]], list[Value]]) -> bool:
+        """Take on the values of an earlier release's model that began with the same rows, if `run` repeats them."""
+        candidates, self._candidates = self._candidates, []
+        began_alike = [name for name in candidates if self._checkpoint.find(name, first_rows)]
+        repeated = [name for name in began_alike if self._is_repeated(name, run)]
         # Two that agree may be two versions of the model, which differ elsewhere.
-        self.fingerprints += same if len(same) == 1 else []
-        return len(same) == 1
+        if len(repeated) != 1:
+            return False
+        self.fingerprints += repeated
+        return True
 
     def find(self, rows: Sequence[bytes]) -> dict[bytes, Value]:
         found: dict[bytes, Value] = {}
         for name in self.fingerprints:
             found |= self._checkpoint.find(name, [row for row in rows if row not in found])
         pool = self._extremes | found
-        if finite := [row for row, value in pool.items() if math.isfinite(_level(value))]:
-            ends = [pick(finite, key=lambda row: _level(pool[row])) for pick in (min, max)]
+        if finite := [row for row, value in pool.items() if math.isfinite(first_number(value))]:
+            ends = [pick(finite, key=lambda row: first_number(pool[row])) for pick in (min, max)]
         else:
             ends = list(pool)[:1]
         self._extremes = {row: pool[row] for row in ends}
         return found
-
-    def are_old(self, rows: Sequence[bytes]) -> bool:
-        """Whether release 1.0.0 saved all of these rows."""
-        found = (self._checkpoint.find(name, rows, old_only=True) for name in self.fingerprints)
-        return len(set().union(*found)) == len(rows)
-
-    @cached_property
-    def old_look_rounded(self) -> bool:
-        """Whether the values that release 1.0.0 saved have few digits, even where the inputs have many."""
-        import numpy as np
-
-        values = [
-            _level(value)
-            for name in self.fingerprints
-            for row, value in self._checkpoint.some_old(name).items()
-            if not all(math.isclose(each, float(f"{each:.9e}"), rel_tol=1e-13) for each in np.frombuffer(row, "<f8"))
-        ]
-        values = [each for each in values if math.isfinite(each)]
-        with np.errstate(over="ignore"):
-            return bool(values) and all(each in (float(f"{each:.11e}"), float(np.float32(each))) for each in values)
 
     def save(self, values: Mapping[bytes, Value]) -> None:
         self._checkpoint.save(self.fingerprints[0], values)
@@ -114,6 +91,39 @@ class Stored:
             "(recheck=False)"
         )
 
+    def _possible_earlier_fingerprints(self) -> list[str]:
+        """phibeta's private classes change between releases, and with them the fingerprint of what holds one."""
+        if self._model.fingerprint is not None or len(self.fingerprints) > 1:
+            return []
+        earlier = self._checkpoint.of_other_releases()
+        if self.fingerprints[0] in earlier:
+            return []
+        derived = sorted(name for name in earlier if is_derived(name))
+        return derived if derived and holds_private_parts(self._model.function) else []
+
+    def _is_repeated(self, name: str, run: Callable[[list[bytes]], list[Value]]) -> bool:
+        """Whether `run` gives the values stored under `name`, at rows spread from the lowest to the highest."""
+        values = self._checkpoint.sample(name)
+        ranked = [row for row, value in values.items() if math.isfinite(first_number(value))]
+        if not ranked:
+            return False
+        ranked.sort(key=lambda row: first_number(values[row]))
+        ranks = {place * (len(ranked) - 1) // (_TO_RECOGNISE - 1) for place in range(_TO_RECOGNISE)}
+        rows = [ranked[rank] for rank in sorted(ranks)]
+        stored = [values[row] for row in rows]
+        return all(_agree(now, then, stored) for now, then in zip(run(rows), stored, strict=True))
+
+
+def _fingerprints(model: Model, checkpoint: Checkpoint) -> list[str]:
+    earlier = release_1_0.fingerprints(model, checkpoint.fingerprints())
+    try:
+        return [fingerprint(model), *earlier]
+    except InputError:
+        # A model that has no fingerprint now can still go on under the one that it had.
+        if earlier:
+            return earlier
+        raise
+
 
 def _agree(value: Value, stored: Value, typical: Sequence[Value]) -> bool:
     import numpy as np
@@ -122,10 +132,6 @@ def _agree(value: Value, stored: Value, typical: Sequence[Value]) -> bool:
     scale = np.max(sizes, axis=0, initial=0, where=np.isfinite(sizes))
     same_shape = np.shape(value) == np.shape(stored)
     return same_shape and bool(np.isclose(value, stored, rtol=0, atol=_TOLERANCE * scale, equal_nan=True).all())
-
-
-def _level(value: Value) -> float:
-    return next((each for each in value if not math.isnan(each)), math.nan) if isinstance(value, tuple) else value
 
 
 def _are_the_same(one: Model, other: Model) -> bool:

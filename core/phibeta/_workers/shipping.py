@@ -15,7 +15,7 @@ from typing import Any
 import cloudpickle
 
 from phibeta._base import InputError
-from phibeta._workers.arrival import Member, Parcel, outline, shell, whole
+from phibeta._workers.arrival import Member, Payload, outline, shell, whole
 from phibeta._workers.user_code import is_compiled, is_users
 
 # A library that loads only after some preparation has this attribute: a function that each worker calls first.
@@ -75,7 +75,7 @@ class Packer:
         for name in sorted(compiled):
             self._notes[f"{name} cannot be sent, so workers import it from disk and miss any value set in it"] = None
         return pickle.dumps(
-            Parcel(
+            Payload(
                 content=pickler.file.getvalue(),
                 in_memory=frozenset(self._users),
                 compiled=frozenset(name for name in self._users if _top(name) in compiled),

@@ -10,7 +10,8 @@ from functools import partial
 from typing import Any
 
 from phibeta._base import InputError
-from phibeta._workers.child import Value, as_value, why_failed
+from phibeta._workers.causes import raised
+from phibeta._workers.child import Value, as_value
 from phibeta._workers.model import AllOutputs
 
 
@@ -37,6 +38,6 @@ def trace(function: Callable[..., Any], arguments: tuple[float, ...]) -> Trace:
             raise InputError(f"{error}. The run's folder is {result.record['folder']}") from None
         raise
     except Exception as error:
-        result.failure = why_failed(error)
+        result.failure = raised(error).text
     result.seconds = time.monotonic() - started
     return result

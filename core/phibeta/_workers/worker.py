@@ -25,7 +25,8 @@ from dataclasses import dataclass
 from typing import IO, Any, Literal, cast
 
 from phibeta._base import PhibetaError, shorten
-from phibeta._workers.child import READY, SLICE_SECONDS, Answer, receive, send, too_slow
+from phibeta._workers.causes import Cause, process_lost, too_slow
+from phibeta._workers.child import READY, SLICE_SECONDS, Answer, receive, send
 from phibeta._workers.processes import kill_descendants
 
 _BOOT = (
@@ -51,7 +52,11 @@ class Job:
 
 
 class _Lost(Exception):
-    """The worker died or was stopped. The text completes the sentence 'the evaluation ...'."""
+    """The worker died or was stopped."""
+
+    def __init__(self, cause: Cause) -> None:
+        super().__init__(cause.text)
+        self.cause = cause
 
 
 class _Process:
@@ -114,7 +119,7 @@ class _Process:
                     return None
                 reply = None
             if reply is None:
-                raise _Lost(self._last_words())
+                raise _Lost(self._why_lost())
             try:
                 return cast(Answer, pickle.loads(reply))
             except Exception as error:
@@ -143,15 +148,15 @@ class _Process:
                     self._replies.put(message)
         self._replies.put(None)
 
-    def _last_words(self) -> str:
+    def _why_lost(self) -> Cause:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._child.wait(1)
         status = self._child.returncode or 0
-        cause = f"signal {-status}" if status < 0 else f"exit status {status}"
+        ending = f"signal {-status}" if status < 0 else f"exit status {status}"
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 1000))
         lines = [line.strip() for line in self._log.read().decode(errors="replace").splitlines() if line.strip()]
         printed = f"; last printed: {shorten(' | '.join(lines[-2:]), 200)!r}" if lines else ""
-        return f"lost its worker process ({cause}{printed})"
+        return process_lost(ending + printed)
 
 
 class Worker:
@@ -167,13 +172,13 @@ class Worker:
             try:
                 return self._ask(job, job.items, abandoned)
             except _Lost as lost:
-                answer.incidents.append(str(lost))
+                answer.incidents.append(lost.cause)
         # One item at a time, so that a loss has one suspect.
         for item in job.items:
             try:
                 part = self._ask(job, [item], abandoned)
             except _Lost as lost:
-                part = Answer([math.nan], {0: str(lost)})
+                part = Answer([math.nan], {0: lost.cause})
                 answer.incidents.clear()
             if part.failures:
                 answer.failures[len(answer.values)] = part.failures[0]
@@ -217,7 +222,7 @@ class Worker:
         return answer
 
 
-class Crew:
+class WorkerPool:
     """As many workers as there are threads calling `run` at once."""
 
     def __init__(self) -> None:

@@ -160,3 +160,16 @@ def test_old_values_of_a_function_that_holds_a_problem_are_recognised(
     values = runner.evaluate(Model(lambda x: factor * x if held and x > 4 else x), ROWS)
     assert (values.tolist(), runner.reused) == ([0, 1, 2, 3, 4, 5 * factor], reused)
     assert ("repeats several of them" in runner.warnings()[0]) == bool(reused)
+
+
+@pytest.mark.parametrize(("release", "reused"), [("0.9", 6), (pb.__version__, 0)])
+def test_a_changed_fingerprint_is_excused_only_by_a_change_of_release(make_runner, path, monkeypatch, release, reused):
+    def holding(problem):
+        return Model(lambda x: 2 * x if problem else x)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("phibeta._workers.checkpoint.__version__", release)
+        make_runner(checkpoint=path, workers=1).evaluate(holding(pb.Problem("R - S", VARIABLES)), ROWS)
+    runner = make_runner(checkpoint=path, workers=1)
+    assert runner.evaluate(holding(pb.Problem("S - R", VARIABLES)), ROWS).tolist() == [0, 2, 4, 6, 8, 10]
+    assert runner.reused == reused
