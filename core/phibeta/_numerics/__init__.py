@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
-    from phibeta._numerics import differences, hlrf, intervals, roots
-    from phibeta._numerics.tally import Tally
+    from phibeta._numerics import differences, hlrf, importance, intervals, roots, sequential, subset
+    from phibeta._numerics.importance import ImportanceSampler, Terms
+    from phibeta._numerics.mixture import Component, Mixture, blend
+    from phibeta._numerics.mixture_fit import fit_mixture
+    from phibeta._numerics.sequential import Budget, StoppingRule
+    from phibeta._numerics.subset import EventSample, subset_simulation
+    from phibeta._numerics.tally import Means, Tally
 else:
     __getattr__, __dir__, __all__ = face(__name__)

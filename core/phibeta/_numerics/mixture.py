@@ -1,0 +1,109 @@
+"""Gaussian mixtures in standard normal space, as proposal densities for importance sampling.
+
+Points are columns: `u` has the shape (dimension, points).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from phibeta._base import Array
+
+# This share of a proposal is the standard normal density itself, so that no weight can exceed 20.
+DEFENSIVE_SHARE = 0.05
+# Standard deviations that differ by less than this differ by rounding alone.
+_EQUAL_STDS = 1e-9
+
+
+@dataclass(frozen=True)
+class Component:
+    """One Gaussian of a mixture. `mean` and `stds` have the shape (dimension,).
+
+    `stds` are along the columns of the orthogonal matrix `axes`, or along the variables if there is none.
+    """
+
+    share: float
+    mean: Array
+    stds: Array
+    axes: Array | None = None
+
+    @classmethod
+    def spherical(cls, share: float, mean: Array, std: float = 1.0) -> Component:
+        return cls(share, mean, np.full(len(mean), std))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        offsets = self.stds[:, None] * rng.standard_normal((len(self.mean), count))
+        if self.axes is not None:
+            offsets = self.axes @ offsets
+        u: Array = self.mean[:, None] + offsets
+        return u
+
+    def log_density(self, u: Array) -> Array:
+        """The logarithm of the share times the density, less the constant that every normal density has."""
+        offsets = u - self.mean[:, None]
+        if self.axes is not None:
+            offsets = self.axes.T @ offsets
+        offsets /= self.stds[:, None]
+        log_density: Array = np.log(self.share) - np.log(self.stds).sum() - squared_norms(offsets) / 2
+        return log_density
+
+    def with_wide_copy(self) -> list[Component]:
+        """Two components that halve this one's share. The second is nowhere narrower than the standard normal.
+
+        A proposal with lighter tails than the true density would have unbounded weights.
+        """
+        # Turning a sphere changes nothing, and costs the square of the dimension.
+        axes = None if np.ptp(self.stds) < _EQUAL_STDS else self.axes
+        half = replace(self, share=self.share / 2, axes=axes)
+        return [half, replace(half, stds=np.maximum(self.stds, 1))]
+
+
+class Mixture:
+    """A weighted sum of Gaussians, which is false if it has none.
+
+    Its shares are relative until `blend` or `with_defensive_share` makes them sum to 1, as drawing from it needs.
+    """
+
+    def __init__(self, components: Iterable[Component] = ()) -> None:
+        self.components = tuple(components)
+
+    def __bool__(self) -> bool:
+        return bool(self.components)
+
+    def with_defensive_share(self, dimension: int) -> Mixture:
+        """Hesterberg's defensive mixture. Of an empty mixture, it is the standard normal density."""
+        standard_normal = Mixture([Component.spherical(1.0, np.zeros(dimension))])
+        return blend((1 - DEFENSIVE_SHARE, self), (DEFENSIVE_SHARE, standard_normal))
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """Points, and the logarithms of their importance weights."""
+        counts = rng.multinomial(count, [component.share for component in self.components])
+        u = np.hstack([component.draw(rng, size) for component, size in zip(self.components, counts, strict=True)])
+        return u, self.log_weights(u)
+
+    def log_weights(self, u: Array) -> Array:
+        """The logarithm of the standard normal density over this one, at each point."""
+        log_proposal = special.logsumexp([component.log_density(u) for component in self.components], axis=0)
+        log_weights: Array = -squared_norms(u) / 2 - log_proposal
+        return log_weights
+
+
+def blend(*parts: tuple[float, Mixture]) -> Mixture:
+    """One mixture from pairs of a relative share and a mixture. Empty mixtures give up their share."""
+    total = sum(share for share, mixture in parts if mixture)
+    components = []
+    for share, mixture in parts:
+        within = sum(component.share for component in mixture.components)
+        for component in mixture.components:
+            components.append(replace(component, share=share / total * component.share / within))
+    return Mixture(components)
+
+
+def squared_norms(u: Array) -> Array:
+    """|u|² of each column, with no array of squares in between."""
+    squares: Array = np.einsum("ij,ij->j", u, u)
+    return squares
