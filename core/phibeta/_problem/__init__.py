@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         value_of,
         with_limit_state,
     )
-    from phibeta._problem.service_life import Life, Observation, Timing
+    from phibeta._problem.service_life import NESTING_TOLERANCE, Life, Observation, Timing
     from phibeta._problem.situations import Situations
     from phibeta._problem.study import load
     from phibeta._problem.system import System

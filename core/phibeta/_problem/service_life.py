@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
 
 # A month may be typed as 0.0833.
-_NESTING_TOLERANCE = 1e-3
+NESTING_TOLERANCE = 1e-3
 MAX_EVENTS = 100_000
 MAX_OBSERVATIONS = 200
 _TIE = 1e-300
@@ -140,7 +140,7 @@ def _check_nesting(timings: Mapping[str, Timing]) -> None:
     intervals = {name: value for name, (key, value) in timings.items() if key == "renews_every"}
     for (first, one), (second, other) in itertools.combinations(intervals.items(), 2):
         ratio = np.maximum(one, other) / np.minimum(one, other)
-        nests = np.abs(ratio / np.round(ratio) - 1) <= _NESTING_TOLERANCE
+        nests = np.abs(ratio / np.round(ratio) - 1) <= NESTING_TOLERANCE
         if not np.all(nests):
             one, other = (np.broadcast_to(each, nests.shape).flat[np.argmin(nests)] for each in (one, other))
             raise InputError(

@@ -13,7 +13,7 @@ from scipy import special
 
 from phibeta._analyses.service_life.estimate import Effort, Estimate, estimate
 from phibeta._analyses.service_life.events import REST, TOTAL
-from phibeta._analyses.service_life.histories import OneLoad
+from phibeta._analyses.service_life.integrated_load import IntegratedLoad
 from phibeta._analyses.service_life.structure import Structure
 from phibeta._base import InputError, Numbers, as_numbers
 from phibeta._host import registry
@@ -108,7 +108,7 @@ def _result(structure: Structure, effort: Effort, detailed: bool, target: float 
         if target is not None:
             details |= _reaching(details.get("years"), target, structure.survived, found)
         details |= _updates(structure, effort, found) if is_updated else _turkstra(structure, effort, found)
-    if isinstance(found.history, OneLoad) and not is_updated and not structure.dependent:
+    if isinstance(found.history, IntegratedLoad) and not is_updated and not structure.dependent:
         result = replace(result, importance=found.solved.importance, alpha=found.solved.alpha)
     return replace(result, warnings=tuple(found.warnings), details=details)
 
@@ -120,7 +120,7 @@ def _beta(pf: float) -> float | None:
 def _years(found: Estimate) -> list[dict[str, Any]]:
     """The sample gives each year's share, and the shares add up to pf."""
     assert found.failure is not None
-    edges, first = found.history.checks.edges[found.history.past :], found.failure.values[REST:]
+    edges, first = found.history.grid.edges[found.history.first_year :], found.failure.values[REST:]
     first = first * found.pf / (first.sum() or 1.0)
     cumulative = np.cumsum(first)
     with np.errstate(all="ignore"):
@@ -186,7 +186,7 @@ def _moments(structure: Structure, found: Estimate) -> list[dict[str, Any]]:
     told |= structure.dependent if told & structure.dependent else set()
     rows = []
     offsets, squares = np.split(found.evidence.sums[REST:] / found.evidence.sums[TOTAL], 2)
-    for row, centre, offset, square in zip(structure.once, found.centres.ravel(), offsets, squares, strict=True):
+    for row, centre, offset, square in zip(structure.drawn_once, found.centres.ravel(), offsets, squares, strict=True):
         prior = structure.variables[name := structure.names[row]]
         mean, std = (
             (centre + offset, math.sqrt(max(square - offset**2, 0))) if name in told else (prior.mean, prior.std)

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from phibeta._analyses.service_life.checks import year_ends
 from phibeta._analyses.service_life.events import ERROR, PLAIN, TOTAL, UNDEFINED, Evidence, Failure
-from phibeta._analyses.service_life.histories import History, OneLoad, Steady, linear_modes
+from phibeta._analyses.service_life.first_passage import FirstPassage
+from phibeta._analyses.service_life.integrated_load import IntegratedLoad, linear_modes
+from phibeta._analyses.service_life.least_margin import LeastMargin
 from phibeta._analyses.service_life.measurements import Measurements
-from phibeta._analyses.service_life.paths import Paths
+from phibeta._analyses.service_life.simulated_paths import SimulatedPaths
 from phibeta._analyses.service_life.structure import Structure
+from phibeta._analyses.service_life.time_grid import year_edges
 from phibeta._analyses.service_life.weighted import Goal, Means, weighted_means
 from phibeta._base import Array, InputError, PhibetaError
 from phibeta._host import Solver
@@ -83,7 +85,7 @@ class Effort:
 class Estimate:
     """`failure` and `evidence` are the weighted samples' means, where they were drawn."""
 
-    history: History
+    history: FirstPassage
     solved: Result
     status: str = "ok"
     pf: float = math.nan
@@ -102,7 +104,7 @@ class Estimate:
 def estimate(structure: Structure, effort: Effort, share: float, detailed: bool, informed: bool = True) -> Estimate:
     """With a `share` of the calls left. Unless `informed`, for the same years but with nothing known of the past."""
     past = informed and bool(structure.survived)
-    edges = year_ends(structure.survived, structure.period or 1.0)
+    edges = year_edges(structure.survived, structure.period or 1.0)
     history = _history(structure, np.append(0.0, edges) if past else edges, past)
     holds = structure.holds if informed else []
     measurements = Measurements(structure) if informed and structure.measured else None
@@ -120,7 +122,7 @@ def estimate(structure: Structure, effort: Effort, share: float, detailed: bool,
         effort.solver.name == "auto",
         not effort.solver.batched,
     )
-    is_exact = history.exact and not is_updated
+    is_exact = history.is_exact and not is_updated
     is_enough = is_exact and not is_auto and (not effort.is_checked or structure.model is not None)
     is_enough = is_enough and (whole or not history.has_branches or structure.model is not None)
     if is_auto:
@@ -129,7 +131,7 @@ def estimate(structure: Structure, effort: Effort, share: float, detailed: bool,
         # A search for design points cannot see the branches of the plain problem's g, so `auto` looks first.
         if not whole and not is_enough and not structure.model:
             effort.scout(event, 0.3 * share)
-        most = max(10 * effort.work / event.cost, 100_000) if history.exact else math.inf
+        most = max(10 * effort.work / event.cost, 100_000) if history.is_exact else math.inf
         solved = event.solve(
             effort.solver.name, effort.within(share * (1 if is_enough else 0.6), most), effort.seed, whole
         )
@@ -140,12 +142,12 @@ def estimate(structure: Structure, effort: Effort, share: float, detailed: bool,
         of = "" if is_exact else "in the rewritten problem, "
         found.warnings += [text if solved.status == "not-applicable" else of + text for text in solved.warnings]
     if not is_enough and (math.isfinite(solved.pf) or (is_auto and event.found.shape[1])):
-        fewest = (20_000 if isinstance(history, OneLoad) else 100_000) if detailed and len(edges) > 2 else 0
+        fewest = (20_000 if isinstance(history, IntegratedLoad) else 100_000) if detailed and len(edges) > 2 else 0
         found.failure = effort.weigh(event, share, fewest, 1)
     if found.failure and found.failure.sums[[TOTAL, UNDEFINED]].any():
         _correct(found, effort, is_auto, is_exact)
         if found.pf > _NEARLY_CERTAIN and (is_auto or not is_exact) and not found.failure.sums[UNDEFINED]:
-            lasting = Evidence(structure, holds, measurements, _history(structure, history.checks.edges, False))
+            lasting = Evidence(structure, holds, measurements, _history(structure, history.grid.edges, False))
             _from_survival(found, lasting, effort)
     elif is_auto or not (is_exact and math.isfinite(solved.pf)):
         _bound(found, effort, is_updated)
@@ -153,12 +155,14 @@ def estimate(structure: Structure, effort: Effort, share: float, detailed: bool,
     return found
 
 
-def _history(structure: Structure, edges: Array, past: bool) -> History:
+def _history(structure: Structure, edges: Array, past: bool) -> FirstPassage:
     if not structure.changing:
-        return Steady(structure, edges, past)
-    if (modes := linear_modes(structure)) and (history := OneLoad(structure, edges, past, modes)).is_searchable():
+        return LeastMargin(structure, edges, past)
+    if (modes := linear_modes(structure)) and (
+        history := IntegratedLoad(structure, edges, past, modes)
+    ).is_searchable():
         return history
-    return Paths(structure, edges, past)
+    return SimulatedPaths(structure, edges, past)
 
 
 def _weigh_evidence(seen: Evidence, effort: Effort, share: float, fewest: int) -> Means:
@@ -259,7 +263,7 @@ def _from_survival(found: Estimate, lasting: Evidence, effort: Effort) -> None:
     chance, its_cov = (evidence.values[TOTAL], evidence.covs[TOTAL]) if evidence else (1.0, 0.0)
     rest, cov = means.values[TOTAL] / chance, math.hypot(means.covs[TOTAL], its_cov)
     if rest > 1e-15 and means.meets(4 * effort.cov):
-        spread = 1 + _STANDARD_ERRORS * cov + _MOST_UNKNOWN * bool(found.history.structure.processes) + 1e-9
+        spread = 1 + _STANDARD_ERRORS * cov + _MOST_UNKNOWN * bool(found.history.structure.correlation_times) + 1e-9
         found.pf, found.cov = 1 - rest, cov * rest / (1 - rest)
         found.interval = found.interval and (max(1 - rest * spread, 0.0), 1 - rest / spread)
     elif found.interval is None or found.interval[1] == 1:
@@ -280,7 +284,7 @@ def _bound(found: Estimate, effort: Effort, is_updated: bool) -> None:
         return
     evidence = found.evidence
     chance = evidence.values[TOTAL] / (1 + _STANDARD_ERRORS * evidence.covs[TOTAL]) if evidence else 1.0
-    upper = min(solved.pf_interval[1] * found.history.most_failures / chance, 1.0) if chance > 0 else 1.0
+    upper = min(solved.pf_interval[1] * found.history.largest_correction / chance, 1.0) if chance > 0 else 1.0
     found.status, found.interval = "bounded", (0.0, upper)
     found.warnings.append(
         f"too few failures were found for an estimate, so there is only a bound: pf is below {upper:.3g}"
@@ -290,14 +294,14 @@ def _bound(found: Estimate, effort: Effort, is_updated: bool) -> None:
 
 
 def _add_errors_of_time(found: Estimate, structure: Structure) -> None:
-    checks = found.history.checks
+    checks = found.history.grid
     if structure.uses_time and structure.model and structure.calls_through_time:
         found.warnings.append(
             f"the model ran at {len(checks.times):,} times for each call, and g between them is not known"
         )
-    if not math.isfinite(found.pf) or not checks.dip:
+    if not math.isfinite(found.pf) or not found.history.dip:
         return
-    share = math.expm1(min((abs(special.ndtri(found.pf)) + 1) * checks.dip, 50))
+    share = math.expm1(min((abs(special.ndtri(found.pf)) + 1) * found.history.dip, 50))
     if found.interval:
         found.interval = found.interval[0], min(found.interval[1] * (1 + share), 1.0)
     if share > _MOST_UNKNOWN:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._analyses.service_life.histories import History
+from phibeta._analyses.service_life.first_passage import FirstPassage
 from phibeta._analyses.service_life.measurements import Measurements
 from phibeta._analyses.service_life.structure import Structure, Values
 from phibeta._base import Array, Numbers
@@ -34,13 +34,17 @@ class Evidence:
     """
 
     def __init__(
-        self, structure: Structure, holds: list[Any], measurements: Measurements | None, past: History | None = None
+        self,
+        structure: Structure,
+        holds: list[Any],
+        measurements: Measurements | None,
+        past: FirstPassage | None = None,
     ) -> None:
         self.structure, self.holds, self.measurements, self._past = structure, holds, measurements, past
         self.names: Sequence[str] = structure.names
-        self.sampled, self.whole = structure.once, True
+        self.sampled, self.whole = structure.drawn_once, True
         self.cost = past.cost if past else 1
-        self.is_narrow = bool(holds) or bool(measurements and not measurements.mapped)
+        self.is_narrow = bool(holds) or bool(measurements and not measurements.is_mapped)
         self._found: list[Array] = []
 
     @property
@@ -75,7 +79,7 @@ class Evidence:
     @property
     def _dense_cost(self) -> int:
         """The numbers in memory for each point."""
-        return self.cost if self._past and self._past.exact else 1
+        return self.cost if self._past and self._past.is_exact else 1
 
     def _by_name(self, **v: Array) -> Array:
         return self._recorded(np.array([v[name] for name in self.names]))
@@ -98,7 +102,7 @@ class Evidence:
         values = self.structure.values(u)
         conditions = self.structure.observed(self.holds, values).reshape(-1, u.shape[1])
         weight = np.exp(logs) * (conditions > 0).all(axis=0)
-        if self.measurements and not self.measurements.mapped:
+        if self.measurements and not self.measurements.is_mapped:
             conditions = np.vstack([conditions, self.measurements.nearness(u)])
         # What cannot be computed is not what was seen.
         return values, np.where(np.isnan(conditions), -np.inf, conditions), weight
@@ -118,11 +122,11 @@ class Evidence:
         return limits[0] if len(limits) == 1 else (limits / self._scales).max(axis=0)  # type: ignore[no-any-return]
 
     def _once(self, values: Values) -> Array:
-        return np.array([values[self.structure.names[row]] for row in self.structure.once], ndmin=2)
+        return np.array([values[self.structure.names[row]] for row in self.structure.drawn_once], ndmin=2)
 
     def _terms(self, v: Array, rng: np.random.Generator) -> Array:
         values, conditions, weight = self._at(v)
-        weight = weight * (self._past.lasts(values, v, rng) if self._past else 1.0)
+        weight = weight * (self._past.conditional_survival(values, v, rng) if self._past else 1.0)
         offsets = np.where(weight > 0, self._once(values) - self.centres, 0.0) if self.sampled else v[:0]
         return np.vstack(
             [weight, (conditions > 0).all(axis=0), 0 * v[:1], 0 * v[:1], weight * offsets, weight * offsets**2]
@@ -135,13 +139,13 @@ class Evidence:
 class Failure(Evidence):
     """That everything observed came about, and the first failure then falls in the period."""
 
-    def __init__(self, history: History, holds: list[Any], measurements: Measurements | None) -> None:
+    def __init__(self, history: FirstPassage, holds: list[Any], measurements: Measurements | None) -> None:
         super().__init__(history.structure, holds, measurements)
-        self.history, self.names, self.sampled, self.cost = history, history.names, history.sampled, history.cost
+        self.history, self.names, self.sampled, self.cost = history, history.names, history.sampled_rows, history.cost
 
     @property
     def _dense_cost(self) -> int:
-        return self.cost if self.history.exact else 1
+        return self.cost if self.history.is_exact else 1
 
     def _limits(self, v: Array) -> Array:
         values, conditions, _ = self._at(v)
@@ -150,10 +154,10 @@ class Failure(Evidence):
 
     def _terms(self, v: Array, rng: np.random.Generator) -> Array:
         values, conditions, weight = self._at(v)
-        fate = self.history.fate(values, v, self.whole, rng)
-        plain = fate.plain * ((conditions > 0).all(axis=0) if self.whole else 1.0)
+        fate = self.history.conditional_pf(values, v, self.whole, rng)
+        plain = fate.rewritten * ((conditions > 0).all(axis=0) if self.whole else 1.0)
         return np.vstack(
-            [weight * fate.total, plain, weight * fate.error, weight * fate.undefined, weight * fate.years]
+            [weight * fate.total, plain, weight * fate.step_error, weight * fate.undefined, weight * fate.by_year]
         )
 
     def _followed(self, rows: Array) -> Array:

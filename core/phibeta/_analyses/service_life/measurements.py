@@ -1,7 +1,9 @@
-"""Measurements rewritten as a change of variables, so that however precise or surprising, they starve no sampler.
+"""Bayesian updating on measurements by randomize-then-optimize (Bardsley, Solonen, Haario and Laine, 2014).
 
-Along the directions that they inform, u is solved from v so that the misfit of prior and measurements together is
-standard normal (Bardsley, Solonen, Haario and Laine, 2014). A weight near 1 makes the change exact.
+The posterior in u is proportional to exp(−|F(u)|²/2), where F stacks u on the measurements' residuals. With F's
+Jacobian at the posterior mode factored as QR, the root u of Qᵀ F(u) = v follows nearly the posterior when v is standard
+normal, and an importance weight makes that exact. So a measurement costs a sampler no more for being precise or
+surprising. Only the directions that the measurements inform are solved for; in the others u is v.
 """
 
 from __future__ import annotations
@@ -9,163 +11,196 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
+from phibeta._analyses.service_life.misfit import Misfit
 from phibeta._analyses.service_life.structure import Structure
 from phibeta._base import Array, InputError
 
 # In standard deviations. Past the first no probability can be represented, and no instrument errs by the second.
-_IMPOSSIBLE, _OUT_OF_REACH = 37.0, 8.0
+_IMPOSSIBLE_DISTANCE = 37.0
+_IMPOSSIBLE_ERROR = 8.0
+# With the prior given this little weight, a fit finds the closest that the variables can come to the readings at all.
+_FAINT_PRIOR = 1e-3
+# Readings less likely than this get a warning, so sound ones get it once in a thousand studies.
 _SURPRISING = 1e-3
-_MOST_STEPS = 60
+# The warning names so many of the measurements, to stay short.
+_MOST_NAMED = 5
+# A direction is informed if the residuals' slope along it passes the first, below which the variance changes by less
+# than a millionth. It must also pass the second as a share of the steepest, below which it is rounding.
+_LEAST_SLOPE = 1e-3
+_LEAST_RELATIVE_SLOPE = 1e-12
+# Newton's method needs a few steps. The rest are for halvings, and for points that start far away.
+_MOST_NEWTON_STEPS = 60
+# In standard deviations. A longer step would outrun the linearisation of a skewed variable.
 _LONGEST_STEP = 2.0
-_PILOT = 300
-_NEGLIGIBLE = 1e-9
+# The search for a second root solves for so many v, spread wider than a sample's, again from starts spread wider still.
+_PILOT_POINTS = 300
+_PILOT_SPREAD = 1.5
+_RESTART_SPREAD = 3
+# Roots farther apart than this are distinct, since it is far above Newton's tolerance.
+_DISTINCT_ROOTS = 1e-4
+# A second root with less than this share of the greatest weight is ignored.
+_NEGLIGIBLE_WEIGHT = 1e-9
+# Besides 1 for each measurement, which is its mean, the sum of squared residuals may pass its least by this much, that
+# of one residual of three standard deviations, and still count as near the readings.
+_NEAR_SQUARES = 9
 
 
 class Measurements:
-    """Where a measured value can arise in separate ways, no one map serves: u is then v, and not `mapped`."""
+    """The change of variables from v to u, both of shape (variables, points).
+
+    Where a reading can arise in separate ways, as one of X² can, no one map serves. The measurements are then not
+    `is_mapped`: u is v, and the weight is the likelihood.
+    """
 
     def __init__(self, structure: Structure) -> None:
-        self._structure, self._seen = structure, structure.measured
-        self._values, self._stds = (np.array([[getattr(each, key)] for each in self._seen]) for key in ("value", "std"))
-        self._linear = structure.model is not None and any(each.formula.models for each in self._seen)
-        self._step = structure.model.step if structure.model and self._linear else 1e-6
-        self._tolerance = 1e-9 + 1e-13 * float(np.max(np.abs(self._values) / self._stds))
-        self._rows = np.eye(len(structure.names))[:, structure.once]
-        mode = self._likeliest()
-        misfit, slopes = (each[..., 0] for each in self._slopes(mode[:, None], self._rows))
-        self._distance, self._misfit = math.hypot(*mode, *misfit), math.hypot(*misfit)
-        self._refuse_the_impossible(mode, misfit)
-        _, sizes, directions = np.linalg.svd(np.nan_to_num(slopes), full_matrices=False)
-        directions = directions[sizes > max(1e-3, 1e-12 * sizes[0])].T
-        self._normals, self.mapped = self._rows @ directions, bool(directions.size)
-        if self.mapped:
-            self._q, self._r = np.linalg.qr(np.vstack([np.eye(directions.shape[1]), slopes @ directions]))
-            self._mode = self._normals.T @ mode
-            self.mapped = self._linear or not self._has_other_roots()
-        self._offset = 0.0
-        self._offset = float(self.to_u((0 * mode if self.mapped else mode)[:, None])[1][0])
-        self._offset = self._offset if math.isfinite(self._offset) else 0.0
+        self._misfit = Misfit(structure)
+        mode = self._misfit.posterior_mode()
+        residuals, jacobian = self._misfit.linearised_at(mode)
+        self._distance = math.hypot(*mode, *residuals)
+        self._least_misfit = math.hypot(*residuals)
+        if self._is_impossible(mode, residuals):
+            raise self._impossibility(residuals)
+
+        directions = _informed_directions(jacobian)
+        # Of shape (variables, informed directions).
+        self._informed = self._misfit.axes @ directions
+        self.is_mapped = False
+        if directions.size:
+            self._q, self._r = np.linalg.qr(np.vstack([np.eye(directions.shape[1]), jacobian @ directions]))
+            self._mode = self._informed.T @ mode
+            self.is_mapped = self._misfit.is_costly or not self._has_other_roots()
+
+        # Bayes' rule cancels a constant factor, so the weight is made 1 at the mode, to keep it from underflowing.
+        v_at_mode = 0 * mode if self.is_mapped else mode
+        log_weight = float(self._transform(v_at_mode[:, None])[1][0])
+        self._log_weight_at_mode = log_weight if math.isfinite(log_weight) else 0.0
 
     def to_u(self, v: Array) -> tuple[Array, Array]:
         """u, and the logarithm of its weight."""
-        with np.errstate(all="ignore"):
-            if self.mapped:
-                target = self._normals.T @ v
-                u, logs = self._solve(v, target, self._mode[:, None] + np.linalg.solve(self._r, target))
-            else:
-                u, logs = v, -0.5 * np.square(self._misfits(v)).sum(axis=0)
-        return u, np.where(np.isnan(logs), -np.inf, logs) - self._offset
+        u, log_weights = self._transform(v)
+        return u, np.where(np.isnan(log_weights), -np.inf, log_weights) - self._log_weight_at_mode
 
     def nearness(self, u: Array) -> Array:
-        """Positive where the measurements are met nearly as well as they can be."""
-        return math.sqrt(self._misfit**2 + len(self._seen) + 9) - np.linalg.norm(self._misfits(u), axis=0)  # type: ignore[no-any-return]
+        """Positive where the readings are met nearly as well as they can be. It leads a solver there without a map."""
+        radius = math.sqrt(self._least_misfit**2 + len(self._misfit.measured) + _NEAR_SQUARES)
+        return radius - np.linalg.norm(self._misfit.residuals(u), axis=0)  # type: ignore[no-any-return]
 
     def warnings(self) -> list[str]:
-        chance = special.chdtrc(len(self._seen), self._distance**2)
-        if chance > _SURPRISING:
+        measured = self._misfit.measured
+        # For linear formulas, the squared distance of the mode is χ² with a degree of freedom for each measurement.
+        if special.chdtrc(len(measured), self._distance**2) > _SURPRISING:
             return []
+        keys = ", ".join(measurement.key for measurement in measured[:_MOST_NAMED])
         return [
-            f"{', '.join(each.key for each in self._seen[:5])}: what was measured lies {self._distance:.1f} standard "
-            "deviations from what the variables predict, so the answer rests on their tails. Check its units and std"
+            f"{keys}: what was measured lies {self._distance:.1f} standard deviations from what the variables "
+            "predict, so the answer rests on their tails. Check its units and std"
         ]
 
-    def _misfits(self, u: Array) -> Array:
-        return (self._structure.observed(self._seen, self._structure.values(u)) - self._values) / self._stds  # type: ignore[no-any-return]
-
-    def _slopes(self, u: Array, directions: Array) -> tuple[Array, Array]:
-        """The misfits, and their slopes of shape (measurements, directions, points)."""
-        offsets = np.hstack([0 * directions[:, :1], directions]) * self._step
-        misfits = self._misfits((u[:, None] + offsets[..., None]).reshape(len(u), -1))
-        misfits = misfits.reshape(len(misfits), -1, u.shape[1])
-        with np.errstate(invalid="ignore"):
-            return misfits[:, 0], (misfits[:, 1:] - misfits[:, :1]) / self._step
-
-    def _fit(self, start: Array, prior: float = 1.0) -> tuple[float, Array]:
-        """The least misfit from `start`. The errors shrink to their true size by stages, as a thin valley is slow."""
-        rows = self._rows
-        misfit, slopes = (each[..., 0] for each in self._slopes(start[:, None], rows))
-        if not np.isfinite(slopes).all():
-            return math.inf, start
-        found, widths = start @ rows, np.maximum(np.linalg.norm(slopes, axis=1), np.abs(misfit) / 100).clip(1)
-        while True:
-            widths = (widths / 30).clip(1)
-            fitted = optimize.least_squares(
-                lambda a, by: np.append(prior * a, self._misfits((rows @ a)[:, None])[:, 0] / by),
-                found,
-                lambda a, by: np.vstack(
-                    [
-                        prior * np.eye(len(a)),
-                        np.nan_to_num(self._slopes((rows @ a)[:, None], rows)[1][..., 0]) / by[:, None],
-                    ]
-                ),
-                max_nfev=10 if self._linear else 60,
-                args=(widths,),
-            )
-            found = fitted.x
-            if (widths == 1).all():
-                return fitted.cost, rows @ found
-
-    def _likeliest(self) -> Array:
-        rng, count = np.random.default_rng(0), self._rows.shape[1]
-        starts = [np.zeros(count), *2 * rng.standard_normal((0 if self._linear else 4, count))]
+    def _is_impossible(self, mode: Array, residuals: Array) -> bool:
+        if not (np.isfinite(residuals).all() and self._distance < _IMPOSSIBLE_DISTANCE):
+            return True
+        if np.abs(residuals).max() < _IMPOSSIBLE_ERROR:
+            return False
+        closest = self._misfit.fit(mode, prior_weight=_FAINT_PRIOR).u
         with np.errstate(all="ignore"):
-            return min((self._fit(self._rows @ each) for each in starts), key=lambda pair: pair[0])[1]
+            return not np.abs(self._misfit.residuals(closest[:, None])).max() < _IMPOSSIBLE_ERROR
 
-    def _refuse_the_impossible(self, mode: Array, misfit: Array) -> None:
-        if np.isfinite(misfit).all() and self._distance < _IMPOSSIBLE:
-            if np.abs(misfit).max() < _OUT_OF_REACH:
-                return
-            with np.errstate(all="ignore"):
-                free = self._misfits(self._fit(mode, prior=1e-3)[1][:, None])
-            if np.abs(free).max() < _OUT_OF_REACH:
-                return
-        worst = int(np.argmax(np.nan_to_num(np.abs(misfit), nan=np.inf)))
-        seen, others = self._seen[worst], " and the other measurements" * (len(self._seen) > 1)
-        raise InputError(
-            f"{seen.key}: is impossible: the variables{others} leave no chance that {seen.text} is read as "
-            f"{seen.value:g} with a std of {seen.std:g}. Check the value, its units and the std"
+    def _impossibility(self, residuals: Array) -> InputError:
+        measured = self._misfit.measured
+        worst = measured[int(np.argmax(np.nan_to_num(np.abs(residuals), nan=np.inf)))]
+        others = " and the other measurements" if len(measured) > 1 else ""
+        return InputError(
+            f"{worst.key}: is impossible: the variables{others} leave no chance that {worst.text} is read as "
+            f"{worst.value:g} with a std of {worst.std:g}. Check the value, its units and the std"
         )
 
-    def _solve(self, v: Array, target: Array, start: Array) -> tuple[Array, Array]:
-        """Newton's method, halving any step that does not help. A point with no root has no weight."""
-        normals, size = self._normals, len(target)
-        rest, along, logs = v - normals @ target, start.copy(), np.full(v.shape[1], -np.inf)
-        if self._linear:
-            misfits = self._misfits(rest + normals @ along)
-            return rest + normals @ along, 0.5 * (_squares(target) - _squares(along) - _squares(misfits))
-        active, best, step = np.arange(v.shape[1]), np.full(v.shape[1], np.inf), start - self._mode[:, None]
-        for _ in range(_MOST_STEPS):
-            misfits, slopes = self._slopes(rest[:, active] + normals @ along[:, active], normals)
-            miss = self._q.T @ np.vstack([along[:, active], misfits]) - target[:, active]
-            jacobian = self._q[:size].T + np.einsum("mi,mjp->pij", self._q[size:], slopes)
-            volume, far = np.abs(np.linalg.det(jacobian)), np.linalg.norm(miss, axis=0)
-            better = (far < best[active]) & (volume > 0)
-            done = better & (far < self._tolerance)
-            squares = _squares(target[:, active]) - _squares(along[:, active]) - _squares(misfits)
-            logs[active[done]] = (0.5 * squares - np.log(volume))[done]
-            ahead, back = better & ~done, active[~better]
-            newton = -np.linalg.solve(jacobian[ahead], miss.T[ahead, :, None])[..., 0].T
-            step[:, active[ahead]] = newton / (np.linalg.norm(newton, axis=0) / _LONGEST_STEP).clip(1)
-            best[active[ahead]] = far[ahead]
-            along[:, active[ahead]] += step[:, active[ahead]]
-            step[:, back] /= 2
-            along[:, back] -= step[:, back]
-            if not (active := active[~done]).size:
+    @np.errstate(all="ignore")
+    def _transform(self, v: Array) -> tuple[Array, Array]:
+        """u, and the logarithm of its weight but for a constant."""
+        if not self.is_mapped:
+            return v, -0.5 * _squared_norm(self._misfit.residuals(v))
+        target = self._informed.T @ v
+        linear_root = self._mode[:, None] + np.linalg.solve(self._r, target)
+        if not self._misfit.is_costly:
+            return self._newton(v, linear_root)
+        # A model is run once for each point. The linearised map is then the change of variables.
+        u = v - self._informed @ target + self._informed @ linear_root
+        return u, _log_density_ratio(target, linear_root, self._misfit.residuals(u))
+
+    def _newton(self, v: Array, start: Array) -> tuple[Array, Array]:
+        """u and its log weight, by Newton's method on Qᵀ F = v. A point with no root has no weight.
+
+        The unknown x, like `start`, has the shape (informed directions, points). A step that does not reduce the error
+        is halved.
+        """
+        target = self._informed.T @ v
+        uninformed = v - self._informed @ target
+        x = start.copy()
+        step = start - self._mode[:, None]
+        log_weights = np.full(v.shape[1], -np.inf)
+        least_error = np.full(v.shape[1], np.inf)
+        active = np.arange(v.shape[1])
+        for _ in range(_MOST_NEWTON_STEPS):
+            u = uninformed[:, active] + self._informed @ x[:, active]
+            residuals, slopes = self._misfit.linearised(u, self._informed)
+            error = self._q.T @ np.vstack([x[:, active], residuals]) - target[:, active]
+            jacobian = self._q[: len(x)].T + np.einsum("mi,mjp->pij", self._q[len(x) :], slopes)
+            determinant = np.abs(np.linalg.det(jacobian))
+            error_norm = np.linalg.norm(error, axis=0)
+            improved = (error_norm < least_error[active]) & (determinant > 0)
+
+            converged = improved & (error_norm < self._misfit.tolerance)
+            log_ratio = _log_density_ratio(target[:, active], x[:, active], residuals)
+            log_weights[active[converged]] = (log_ratio - np.log(determinant))[converged]
+
+            advances = improved & ~converged
+            advancing = active[advances]
+            least_error[advancing] = error_norm[advances]
+            step[:, advancing] = _newton_step(jacobian[advances], error.T[advances])
+            x[:, advancing] += step[:, advancing]
+
+            retreating = active[~improved]
+            step[:, retreating] /= 2
+            x[:, retreating] -= step[:, retreating]
+
+            active = active[~converged]
+            if not active.size:
                 break
-        return rest + normals @ along, logs
+        return uninformed + self._informed @ x, log_weights
 
+    @np.errstate(all="ignore")
     def _has_other_roots(self) -> bool:
+        """Whether Newton's method from a random start reaches another root that has weight."""
         rng = np.random.default_rng(1)
-        v = 1.5 * rng.standard_normal((len(self._normals), _PILOT))
-        target, prior = self._normals.T @ v, -0.5 * _squares(v) * (1 - 1 / 1.5**2)
-        with np.errstate(all="ignore"):
-            u, logs = self._solve(v, target, self._mode[:, None] + np.linalg.solve(self._r, target))
-            other, other_logs = self._solve(v, target, 3 * rng.standard_normal(target.shape))
-        apart = (np.linalg.norm(u - other, axis=0) > 1e-4) & np.isfinite(other_logs)
-        return bool(np.any((other_logs + prior)[apart] > np.max(logs + prior) + math.log(_NEGLIGIBLE)))
+        v = _PILOT_SPREAD * rng.standard_normal((len(self._informed), _PILOT_POINTS))
+        # The standard normal density over the wider one that v was drawn from.
+        log_pilot_weights = -0.5 * _squared_norm(v) * (1 - 1 / _PILOT_SPREAD**2)
+        linear_root = self._mode[:, None] + np.linalg.solve(self._r, self._informed.T @ v)
+        u, log_weights = self._newton(v, linear_root)
+        other_u, other_log_weights = self._newton(v, _RESTART_SPREAD * rng.standard_normal(linear_root.shape))
+        is_other = (np.linalg.norm(u - other_u, axis=0) > _DISTINCT_ROOTS) & np.isfinite(other_log_weights)
+        negligible = np.max(log_weights + log_pilot_weights) + math.log(_NEGLIGIBLE_WEIGHT)
+        return bool(np.any((other_log_weights + log_pilot_weights)[is_other] > negligible))
 
 
-def _squares(rows: Array) -> Array:
-    return np.square(rows).sum(axis=0)  # type: ignore[no-any-return]
+def _informed_directions(jacobian: Array) -> Array:
+    """An orthonormal basis, in columns, of the directions along which the residuals change."""
+    _, slopes, directions = np.linalg.svd(np.nan_to_num(jacobian), full_matrices=False)
+    return directions[slopes > max(_LEAST_SLOPE, _LEAST_RELATIVE_SLOPE * slopes[0])].T  # type: ignore[no-any-return]
+
+
+def _newton_step(jacobian: Array, error: Array) -> Array:
+    """Of shape (unknowns, points), from Jacobians (points, unknowns, unknowns) and errors (points, unknowns)."""
+    step = -np.linalg.solve(jacobian, error[..., None])[..., 0].T
+    return step / (np.linalg.norm(step, axis=0) / _LONGEST_STEP).clip(1)  # type: ignore[no-any-return]
+
+
+def _log_density_ratio(target: Array, x: Array, residuals: Array) -> Array:
+    """The logarithm of the posterior density at x over the standard normal density at `target`, but for a constant."""
+    return 0.5 * (_squared_norm(target) - _squared_norm(x) - _squared_norm(residuals))
+
+
+def _squared_norm(columns: Array) -> Array:
+    return np.square(columns).sum(axis=0)  # type: ignore[no-any-return]

@@ -1,4 +1,4 @@
-"""One situation of a study with time or observations: its numbers, and its formulas at any values."""
+"""One situation of a study with time or observations: its numbers, and its formulas at any values of the variables."""
 
 from __future__ import annotations
 
@@ -9,99 +9,146 @@ import numpy as np
 
 from phibeta._base import Array, Numbers
 from phibeta._formula import Formula
-from phibeta._problem import Problem, anatomy
+from phibeta._problem import NESTING_TOLERANCE, Life, Observation, Problem, anatomy
 from phibeta._solving import Evaluator, Space
 from phibeta._workers import Model
 
+# By name: a number for each constant, and for each variable an array whose last axis is that of the points.
 Values = dict[str, Any]
-_SNAP = 1e-3
 
 
 class Structure:
-    """`instant` is the plain problem at one time. Points u have a row for each of `names`, and a column each."""
+    """Situation `index` of `problem`, whose limit state at one time is the plain problem `instant`.
+
+    Points u in standard normal space have the shape (len(names), points). The rows `drawn_once` are those of the
+    variables that keep their value for life. The others are named, each with its number, in `intervals` (renewed),
+    `rates` (pulses) and `correlation_times` (Gaussian processes).
+    """
 
     def __init__(self, problem: Problem, instant: Problem, index: int, evaluator: Evaluator) -> None:
-        def own(value: Numbers) -> Any:
-            return None if value is None else float(np.broadcast_to(value, problem.shape).flat[index])
-
         life = anatomy(problem).life
         assert life is not None
-        self.problem, self.instant, self.evaluator, self.g = problem, instant, evaluator, anatomy(instant).g
-        self.space = Space(instant, evaluator).take(int(own(np.arange(instant.size).reshape(instant.shape))))
-        self.names, self.constants = self.space.names, dict(self.space.constants)
-        self.variables = dict(zip(self.names, self.space.variables, strict=True))
-        self.period, self.survived = own(life.period), own(life.survived)
+        self.problem = problem
+        self.instant = instant
+        self.evaluator = evaluator
+        self._index = index
+
+        # The times and the observations may add axes to the batch that the problem at an instant lacks.
+        index_at_instant = self._number(np.arange(instant.size).reshape(instant.shape))
+        self._space = Space(instant, evaluator).take(int(index_at_instant))
+        self._constants = dict(self._space.constants)
+        self.g = anatomy(instant).g
+        self.names = self._space.names
+        self.variables = dict(zip(self.names, self._space.variables, strict=True))
+        self.dependent = _dependent_variables(problem)
+
+        self.period = self._number(life.period)
+        self.survived = self._number(life.survived)
         self.uses_time = self.period is not None and "t" in self.g.names
-        seen = [each._replace(at=own(each.at), value=own(each.value), std=own(each.std)) for each in life.observations]
-        self.holds = [each for each in seen if each.std is None]
-        self.measured = [each for each in seen if each.std is not None]
-        self.once = [row for row, name in enumerate(self.names) if name not in life.timings]
-        self.dependent = {name for pair, rho in problem.correlation.items() if np.any(rho) for name in pair}
-        self.dependent |= {name for copula in problem.copulas for name in copula.variables}
+        self.drawn_once = [row for row, name in enumerate(self.names) if name not in life.timings]
+        self.intervals = _nested_exactly(self._timings(life, "renews_every"), self.period)
+        self.rates = self._timings(life, "pulse_rate")
+        self.correlation_times = self._timings(life, "correlation_time")
+        self.changing = [*self.intervals, *self.rates, *self.correlation_times]
 
-        def timed(key: str) -> dict[str, float]:
-            used = self.g.names | self.dependent
-            return {name: own(each.value) for name, each in life.timings.items() if each.key == key and name in used}
+        observations = [self._observation(observation) for observation in life.observations]
+        self.holds = [observation for observation in observations if observation.std is None]
+        self.measured = [observation for observation in observations if observation.std is not None]
+        self.has_evidence = bool(observations or self.survived)
 
-        self.intervals = _nested(timed("renews_every"), self.period)
-        self.rates, self.processes = timed("pulse_rate"), timed("correlation_time")
-        self.changing = [*self.intervals, *self.rates, *self.processes]
+    def _number(self, values: Numbers) -> Any:
+        """This situation's float, or None for None."""
+        if values is None:
+            return None
+        return float(np.broadcast_to(values, self.problem.shape).flat[self._index])
+
+    def _observation(self, batch: Observation) -> Observation:
+        return batch._replace(at=self._number(batch.at), value=self._number(batch.value), std=self._number(batch.std))
+
+    def _timings(self, life: Life, key: str) -> dict[str, float]:
+        """The variables that change in this way, less those that cannot affect g."""
+        relevant = self.g.names | self.dependent
+        return {
+            name: self._number(timing.value)
+            for name, timing in life.timings.items()
+            if timing.key == key and name in relevant
+        }
 
     @cached_property
     def model(self) -> Model | None:
         """The noisiest Model that g or an observation calls."""
-        formulas = [self.g, *(each.formula for each in (*self.holds, *self.measured))]
-        called = (anatomy(self.instant).functions[name] for formula in formulas for name in formula.models)
-        return max((each for each in called if isinstance(each, Model)), key=lambda each: each.step, default=None)
+        formulas = [self.g, *(observation.formula for observation in (*self.holds, *self.measured))]
+        functions = [anatomy(self.instant).functions[name] for formula in formulas for name in formula.models]
+        models = [function for function in functions if isinstance(function, Model)]
+        return max(models, key=lambda model: model.step, default=None)
 
-    def depending_on(self, names: set[str]) -> set[int]:
+    def nodes_depending_on(self, names: set[str]) -> set[int]:
         """The nodes of g whose value changes with these names."""
-        found: set[int] = set()
+        depending: set[int] = set()
         for index in self.g.graph.reachable([self.g.root]):
             node = self.g.graph.nodes[index]
-            if (node.op == "name" and node.label in names) or not found.isdisjoint(node.args):
-                found.add(index)
-        return found
+            if (node.op == "name" and node.label in names) or not depending.isdisjoint(node.args):
+                depending.add(index)
+        return depending
 
     @cached_property
     def calls_through_time(self) -> bool:
         """Whether a function or model must run again at each time."""
-        nodes = self.depending_on({*self.changing, *["t"] * self.uses_time})
-        return any(self.g.graph.nodes[index].op == "call" for index in nodes)
+        names = {*self.changing, "t"} if self.uses_time else set(self.changing)
+        return any(self.g.graph.nodes[index].op == "call" for index in self.nodes_depending_on(names))
 
     def values(self, u: Array) -> Values:
-        return self.constants | dict(zip(self.names, self.space.to_x(u), strict=True))
+        return self._constants | dict(zip(self.names, self._space.to_x(u), strict=True))
 
     def evaluate(self, formula: Formula, values: Values) -> Array:
         """Arrays broadcast, so what does not change with time is computed once for each point."""
         with np.errstate(all="ignore"):
             return np.asarray(formula.value(values, self._call)[0])
 
-    def margin(self, values: Values) -> Array:
-        g = self.evaluate(self.g, values)
-        if self.problem.undefined is None:
-            return g
-        return np.where(np.isnan(g), np.inf if self.problem.undefined == "safe" else -np.inf, g)
-
-    def observed(self, observations: list[Any], values: Values) -> Array:
-        """A row for each observation's formula."""
-        times = ({} if self.period is None else {"t": np.float64(each.at)} for each in observations)
-        return np.array([self.evaluate(each.formula, values | t) for each, t in zip(observations, times, strict=True)])
-
     def _call(self, name: str, arguments: list[Numbers]) -> Numbers:
         return self.evaluator.call(self.instant, name, arguments)
 
+    @property
+    def undefined_margin(self) -> float:
+        """What stands for g where it has no value."""
+        return {None: np.nan, "safe": np.inf, "failure": -np.inf}[self.problem.undefined]
 
-def columns(values: Values, chosen: Any) -> Values:
-    """Some of the points."""
-    return {name: each[..., chosen] if np.ndim(each) else each for name, each in values.items()}
+    def margin(self, values: Values) -> Array:
+        """g, with the study's meaning of an undefined value."""
+        g = self.evaluate(self.g, values)
+        if self.problem.undefined is None:
+            return g
+        return np.where(np.isnan(g), self.undefined_margin, g)
+
+    def observed(self, observations: list[Observation], values: Values) -> Array:
+        """Each observation's formula at its own time, of shape (observations, points)."""
+        rows = []
+        for observation in observations:
+            time = {} if self.period is None else {"t": np.float64(observation.at)}
+            rows.append(self.evaluate(observation.formula, values | time))
+        return np.array(rows)
 
 
-def _nested(intervals: dict[str, float], period: float) -> dict[str, float]:
-    """From the longest down, each made an exact part of the one before, as it was meant to be."""
+def select_points(values: Values, points: Array) -> Values:
+    return {name: value[..., points] if np.ndim(value) else value for name, value in values.items()}
+
+
+def _dependent_variables(problem: Problem) -> set[str]:
+    correlated = {name for pair, rho in problem.correlation.items() if np.any(rho) for name in pair}
+    return correlated | {name for copula in problem.copulas for name in copula.variables}
+
+
+def _nested_exactly(intervals: dict[str, float], period: float) -> dict[str, float]:
+    """From the longest down, each interval made an exact part of the one before, as 0.0833 is meant to be of 1.
+
+    The longest is made a part of the period only if it nearly is one, since the period may cut an interval short.
+    """
     exact: dict[str, float] = {}
     outer = period
     for name, interval in sorted(intervals.items(), key=lambda pair: -pair[1]):
         count = max(round(outer / interval), 1)
-        exact[name] = outer = outer / count if exact or abs(outer / interval / count - 1) <= _SNAP else interval
+        is_longest = not exact
+        nearly_divides = abs(outer / interval / count - 1) <= NESTING_TOLERANCE
+        exact[name] = interval if is_longest and not nearly_divides else outer / count
+        outer = exact[name]
     return exact
