@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phibeta._base import InputError, Kind, NotApplicable, Notice, PhibetaError, prefixed, unknown
+from phibeta._base import Array, InputError, Kind, NotApplicable, Notice, Numbers, PhibetaError, prefixed, unknown
 from phibeta._host import Solver, registry
 from phibeta._solving.result import BY_NAME, Result
 
 if TYPE_CHECKING:
     from phibeta._solving.run import Run
 
+# A large batch could warn of each situation, and more than so many warnings would go unread.
 _MOST_WARNINGS = 10
 
 
 def dispatch(run: Run, name: str, options: Mapping[str, Any]) -> Result:
+    """The named solver's result. A solver that does not apply gives a result that says why."""
     solver = registry().find("solver", name)
     options = checked_options(solver, options)
     size = run.space.size
@@ -27,15 +29,12 @@ def dispatch(run: Run, name: str, options: Mapping[str, Any]) -> Result:
         if solver.batched or size == 1:
             result = _call(solver, run, options)
         else:
-            results = []
-            for index in range(size):
-                run.progress("situations", index, size)
-                results.append(_call(solver, run._situation(index), options))
-            result = stacked(results)
+            result = _call_for_each_situation(solver, run, options)
     except NotApplicable as reason:
         result = Result(status="not-applicable", warnings=(Notice(f"{solver.name}: {reason}", Kind.NO_ANSWER),))
-    shape = run.problem.shape if size == run.problem.size else ()
-    result = reshaped(result, shape) if shape else result
+    # A run that is one situation of a batch keeps its plain numbers.
+    if run.problem.shape and size == run.problem.size:
+        result = reshaped(result, run.problem.shape)
     return amended(result, solver=solver.name, calls=run.calls, options={**solver.options, **options})
 
 
@@ -47,36 +46,55 @@ def amended(result: Result, **fields: Any) -> Result:
 
 
 def checked_options(solver: Solver, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, each of the type of its default."""
     checked = {}
     for key, value in options.items():
         if key not in solver.options:
             raise unknown(f"option of {solver.name}", key, solver.options)
-        default = solver.options[key]
-        if isinstance(default, bool | str):
-            if not isinstance(value, type(default)):
-                raise InputError(f"{key} must be like {default!r}, not {value!r}")
-        elif isinstance(default, int | float):
-            if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
-                raise InputError(f"{key} must be a number, not {value!r}")
-            if isinstance(default, int) and value % 1:
-                raise InputError(f"{key} must be a whole number, not {value!r}")
-            value = type(default)(value)  # type: ignore[call-overload]
-        checked[key] = value
+        checked[key] = _like_default(key, value, solver.options[key])
     return checked
 
 
+def _like_default(key: str, value: Any, default: Any) -> Any:
+    """An option whose default is no flag, word or number is left for its solver to check."""
+    if isinstance(default, bool | str):
+        if not isinstance(value, type(default)):
+            raise InputError(f"{key} must be like {default!r}, not {value!r}")
+    elif isinstance(default, int | float):
+        if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
+            raise InputError(f"{key} must be a number, not {value!r}")
+        if isinstance(default, int) and value % 1:
+            raise InputError(f"{key} must be a whole number, not {value!r}")
+        return type(default)(value)  # type: ignore[call-overload]
+    return value
+
+
 def _call(solver: Solver, run: Run, options: Mapping[str, Any]) -> Result:
+    """The solver's own result, once it is known to have a β for each situation."""
     result = solver.solve(run, **options)
     if not isinstance(result, Result):
         raise PhibetaError(f"the solver {solver.name} returned {type(result).__name__}, not a Result")
-    if isinstance(result.beta, float) and run.space.size == 1:
+    size = run.space.size
+    if isinstance(result.beta, float) and size == 1:
         return result
-    if np.size(result.beta) != run.space.size and (np.ndim(result.beta) or math.isfinite(result.beta)):
-        raise PhibetaError(f"the solver {solver.name} gave {np.size(result.beta)} β for {run.space.size} situation(s)")
-    return reshaped(result, ()) if run.space.size == 1 else result
+    # One NaN may stand for a whole batch.
+    has_no_answer = not np.ndim(result.beta) and not math.isfinite(result.beta)
+    if np.size(result.beta) != size and not has_no_answer:
+        raise PhibetaError(f"the solver {solver.name} gave {np.size(result.beta)} β for {size} situation(s)")
+    return reshaped(result, ()) if size == 1 else result
+
+
+def _call_for_each_situation(solver: Solver, run: Run, options: Mapping[str, Any]) -> Result:
+    results = []
+    for index in range(run.space.size):
+        run.progress("situations", index, run.space.size)
+        results.append(_call(solver, run._situation(index), options))
+    return stacked(results)
 
 
 def reshaped(result: Result, shape: tuple[int, ...]) -> Result:
+    """The result with its arrays of situations in this shape, or as plain numbers if the shape is ()."""
+
     def fit(values: Any) -> Any:
         values = np.asarray(values)
         if not shape:
@@ -97,27 +115,44 @@ def reshaped(result: Result, shape: tuple[int, ...]) -> Result:
 
 
 def stacked(results: Sequence[Result]) -> Result:
-    def column(values: Any) -> Any:
-        return np.array(list(values), dtype=float)
-
-    fields: dict[str, Any] = {}
-    for key in BY_NAME:
-        names = dict.fromkeys(name for result in results for name in getattr(result, key))
-        fields[key] = {name: column(getattr(result, key).get(name) for result in results) for name in names}
-    if any(result.pf_cov is not None for result in results):
-        fields["pf_cov"] = column(result.pf_cov for result in results)
-    if any(result.pf_interval for result in results):
-        fields["pf_interval"] = tuple(column(result.pf_interval or (None, None) for result in results).T)
-    warnings = [
-        prefixed(f"situation {index}: ", text) for index, result in enumerate(results) for text in result.warnings
-    ]
-    if len(warnings) > _MOST_WARNINGS:
-        warnings[_MOST_WARNINGS:] = [Notice(f"and {len(warnings) - _MOST_WARNINGS:,} more warnings")]
+    """The results of single situations as one batch. A number that one of them lacks is NaN."""
+    fields: dict[str, Any] = {key: _stacked_by_name([getattr(result, key) for result in results]) for key in BY_NAME}
     return Result(
         status=next((result.status for result in results if not result.ok), "ok"),
-        beta=column(result.beta for result in results),
-        pf=column(result.pf for result in results),
+        beta=_floats(result.beta for result in results),
+        pf=_floats(result.pf for result in results),
         converged=np.array([result.ok for result in results]),
-        warnings=tuple(warnings),
+        warnings=_warnings_by_situation(results),
+        **_stacked_sampling_errors(results),
         **fields,
     )
+
+
+def _floats(values: Iterable[Any]) -> Array:
+    """None becomes NaN."""
+    return np.array(list(values), dtype=float)
+
+
+def _stacked_by_name(mappings: Sequence[Mapping[str, Numbers]]) -> dict[str, Array]:
+    names = dict.fromkeys(name for mapping in mappings for name in mapping)
+    return {name: _floats(mapping.get(name) for mapping in mappings) for name in names}
+
+
+def _stacked_sampling_errors(results: Sequence[Result]) -> dict[str, Any]:
+    """`pf_cov` and `pf_interval`, if any result has them."""
+    fields: dict[str, Any] = {}
+    if any(result.pf_cov is not None for result in results):
+        fields["pf_cov"] = _floats(result.pf_cov for result in results)
+    if any(result.pf_interval for result in results):
+        lower, upper = _floats(result.pf_interval or (None, None) for result in results).T
+        fields["pf_interval"] = lower, upper
+    return fields
+
+
+def _warnings_by_situation(results: Sequence[Result]) -> tuple[Notice, ...]:
+    warnings = [
+        prefixed(f"situation {index}: ", warning) for index, result in enumerate(results) for warning in result.warnings
+    ]
+    if len(warnings) <= _MOST_WARNINGS:
+        return tuple(warnings)
+    return *warnings[:_MOST_WARNINGS], Notice(f"and {len(warnings) - _MOST_WARNINGS:,} more warnings")
