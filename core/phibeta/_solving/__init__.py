@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
+    from phibeta._solving.derivatives import DEFAULT_STEP
     from phibeta._solving.dispatch import amended, checked_options, dispatch, reshaped, stacked
     from phibeta._solving.evaluation import Evaluator
     from phibeta._solving.model_calls import ModelCalls

@@ -1,4 +1,7 @@
-"""The map from independent standard normals u to the variables' own values x."""
+"""The map from independent standard normals u to the variables' own values x.
+
+It has two steps. The dependence turns u into correlated standard normals z, and each variable maps its own z to x.
+"""
 
 from __future__ import annotations
 
@@ -24,10 +27,12 @@ class NormalMap:
         parts = anatomy(problem)
         if parts.life:
             require_plain(problem, "this analysis")
-        self.names, self.variables = tuple(parts.random), list(parts.random.values())
-        self.dimension, self.size = len(self.names), problem.size
+        self.names = tuple(parts.random)
+        self.variables = list(parts.random.values())
+        self.dimension = len(self.names)
+        self.size = problem.size
         self._dependence = parts.dependence
-        self._discrete = [name for name, each in parts.random.items() if is_discrete(each)]
+        self._discrete = [name for name, variable in parts.random.items() if is_discrete(variable)]
 
     @quietly
     def to_x(self, u: Array) -> Array:
@@ -65,14 +70,15 @@ class NormalMap:
             Design points, and the unit vectors into failure there.
         """
         if self._dependence:
-            transposed = self._dependence.jacobian(u).swapaxes(-1, -2)
-            alpha = np.moveaxis(
-                (np.linalg.pinv(np.nan_to_num(transposed)) @ np.moveaxis(alpha, 0, -1)[..., None])[..., 0], -1, 0
-            )
+            # α is a gradient in u. The inverse transpose of ∂z/∂u makes it one in z, where each row is one variable.
+            transposed = np.nan_to_num(self._dependence.jacobian(u).swapaxes(-1, -2))
+            columns = np.moveaxis(alpha, 0, -1)[..., None]
+            alpha = np.moveaxis((np.linalg.pinv(transposed) @ columns)[..., 0], -1, 0)
         squares = alpha * alpha
         return squares / squares.sum(axis=0)  # type: ignore[no-any-return]
 
     def _map(self, u: Array, order: int) -> list[tuple[Numbers, ...]]:
+        """For each variable, x followed by at least `order` of its derivatives to z."""
         z = self._dependence.forward(u) if self._dependence else u
         mapped = [map_from_u(variable, z[row], order) for row, variable in enumerate(self.variables)]
         # Between its jumps a discrete variable is level.
@@ -81,4 +87,5 @@ class NormalMap:
         return mapped
 
     def _narrow(self, pick: Callable[[Array], Numbers]) -> None:
-        self.variables = [narrowed(each, pick) for each in self.variables]
+        """Applies `pick` to each array of situations, in place."""
+        self.variables = [narrowed(variable, pick) for variable in self.variables]

@@ -1,4 +1,8 @@
-"""A problem as solvers see it: a Margin that can be taken apart, by situation, component and smooth piece."""
+"""A problem as solvers see it: g over standard normal space, taken apart by situation, component or smooth piece.
+
+Each class adds one thing to the one before: `NormalMap` has x(u), `Margin` has g, and `DifferentiableMargin` has its
+derivatives.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +14,13 @@ from phibeta._base import Array, InputError
 from phibeta._formula import Formula, divisors, undefined_term
 from phibeta._problem import anatomy
 from phibeta._solving.bounds import Bounds, bounds_of
-from phibeta._solving.margin import Margin
+from phibeta._solving.derivatives import DifferentiableMargin
 
+# A message names at most so many variables, to stay within a line or two.
 _MOST_NAMED = 8
 
 
-class Space(Margin):
+class Space(DifferentiableMargin):
     """Points `u` have one row for each of `names`: shape (dimension,) for one point, or (dimension, ..., points).
 
     With a batch of `size` situations the last axis runs over them. With one situation it may have any length.
@@ -117,7 +122,8 @@ class Space(Margin):
             raise InputError(f"lower and upper must both have the shape ({self.dimension}, boxes)")
         if not np.all(np.isfinite(lower) & np.isfinite(upper) & (lower <= upper)):
             raise InputError("a box must be finite, with lower <= upper")
-        variables, undefined = dict(zip(self.names, self.variables, strict=True)), self._undefined.get(self._formula)
+        variables = dict(zip(self.names, self.variables, strict=True))
+        undefined = self._undefined.get(self._formula)
         return bounds_of(self._formula, variables, self._fixed, self._dependence, undefined, lower, upper)
 
     def divisors(self) -> dict[str, Space]:
@@ -133,12 +139,14 @@ class Space(Margin):
             The variables' own values at a point of one situation where g is NaN.
         """
         values = dict(zip(self.names, np.asarray(x, float), strict=True))
-        if lost := [name for name, value in values.items() if np.isnan(value) and name in self._formula.names]:
-            return f"no value can be found for {', '.join(lost)} so far out in the tail"
+        unmapped = [name for name, value in values.items() if np.isnan(value) and name in self._formula.names]
+        if unmapped:
+            return f"no value can be found for {', '.join(unmapped)} so far out in the tail"
         with np.errstate(all="ignore"):
             term, names = undefined_term(self._formula, self._fixed | values)
         given = [f"{name} = {value:.4g}" for name, value in values.items() if name in names]
-        given[_MOST_NAMED:] = ["…"] * (len(given) > _MOST_NAMED)
+        if len(given) > _MOST_NAMED:
+            given = [*given[:_MOST_NAMED], "…"]
         return f"{term} has no value" + (f" at {', '.join(given)}" if given else "")
 
     def _with(self, formula: Formula) -> Space:
