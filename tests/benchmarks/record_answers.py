@@ -27,6 +27,10 @@ BETA_TOLERANCE = 1e-5
 STANDARD_ERRORS = 3
 # The samplers' own budgets would take hours over the whole suite.
 MOST_SAMPLER_CALLS = 300_000
+# Each analysis costs active learning a new fit, so it gets far fewer.
+MOST_ANALYSES = 60
+# Only the batched solvers get a study with more situations than this.
+MOST_SITUATIONS_ONE_BY_ONE = 20
 # Solvers take other paths for a function and for a model than for a formula.
 SOLVERS_OF_FUNCTIONS = ("fosm", "form", "sorm", "importance", "line", "auto")
 MOST_VARIABLES_OF_A_FUNCTION = 20
@@ -54,7 +58,8 @@ def runs():
     for entry in registry().records("limit state"):
         problem = entry.build()
         for solver in SOLVERS_OF_FRAMES if problem.models else solvers:
-            yield entry.name, problem, solver
+            if problem.size <= MOST_SITUATIONS_ONE_BY_ONE or registry().find("solver", solver).batched:
+                yield entry.name, problem, solver
         if function := as_function(problem):
             for solver in SOLVERS_OF_FUNCTIONS:
                 yield f"{entry.name} as a function", function, solver
@@ -62,7 +67,9 @@ def runs():
 
 def answer(problem, solver):
     options = {}
-    if solver not in ("auto", "opensees") and "max_calls" in registry().find("solver", solver).options:
+    if solver == "active-learning":
+        options["max_calls"] = MOST_ANALYSES
+    elif solver not in ("auto", "opensees") and "max_calls" in registry().find("solver", solver).options:
         options["max_calls"] = MOST_SAMPLER_CALLS // problem.size
     try:
         result = pb.solve(problem, solver, seed=1, progress=False, **options)
