@@ -41,3 +41,12 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "new.json").write_text('{"format": 2, "kind": "result"}')
     with pytest.raises(pb.InputError, match=r"new\.json: format: 2 is newer"):
         pb.load_result(tmp_path / "new.json")
+
+
+def test_an_assessment_by_allowable_stress_keeps_its_safety_factor():
+    """Release 1.1.0 wrote the sample, which has no `is_asd`. Today's files need no steps to show it."""
+    new = pb.assess(bias=1.07, cov=0.13, design_format="D + L", safety_factor=1.67, load_ratio=2)
+    without_steps = pb.Assessment.from_dict(new.to_dict() | {"steps": []})
+    for assessment in (pb.load_result(SAMPLES / "assessment-asd-1.json"), new, without_steps):
+        assert assessment.is_asd and "with a safety factor of 1.67" in str(assessment)
+    assert not pb.load_result(SAMPLES / "assessment-1.json").is_asd

@@ -60,6 +60,7 @@ def assess_member(
         grid=grid,
         statistics=statistics,
         steps=steps,
+        is_asd=any(each.method == "ASD" for each in chosen),
         seed=reliability.seed,
         options=reliability.options,
         calls=reliability.calls,

@@ -2,151 +2,206 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phibeta._base import KeyFigure, shorten, show, span
+from phibeta._base import KeyFigure, Numbers, shorten, show, span
 from phibeta._calibration.results import spread
-from phibeta._calibration.search.optimiser import joined, listed
+from phibeta._calibration.results.wording import joined, listed
 
 if TYPE_CHECKING:
-    from phibeta._calibration.results.outputs import Assessment, Calibration
+    from phibeta._calibration.results.outputs import Assessment, Calibration, Designs
 
+# A sentence names at most so many factors, and leaves more to the table.
 _MOST_NAMED = 6
-# Past these columns, a member's grid holds answers.
-_ANSWERS = ("combination", "target_beta", "phi", "beta")
+# β is shown to two decimals, so a smaller difference would not be seen.
+_UNSEEN_IN_BETA = 0.005
+# From the first of these columns on, a member's grid holds answers.
+_ANSWER_COLUMNS = ("combination", "target_beta", "phi", "beta")
+# The columns that hold 1/φ under another name.
+_INVERSES_OF_PHI = {"safety_factor": "a safety factor of", "gamma_M": "γM ="}
 
 
 def of_assessment(result: Assessment) -> str:
-    size = np.size(result.beta)
     if not np.isfinite(result.beta).any():
         return f"There is no answer: {result.solver} gave no β."
+    size = np.size(result.beta)
     if size == 1:
-        beta, pf = (float(np.ravel(each)[0]) for each in (result.beta, result.pf))
-        design = "" if result.is_study else f" for {result.title} under {_format(result)}"
-        return f"β = {beta:.{_digits(result)}f} (pf = {pf:.1e}){design}, {_method(result)}.{_doubt(result)}"
-    answer = f"β {_range(span(result.beta, '.2f'))} over {size:,} situations, {_method(result)}"
+        answer = f"β = {_first(result.beta):.{_decimals(result)}f} (pf = {_first(result.pf):.1e})"
+        if not result.is_study:
+            answer += f" for {result.title} under {_design_format(result)}"
+        return f"{answer}, {_method(result)}.{_caution(result)}"
+    answer = f"β {_is_or_runs(result.beta, '.2f')} over {size:,} situations, {_method(result)}"
     if result.is_study and np.isfinite(result.mean_beta):
         answer += f": its weighted mean is {result.mean_beta:.2f} and its standard deviation {result.std_beta:.2f}"
-    return f"{answer}.{_weakest(result)}{_doubt(result)}"
+    return f"{answer}.{_weakest(result)}{_caution(result)}"
 
 
 def of_calibration(result: Calibration) -> str:
     if not np.isfinite(result.beta).any():
         return f"There is no answer: {result.solver} found no φ that gives the target."
-    target, size = span(result.target_beta, ".4g"), np.size(result.beta)
+    target = span(result.target_beta, ".4g")
     if result.found:
-        beta = span(result.beta, ".2f")
-        return (
-            f"{_factors(result.factors, result)} for a target β of {target}, from {result.solver}'s design points. "
-            f"A design with these factors has β {'from' if ' to ' in beta else '='} {beta}.{_doubt(result)}"
-        )
-    if result.penalty:
-        return _of_shared(result, target, size)
-    phi = span(result.phi, f".{_digits(result)}f")
+        answer = _by_design_points(result, target)
+    elif not result.penalty:
+        answer = _phi_of_each_situation(result, target)
+    elif np.size(result.beta) == 1:
+        answer = _optimised_for_one_situation(result, target)
+    else:
+        answer = _optimised_for_several(result, target)
+    return answer + _caution(result)
+
+
+def _by_design_points(result: Calibration, target: str) -> str:
+    relation = "from" if _varies(result.beta, ".2f") else "="
+    return (
+        f"{_factors(result)} for a target β of {target}, from {result.solver}'s design points. "
+        f"A design with these factors has β {relation} {span(result.beta, '.2f')}."
+    )
+
+
+def _phi_of_each_situation(result: Calibration, target: str) -> str:
+    form = f".{_decimals(result)}f"
+    size = np.size(result.beta)
     if size > 1:
-        return (
-            f"φ {_range(phi)} over {size:,} situations for a target β of {target}, {_method(result)}.{_doubt(result)}"
-        )
-    inverse = {"safety_factor": "a safety factor of", "gamma_M": "γM ="}
-    also = "".join(f", or {words} {result.grid[key][0]:.3g}," for key, words in inverse.items() if key in result.grid)
-    return f"φ = {phi}{also} gives the target β of {target}, {_method(result)}.{_doubt(result)}"
+        phi = _is_or_runs(result.phi, form)
+        return f"φ {phi} over {size:,} situations for a target β of {target}, {_method(result)}."
+    answer = f"φ = {span(result.phi, form)}"
+    for column, words in _INVERSES_OF_PHI.items():
+        if column in result.grid:
+            answer += f", or {words} {result.grid[column][0]:.3g},"
+    return f"{answer} gives the target β of {target}, {_method(result)}."
 
 
-def _of_shared(result: Calibration, target: str, size: int) -> str:
-    factors, verb = _factors(result.factors, result), "s" * (len(result.factors) == 1)
-    if size == 1:
-        beta = span(result.beta, ".2f")
-        met = abs(float(np.ravel(result.beta - result.target_beta)[0])) < 0.005 or result.seed is not None
-        reached = f"the target β of {target}" if met and not result.warnings else f"β = {beta} for a target of {target}"
-        return f"{factors} give{verb} {reached}, {_method(result)}.{_doubt(result)}"
+def _optimised_for_one_situation(result: Calibration, target: str) -> str:
+    is_sampled = result.seed is not None
+    is_met = is_sampled or abs(_first(result.beta - result.target_beta)) < _UNSEEN_IN_BETA
+    if is_met and not result.warnings:
+        reached = f"the target β of {target}"
+    else:
+        reached = f"β = {span(result.beta, '.2f')} for a target of {target}"
+    verb = "gives" if len(result.factors) == 1 else "give"
+    return f"{_factors(result)} {verb} {reached}, {_method(result)}."
+
+
+def _optimised_for_several(result: Calibration, target: str) -> str:
+    size = np.size(result.beta)
+    verb = "brings" if len(result.factors) == 1 else "bring"
     aim = "nearest to" if result.penalty == "squares" else "nearest, with a shortfall weighed more, to"
-    answer = f"{factors} bring{verb} {size:,} situations {aim} a target β of {target}, {_method(result)}."
+    answer = f"{_factors(result)} {verb} {size:,} situations {aim} a target β of {target}, {_method(result)}."
+    beta_before = result.grid.get("beta_before", np.full(size, np.nan))
+    mean, std = spread.moments(beta_before, result.grid.get("weight"))
     after = f"{result.mean_beta:.2f} ± {result.std_beta:.2f}"
-    mean, std = spread.moments(result.grid.get("beta_before", np.full(size, np.nan)), result.grid.get("weight"))
-    change = f"goes from {mean:.2f} ± {std:.2f} to {after}" if mean == mean else f"is then {after}"
-    return f"{answer} β {change} (weighted mean ± standard deviation).{_weakest(result)}{_doubt(result)}"
+    change = f"is then {after}" if math.isnan(mean) else f"goes from {mean:.2f} ± {std:.2f} to {after}"
+    return f"{answer} β {change} (weighted mean ± standard deviation).{_weakest(result)}"
 
 
-def _factors(factors: Mapping[str, float], result: Any) -> str:
-    if len(factors) > _MOST_NAMED:
-        return f"The {len(factors)} factors in the table"
-    names = [name if result.is_study else "φ" + name[3:] if name.startswith("phi") else name for name in factors]
-    names = [f"γ on {name}" if _is_term(name, result) else name for name in names]
-    return listed(names, factors.values(), f"#.{_digits(result) + 1}g")
+def _factors(result: Calibration) -> str:
+    if len(result.factors) > _MOST_NAMED:
+        return f"The {len(result.factors)} factors in the table"
+    names = [name if result.is_study else _name_of_members_factor(name, result) for name in result.factors]
+    return listed(names, result.factors.values(), f"#.{_decimals(result) + 1}g")
 
 
-def _is_term(name: str, result: Any) -> bool:
-    """Whether a member's factor goes by its load."""
-    return not result.is_study and name.lstrip("0123456789.") in result.statistics
+def _name_of_members_factor(name: str, result: Calibration) -> str:
+    """A member's factor is named `phi`, or after the term that it multiplies, such as `L` or `1.6L`."""
+    if name.startswith("phi"):
+        return "φ" + name.removeprefix("phi")
+    load = name.lstrip("0123456789.")
+    return f"γ on {name}" if load in result.statistics else name
 
 
-def _digits(result: Any) -> int:
+def _first(values: Numbers) -> float:
+    return float(np.ravel(values)[0])
+
+
+def _decimals(result: Designs) -> int:
+    """A sampled answer is shown with one fewer."""
     return 3 if result.seed is None else 2
 
 
-def _range(text: str) -> str:
-    return f"runs from {text}" if " to " in text else f"is {text}"
+def _varies(values: Numbers, form: str) -> bool:
+    """Whether the lowest and the highest differ when they are written in this form."""
+    finite = np.extract(np.isfinite(values), values)
+    return finite.size > 0 and f"{finite.min():{form}}" != f"{finite.max():{form}}"
 
 
-def _method(result: Any) -> str:
+def _is_or_runs(values: Numbers, form: str) -> str:
+    return f"{'runs from' if _varies(values, form) else 'is'} {span(values, form)}"
+
+
+def _method(result: Designs) -> str:
     if result.seed is not None:
         return f"by {result.solver}, to within its sampling error"
-    return f"by {result.solver}" + ", an approximation" * (result.solver != "integration")
+    if result.solver == "integration":
+        return "by integration"
+    return f"by {result.solver}, an approximation"
 
 
-def _format(result: Assessment) -> str:
-    name, combination, phi = (result.grid[key][0] for key in ("design_format", "combination", "phi"))
-    is_asd = any(step.formula.startswith(r"R_n = \mathrm{FS}") for step in result.steps)
-    return f"{combination or name} with " + (f"a safety factor of {1 / phi:.4g}" if is_asd else f"φ = {phi:.4g}")
+def _design_format(result: Assessment) -> str:
+    name = result.grid["combination"][0] or result.grid["design_format"][0]
+    phi = result.grid["phi"][0]
+    return f"{name} with a safety factor of {1 / phi:.4g}" if result.is_asd else f"{name} with φ = {phi:.4g}"
 
 
-def _weakest(result: Any) -> str:
+def _weakest(result: Designs) -> str:
+    """A sentence on the situation with the lowest β, if there is one to single out."""
     grid = result.grid
     beta = np.where(grid.get("weight", 1) > 0, grid["beta"], np.nan)
-    if not np.isfinite(beta).any() or np.nanmax(beta) - np.nanmin(beta) < 0.005:
+    if not np.isfinite(beta).any() or np.nanmax(beta) - np.nanmin(beta) < _UNSEEN_IN_BETA:
         return ""
-    names = result.labels or list(grid)[: min(list(grid).index(key) for key in _ANSWERS if key in grid)]
-    at, words = int(np.nanargmin(beta)), []
-    for name in (name for name in names if np.any(grid[name] != grid[name][0])):
-        value = grid[name][at]
-        words += [value] if isinstance(value, str) else [f"{name} = {show(value)}"] * bool(value == value)
-    return f" It is lowest, {beta[at]:.2f}, for {shorten(joined(words), 200)}." if words else ""
+    row = int(np.nanargmin(beta))
+    words = []
+    for name in result.labels or _input_columns(result):
+        value = grid[name][row]
+        if np.all(grid[name] == grid[name][0]):
+            continue
+        if isinstance(value, str):
+            words.append(value)
+        elif not np.isnan(value):
+            words.append(f"{name} = {show(value)}")
+    return f" It is lowest, {beta[row]:.2f}, for {shorten(joined(words), 200)}." if words else ""
 
 
-def _doubt(result: Any) -> str:
-    if missing := int(np.sum(np.equal(result.converged, 0))):
-        size = np.size(result.beta)
-        return f" {missing:,} of {size:,} situations have no trustworthy answer." if size > 1 else " Do not rely on it."
+def _input_columns(result: Designs) -> list[str]:
+    names = list(result.grid)
+    first_answer = min(names.index(name) for name in _ANSWER_COLUMNS if name in names)
+    return names[:first_answer]
+
+
+def _caution(result: Designs) -> str:
+    size = np.size(result.beta)
+    unanswered = int(np.sum(np.equal(result.converged, 0)))
+    if unanswered and size > 1:
+        return f" {unanswered:,} of {size:,} situations have no trustworthy answer."
+    if unanswered:
+        return " Do not rely on it."
     return " Read the warnings before relying on it." if result.warnings else ""
 
 
-def mean_figure(result: Any) -> list[KeyFigure]:
+def mean_figure(result: Designs) -> list[KeyFigure]:
     if np.size(result.beta) == 1 or not (result.is_study or "weight" in result.grid):
         return []
     return [KeyFigure("weighted mean β", span(result.mean_beta), f"standard deviation {span(result.std_beta)}")]
 
 
 def calibration_figures(result: Calibration) -> list[KeyFigure]:
-    target = KeyFigure("target β", span(result.target_beta, ".4g"))
-    if not result.is_study:
-        figures = [
-            KeyFigure(
-                "resistance factor φ", span(result.phi), "held" * (bool(result.penalty) and not _finds_phi(result))
-            )
-        ]
-        figures += [KeyFigure(f"load factor {name}", span(value)) for name, value in result.load_factors.items()]
-        return [*figures, target, *mean_figure(result)]
+    factors = _studys_factor_figures(result) if result.is_study else _members_factor_figures(result)
+    return [*factors, KeyFigure("target β", span(result.target_beta, ".4g")), *mean_figure(result)]
+
+
+def _members_factor_figures(result: Calibration) -> list[KeyFigure]:
+    only_load_factors_found = bool(result.penalty) and len(result.factors) <= len(result.load_factors)
+    phi = KeyFigure("resistance factor φ", span(result.phi), "held" if only_load_factors_found else "")
+    return [phi, *(KeyFigure(f"load factor {name}", span(value)) for name, value in result.load_factors.items())]
+
+
+def _studys_factor_figures(result: Calibration) -> list[KeyFigure]:
     figures = []
     for name, value in list(result.factors.items())[:_MOST_NAMED]:
-        before = result.factors_before.get(name, np.nan)
-        figures.append(
-            KeyFigure(name, f"{value:#.4g}", f"was {before:.4g}" if before is not None and before == before else "")
-        )
-    return [*figures, target, *mean_figure(result)]
-
-
-def _finds_phi(result: Calibration) -> bool:
-    return len(result.factors) > len(result.load_factors)
+        before = result.factors_before.get(name)
+        note = "" if before is None or math.isnan(before) else f"was {before:.4g}"
+        figures.append(KeyFigure(name, f"{value:#.4g}", note))
+    return figures

@@ -27,6 +27,11 @@ from phibeta._calibration.results import leads, summaries
 from phibeta._calibration.results.spread import MOST_GROUPS
 from phibeta._host import Statistic
 
+# φ or β gets a curve of its own if it varies by more than this. Less is the search's own tolerance.
+_LEAST_VARIATION = 1e-3
+# A report lists a study's situations whole up to the first number, and otherwise the second number of them.
+_LONGEST_WHOLE_GRID, _ROWS_OF_A_LONG_GRID = 200, 60
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Worked(Output):
@@ -54,7 +59,7 @@ class Worked(Output):
     def _presented(self, kind: str, status: str, converged: Any = False, **parts: Any) -> Presentation:
         solver = getattr(self, "solver", "")
         return Presentation(
-            heading=kind + f" by {solver}" * bool(solver),
+            heading=f"{kind} by {solver}" if solver else kind,
             title=self.title or kind,
             failure=why_not_ok(status, converged),
             is_doubtful=status == "imprecise",
@@ -74,7 +79,7 @@ class Worked(Output):
         yield Drawing("", partial(curves, self))
         if np.ptp(self.grid.get("slenderness", 0)):
             for y, symbol in (("phi", "φ"), ("beta", "β")):
-                if y in self.grid and y != self._main_column() and np.ptp(self.grid[y]) > 1e-3:
+                if y in self.grid and y != self._main_column() and np.ptp(self.grid[y]) > _LEAST_VARIATION:
                     yield Drawing(f"{symbol} against slenderness.", partial(curves, self, x="slenderness", y=y))
 
     def __repr__(self) -> str:
@@ -101,10 +106,14 @@ class _Curves(NamedTuple):
 # Keys that older files lack, and that are left out where they hold nothing.
 _IF_ANY = {"stored": "if any"}
 _IF_A_NUMBER = ("mean_beta", "std_beta", "beta_before")
+# Releases up to 1.1.0 stored no `is_asd`. In their files only this formula, among the steps, shows it.
+_ASD_STEP_OF_OLD_FILES = r"R_n = \mathrm{FS} \sum Q_{n,i}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class _Designs(Worked):
+class Designs(Worked):
+    """What assessments and calibrations share: the design in each situation, and its β."""
+
     solver: str = ""
     status: str = "ok"
     beta: Numbers = math.nan
@@ -178,7 +187,7 @@ class _Designs(Worked):
             return shown
         own = [*getattr(self, "factors", ()), *self.labels, *self.by]
         # Members' few rows are the result; a study's many are in the summaries.
-        most_rows = 200 if self._situations() <= 200 else 60
+        most_rows = _LONGEST_WHOLE_GRID if self._situations() <= _LONGEST_WHOLE_GRID else _ROWS_OF_A_LONG_GRID
         return replace(
             shown,
             problem=self._problem,
@@ -197,7 +206,7 @@ class _Designs(Worked):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Assessment(_Designs):
+class Assessment(Designs):
     """β in each situation of a study or a member, from `assess`.
 
     Numbers have the shape of the inputs, and are NaN where there is no answer. A list of members, and then a list of
@@ -215,6 +224,8 @@ class Assessment(_Designs):
         The names that `assess` was asked to tabulate by, and that table's columns.
     phi : float or array
         A member's resistance factor, which is 1/FS in ASD.
+    is_asd : bool
+        Whether a member's design format, or one of several, is for allowable stress design.
     material_ratio : float or array
         A member's nominal strength over that which ASD requires.
     partial_factors : dict
@@ -236,6 +247,20 @@ class Assessment(_Designs):
 
     pf: Numbers = math.nan
     material_ratio: Numbers = math.nan
+    is_asd: bool = field(default=False, metadata=_IF_ANY)
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """The assessment that `to_dict` describes.
+
+        Parameters
+        ----------
+        content : dict
+        """
+        assessment = super().from_dict(content)
+        if any(step.formula == _ASD_STEP_OF_OLD_FILES for step in assessment.steps):
+            return replace(assessment, is_asd=True)
+        return assessment
 
     def tables(self) -> list[Table]:
         """Every situation, or the table `by` labels if that was asked for; then the summaries and the inputs."""
@@ -251,9 +276,9 @@ class Assessment(_Designs):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Calibration(_Designs):
-    """The factors that `calibrate` found, and the β that they give. It has the fields of an Assessment but `pf` and
-    `material_ratio`, and these.
+class Calibration(Designs):
+    """The factors that `calibrate` found, and the β that they give. It has the fields of an Assessment but `pf`,
+    `is_asd` and `material_ratio`, and these.
 
     Attributes
     ----------
@@ -319,11 +344,12 @@ class Calibration(_Designs):
         closed["central_safety_factor"] = self.central_safety_factor
         # Those that vary over the grid stay in the JSON.
         rows = [(name, np.ravel(value)[0]) for name, value in closed.items() if np.ptp(value) == 0]
-        tables += [Table("Closed forms, for comparison", ("quantity", "value"), rows)] * (not self.is_study)
+        if not self.is_study:
+            tables.append(Table("Closed forms, for comparison", ("quantity", "value"), rows))
         return [*tables, *self._supporting_tables()]
 
     def _present(self) -> Presentation:
-        title = "Load combinations" + ", with the factors found" * bool(self.load_factors)
+        title = "Load combinations, with the factors found" if self.load_factors else "Load combinations"
         used = Table(title, ("combination",), [(each,) for each in self.combinations])
         is_single = not self.penalty and not self.is_study and self._situations() == 1
         return self._shown(

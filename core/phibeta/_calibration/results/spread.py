@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,14 +19,14 @@ STAGES = {"beta_before": "_before", "beta": "", "beta_rounded": "_rounded"}
 
 def shares(weights: Numbers, shape: tuple[int, ...]) -> Array:
     """Flat weights that sum to 1."""
+    weights = not_negative(weights, "weights")
     try:
-        flat = np.broadcast_to(not_negative(weights, "weights"), shape).ravel()
-    except ValueError as error:
-        if isinstance(error, InputError):
-            raise
+        flat = np.broadcast_to(weights, shape).ravel()
+    except ValueError:
         raise InputError(f"weights have the shape {np.shape(weights)}, and the situations {shape}") from None
     if not flat.any():
         raise InputError("weights are all zero")
+    # Scaled first, so that the sum cannot overflow.
     flat = flat / flat.max()
     return flat / flat.sum()  # type: ignore[no-any-return]
 
@@ -37,13 +36,18 @@ def moments(beta: Array, weights: Array | None) -> tuple[float, float]:
     if weights is None:
         mean = float(beta.sum()) / len(beta)
         return mean, math.sqrt(np.vdot(beta - mean, beta - mean) / len(beta))
-    beta, weights = beta[weights > 0], weights[weights > 0] / weights.sum()
+    counted = weights > 0
+    beta = beta[counted]
+    weights = weights[counted] / weights.sum()
     mean = float(weights @ beta)
     return mean, float(np.sqrt(weights @ (beta - mean) ** 2))
 
 
 def checked_by(by: Any, choices: Sequence[str]) -> tuple[str, ...]:
-    names = by if not isinstance(by, str) else [by] if by in choices else [each.strip() for each in by.split(",")]
+    """The names to group by, which are given as a list or with commas between."""
+    names = by
+    if isinstance(by, str):
+        names = [by] if by in choices else [name.strip() for name in by.split(",")]
     if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
         raise InputError(f"by is a name or a list of names, not {shorten(repr(by))}")
     for name in names:
@@ -64,20 +68,33 @@ def grouped(grid: Mapping[str, Array], by: Sequence[str]) -> dict[str, Array]:
     """A row for each combination of the labels `by`. A group of no weight gets the plain mean."""
     if not by:
         return {}
-    group = functools.reduce(
-        lambda first, second: codes_of(first * (second.max() + 1) + second), (codes_of(grid[name]) for name in by)
-    )
+    group = _group_of_each_row(grid, by)
     order = np.argsort(group, kind="stable")
     starts = np.flatnonzero(np.diff(group[order], prepend=-1))
     weights = grid.get("weight", np.ones(len(group)))
     totals = np.bincount(group, weights)
-    inside = np.where(totals[group] > 0, weights, 1.0)
-    inside = inside / np.bincount(group, inside)[group]
-    columns = {name: grid[name][order[starts]] for name in by} | {"weight": totals / totals.sum()}
-    for key, suffix in ((key, suffix) for key, suffix in STAGES.items() if key in grid):
-        beta = np.where(inside > 0, grid[key], 0.0)
-        columns[f"mean_beta{suffix}"] = mean = np.bincount(group, inside * beta)
-        columns[f"std_beta{suffix}"] = np.sqrt(np.bincount(group, inside * (beta - mean[group]) ** 2))
-        for word, extreme in (("min", np.fmin), ("max", np.fmax)):
-            columns[f"{word}_beta{suffix}"] = extreme.reduceat(grid[key][order], starts)
+    share_in_group = np.where(totals[group] > 0, weights, 1.0)
+    share_in_group = share_in_group / np.bincount(group, share_in_group)[group]
+
+    columns = {name: grid[name][order[starts]] for name in by}
+    columns["weight"] = totals / totals.sum()
+    for key, suffix in STAGES.items():
+        if key not in grid:
+            continue
+        # A situation of no weight must not pass its NaN on to the mean.
+        beta = np.where(share_in_group > 0, grid[key], 0.0)
+        mean = np.bincount(group, share_in_group * beta)
+        columns[f"mean_beta{suffix}"] = mean
+        columns[f"std_beta{suffix}"] = np.sqrt(np.bincount(group, share_in_group * (beta - mean[group]) ** 2))
+        columns[f"min_beta{suffix}"] = np.fmin.reduceat(grid[key][order], starts)
+        columns[f"max_beta{suffix}"] = np.fmax.reduceat(grid[key][order], starts)
     return columns
+
+
+def _group_of_each_row(grid: Mapping[str, Array], by: Sequence[str]) -> Array:
+    """0, 1, 2… for the combinations of the labels, with the first label changing most slowly."""
+    group = codes_of(grid[by[0]])
+    for name in by[1:]:
+        codes = codes_of(grid[name])
+        group = codes_of(group * (codes.max() + 1) + codes)
+    return group

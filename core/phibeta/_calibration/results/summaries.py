@@ -8,30 +8,35 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phibeta._base import Array, Table, show
+from phibeta._base import Array, Numbers, Table, show
 from phibeta._calibration.results import spread
-from phibeta._calibration.search.optimiser import joined
+from phibeta._calibration.results.wording import joined
 
 if TYPE_CHECKING:
-    from phibeta._calibration.results.outputs import Calibration
+    from phibeta._calibration.results.outputs import Calibration, Designs
 
+# So many tables by label, and so many rows of the weakest situations, fit on a page or two.
 _MOST_LABELS = 6
 _WEAKEST = 10
+# A search meets its target only to its tolerance, so a β that is lower by less than this is no shortfall.
+_LEAST_SHORTFALL = 1e-3
+# What the tables call the factors at each stage, and the column of the grid that holds their β.
+_BETA_COLUMNS = {"before": "beta_before", "found": "beta", "rounded": "beta_rounded"}
 
 
-def short_labels(result: Any) -> list[str]:
+def short_labels(result: Designs) -> list[str]:
     """The labels whose values each sum up several situations, in a table of a readable length."""
     size = np.size(result.beta)
     counts = {name: spread.codes_of(result.grid[name]).max() + 1 for name in result.labels}
     return [name for name, count in counts.items() if 1 < count <= min(spread.MOST_GROUPS, size - 1)][:_MOST_LABELS]
 
 
-def by_each_label(result: Any) -> list[Table]:
+def by_each_label(result: Designs) -> list[Table]:
     labels = [name for name in short_labels(result) if (name,) != tuple(result.by)]
     return [group_table(spread.grouped(result.grid, [name]), [name]) for name in labels]
 
 
-def weakest(result: Any) -> list[Table]:
+def weakest(result: Designs) -> list[Table]:
     """Of a study that is too large to read whole."""
     grid = result.grid
     if not result.is_study or np.size(result.beta) <= spread.MOST_GROUPS:
@@ -59,30 +64,31 @@ def factor_tables(result: Calibration) -> list[Table]:
         return [Table("Factors", ("quantity", "value"), list(result.factors.items()))]
     if not result.penalty:
         return [] if math.isnan(result.rms_error) else [_as_in_format_1(result)]
-    stages = {"before": "beta_before", "found": "beta", "rounded": "beta_rounded"}
-    factors = [
+    rows = [
         (name, result.factors_before[name], round(value, 4), result.factors_rounded[name])
         for name, value in result.factors.items()
     ]
-    grid, size = result.grid, np.size(result.beta)
+    factors = Table("Factors", ("factor", *_BETA_COLUMNS), rows)
+    return [factors, _spread_by_stage(result)] if np.size(result.beta) > 1 else [factors]
+
+
+def _spread_by_stage(result: Calibration) -> Table:
+    grid = result.grid
+    size = np.size(result.beta)
     weights = grid.get("weight", np.full(size, 1 / size))
+    counted = weights > 0
     rows = []
-    for stage, key in stages.items():
-        if key in grid:
-            beta, miss = grid[key][weights > 0], (grid[key] - grid["target_beta"])[weights > 0]
-            # Where the target is met, rounding error is no shortfall.
-            below = weights[weights > 0] @ np.where(np.isnan(miss), np.nan, miss < -1e-3)
-            numbers = (
-                *spread.moments(grid[key], weights),
-                beta.min(),
-                beta.max(),
-                np.sqrt(weights[weights > 0] @ miss**2),
-                below,
-            )
-            rows.append((stage, *np.round(numbers, 3).tolist()))
+    for stage, key in _BETA_COLUMNS.items():
+        if key not in grid:
+            continue
+        beta = grid[key][counted]
+        error = beta - grid["target_beta"][counted]
+        mean, std = spread.moments(grid[key], weights)
+        rms_error = np.sqrt(weights[counted] @ error**2)
+        share_below = weights[counted] @ np.where(np.isnan(error), np.nan, error < -_LEAST_SHORTFALL)
+        rows.append((stage, *np.round([mean, std, beta.min(), beta.max(), rms_error, share_below], 3).tolist()))
     columns = ("factors", "mean β", "std of β", "lowest β", "highest β", "rms error", "share below target")
-    spreads = [Table("β with these factors", columns, rows)] * (size > 1)
-    return [Table("Factors", ("factor", *stages), factors), *spreads]
+    return Table("β with these factors", columns, rows)
 
 
 def _as_in_format_1(result: Calibration) -> Table:
@@ -102,8 +108,12 @@ def phi_table(result: Calibration) -> Table:
         ("for comparison: the code's", result.phi_recommended, None),
         ("for comparison: separated, which needs its own γ", result.phi_separation, None),
     ]
-    cells = [(name, *(None if each is None else float(np.ravel(each)[0]) for each in rest)) for name, *rest in rows]
+    cells = [(name, _first(phi), _first(beta)) for name, phi, beta in rows if not np.isnan(phi).any()]
     inputs = [name for name in result.grid if name not in ("design_format", "combination")]
     given = [f"{name} = {show(result.grid[name][0])}" for name in inputs[: inputs.index("target_beta")]]
     title = ", ".join([f"{result.title} under {result.grid['combination'][0]}", *given])
-    return Table(title, ("which φ", "phi", "beta"), [row for row in cells if row[1] == row[1]])
+    return Table(title, ("which φ", "phi", "beta"), cells)
+
+
+def _first(values: Numbers | None) -> float | None:
+    return None if values is None else float(np.ravel(values)[0])
