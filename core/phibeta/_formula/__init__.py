@@ -1,5 +1,8 @@
 """Formulas: text or SymPy becomes one expression graph,
-and the graph gives NumPy programs for the value, its derivatives and its smooth pieces.
+and the graph gives NumPy programs for the value, its derivatives and its smooth pieces, and bounds over boxes.
+
+Each operation has one record in `operations/`, which takes its rules from `rules/`. The other modules walk a graph and
+apply those rules.
 """
 
 from typing import TYPE_CHECKING
@@ -7,15 +10,19 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
+    from phibeta._formula.affine import AffineForm, Enclosure, as_shares
     from phibeta._formula.enclosure import enclose
     from phibeta._formula.formula import Formula
     from phibeta._formula.graph import Graph, Node
-    from phibeta._formula.parser import Parser
-    from phibeta._formula.planes import Enclosure
+    from phibeta._formula.monotony import monotonic
+    from phibeta._formula.notation import GREEK, Notation, symbol
+    from phibeta._formula.operations import COMPARISONS, OPERATIONS
+    from phibeta._formula.parser import UnknownName
     from phibeta._formula.program import Program
     from phibeta._formula.rows import Cells, RowFormula, RowScope
+    from phibeta._formula.rules.intervals import ROUNDING, Interval
     from phibeta._formula.scope import Scope, check_names, is_sympy
-    from phibeta._formula.signs import Signs
+    from phibeta._formula.signs import SignProxies, Signs
     from phibeta._formula.terms import divisors, undefined_term
     from phibeta._formula.tokens import canonical, tokenize
 else:

@@ -1,28 +1,35 @@
-"""One formula, compiled on first use."""
+"""One formula, whose value, derivatives and smooth pieces are each compiled on first use."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 from phibeta._formula import derivatives
-from phibeta._formula.graph import KINKS, Graph
+from phibeta._formula.graph import Graph, Node
 from phibeta._formula.modes import failure_modes
+from phibeta._formula.operations import KINKS, STAIRS
 from phibeta._formula.program import Program
 
 
 class Formula:
+    """The node `root` of a graph. Whatever needs more nodes works on a copy, since threads share cached formulas.
+
+    `names` are its inputs and `models` what it calls. It is `smooth` if it has no kink and no comparison. `stepped` are
+    the names under floor or ceil: g climbs in stairs along them, and no slope shows it.
+    """
+
     def __init__(self, graph: Graph, root: int) -> None:
-        self.graph, self.root = graph, root
+        self.graph = graph
+        self.root = root
         order = graph.reachable([root])
         nodes = [graph.nodes[index] for index in order]
-        self.names = frozenset(node.label for node in nodes if node.op == "name")
-        self.models = frozenset(node.label for node in nodes if node.op == "call")
+        self.names = _labels(nodes, "name")
+        self.models = _labels(nodes, "call")
         self.smooth = not any(node.op in KINKS for node in nodes)
-        floors = [index for index in order if graph.nodes[index].op == "floor"]
-        under = (graph.nodes[index] for index in graph.reachable(floors))
-        # The names under floor or ceil: g climbs in stairs along them, and no slope shows it.
-        self.stepped = frozenset(node.label for node in under if node.op == "name")
+        stairs = [index for index in order if graph.nodes[index].op in STAIRS]
+        self.stepped = _labels((graph.nodes[index] for index in graph.reachable(stairs)), "name")
         self._derivatives: dict[tuple[str, ...], Derivatives] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -39,6 +46,7 @@ class Formula:
 
     @cached_property
     def modes(self) -> list[list[Formula]] | None:
+        """The formula is <= 0 where all the smooth pieces of some mode are. None if there are too many modes."""
         if self.smooth:
             return [[self]]
         graph = Graph(self.graph.nodes)
@@ -59,12 +67,14 @@ class Formula:
         return to_sympy(self.graph, self.root)
 
 
+def _labels(nodes: Iterable[Node], op: str) -> frozenset[Any]:
+    return frozenset(node.label for node in nodes if node.op == op)
+
+
 class Derivatives:
-    """`gradient` gives g and its slopes. `hessian` gives the slopes' change along a direction, whose components
-    are the inputs 0, 1, 2…; it is None for a linear formula."""
+    """The program `gradient` gives the formula's value, and then its slope along each of the names."""
 
     def __init__(self, formula: Formula, names: tuple[str, ...]) -> None:
-        # A copy, since cached formulas are shared between threads.
         self._graph = Graph(formula.graph.nodes)
         self._inputs = [self._graph.name(name) for name in names]
         self._slopes = derivatives.gradient(self._graph, formula.root, self._inputs)
@@ -72,6 +82,7 @@ class Derivatives:
 
     @cached_property
     def hessian(self) -> Program | None:
+        """The Hessian times a direction, whose components are the inputs named 0, 1, 2… None for a linear formula."""
         graph = Graph(self._graph.nodes)
         directions = {node: graph.name(position) for position, node in enumerate(self._inputs)}
         rows = derivatives.directional(graph, self._slopes, directions)

@@ -2,78 +2,20 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-
-def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    # Adding 0 × condition keeps an undefined condition undefined.
-    return np.where(condition, chosen, otherwise) + 0.0 * condition
-
-
-def _masked_product(mask: Any, factor: Any) -> Any:
-    return np.where(mask == 0, 0.0, mask * factor)
-
-
-def _special(name: str, *leading: float) -> Callable[..., Any]:
-    def function(a: Any) -> Any:
-        from scipy import special
-
-        return getattr(special, name)(*leading, a)
-
-    return function
-
-
-ELEMENTARY: dict[str, Callable[..., Any]] = {
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "sinh": np.sinh,
-    "cosh": np.cosh,
-    "tanh": np.tanh,
-    "abs": np.abs,
-    "floor": np.floor,
-    "erf": _special("erf"),
-    "erfc": _special("erfc"),
-    "normcdf": _special("ndtr"),
-    "norminv": _special("ndtri"),
-    "gamma": _special("gamma"),
-}
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    **ELEMENTARY,
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "pow": operator.pow,
-    "neg": operator.neg,
-    "min": np.minimum,
-    "max": np.maximum,
-    "atan2": np.arctan2,
-    "where": _where,
-    "digamma": _special("digamma"),
-    "trigamma": _special("polygamma", 1),
-    # Comparisons are 0, 1 or NaN, so that an undefined operand is never read as false.
-    "above": lambda a: np.heaviside(a, 0.0),
-    "at_least": lambda a: np.heaviside(a, 1.0),
-    # A product that is 0 where its first factor is: a branch not taken may have an undefined derivative.
-    "masked": _masked_product,
-}
-STEPS = ("above", "at_least")
-KINKS = ("min", "max", "abs", *STEPS)
+from phibeta._formula.expression import expressions
+from phibeta._formula.operations import OPERATIONS, RECORDS, Shorthand
 
 
 class Node(NamedTuple):
-    """`label` is the value of a `number`, and the name of a `name` or a model `call`."""
+    """`op` names an operation, or is `number`, `name` or `call`. `args` are the indices of other nodes.
+
+    `label` is the value of a `number`, and the name of a `name` or of the model in a `call`.
+    """
 
     op: str
     args: tuple[int, ...] = ()
@@ -81,11 +23,14 @@ class Node(NamedTuple):
 
 
 class Graph:
+    """A list of nodes that only grows. A node is known by its index, which is what the methods return."""
+
     def __init__(self, nodes: Sequence[Node] = ()) -> None:
         self.nodes = list(nodes)
         self._index = {node: index for index, node in enumerate(self.nodes)}
 
     def intern(self, node: Node) -> int:
+        """Add the node, unless an equal one is there."""
         index = self._index.setdefault(node, len(self.nodes))
         if index == len(self.nodes):
             self.nodes.append(node)
@@ -98,21 +43,21 @@ class Graph:
         return self.intern(Node("name", (), name))
 
     def constant(self, index: int) -> float | None:
+        """The value of a number, and None for any other node."""
         node = self.nodes[index]
         return node.label if node.op == "number" else None
 
     def apply(self, op: str, *args: int) -> int:
         """The node for `op`, folded only where the value cannot change: x/x and 0·x stay as typed."""
-        values = [self.constant(arg) for arg in args]
-        if None not in values:
+        operation = OPERATIONS[op]
+        constants = [self.constant(arg) for arg in args]
+        if None not in constants:
             with np.errstate(all="ignore"):
-                return self.number(OPERATIONS[op](*map(np.float64, values)))
-        if op == "where" and values[0] in (0, 1):
-            return args[1] if values[0] else args[2]
-        if (op in ("mul", "div", "pow") and values[1] == 1) or (op in ("add", "sub") and values[1] == 0):
-            return args[0]
-        if (op in ("mul", "masked") and values[0] == 1) or (op == "add" and values[0] == 0):
-            return args[1]
+                return self.number(operation.value(*map(np.float64, constants)))
+        if operation.shortcut is not None:
+            position = operation.shortcut(constants)
+            if position is not None:
+                return args[position]
         return self.intern(Node(op, args))
 
     def reduce(self, op: str, items: Sequence[int]) -> int:
@@ -122,22 +67,35 @@ class Graph:
         half = len(items) // 2
         return self.apply(op, self.reduce(op, items[:half]), self.reduce(op, items[half:]))
 
+    def function(self, name: str, args: Sequence[int]) -> int:
+        """Any record's node: a shorthand is written out, and an operation of two arguments takes any number."""
+        record = RECORDS[name]
+        if isinstance(record, Shorthand):
+            return record.expand(*expressions(self, args)).index
+        return self.reduce(name, args) if record.arity == 2 else self.apply(name, *args)
+
     def compare(self, sign: str, left: int, right: int) -> int:
+        """A condition, whose value is 1 or 0."""
         if sign == "==":
             return self.apply("mul", self.compare("<=", left, right), self.compare(">=", left, right))
         if sign == "!=":
             return self.apply("add", self.compare("<", left, right), self.compare(">", left, right))
         larger, smaller = (left, right) if sign.startswith(">") else (right, left)
-        return self.apply("at_least" if sign.endswith("=") else "above", self.apply("sub", larger, smaller))
+        difference = self.apply("sub", larger, smaller)
+        return self.apply("at_least" if sign.endswith("=") else "above", difference)
 
     def either(self, first: int, second: int) -> int:
+        """`a or b`, as a + b − a·b."""
         return self.apply("sub", self.apply("add", first, second), self.apply("mul", first, second))
 
-    def ceil(self, index: int) -> int:
-        return self.apply("neg", self.apply("floor", self.apply("neg", index)))
-
-    def sign(self, index: int) -> int:
-        return self.apply("sub", self.apply("above", index), self.apply("above", self.apply("neg", index)))
+    def alternatives(self, index: int) -> tuple[int, ...]:
+        """a and b, if the node has the form that `either` gives it. Otherwise nothing."""
+        op, args, _ = self.nodes[index]
+        if op != "sub":
+            return ()
+        total, product = (self.nodes[arg] for arg in args)
+        is_either = total.op == "add" and product.op == "mul" and total.args == product.args
+        return total.args if is_either else ()
 
     def reachable(self, roots: Iterable[int]) -> list[int]:
         """The nodes that `roots` need, in the order in which to evaluate them."""
@@ -151,12 +109,15 @@ class Graph:
         return sorted(seen)
 
     def substitute(self, root: int, replacements: Mapping[int, int]) -> int:
+        """The root of a copy in which each key of `replacements` gives way to its value."""
         changed = dict(replacements)
         for index in self.reachable([root]):
             node = self.nodes[index]
-            if index not in changed and any(arg in changed for arg in node.args):
-                args = tuple(changed.get(arg, arg) for arg in node.args)
-                changed[index] = (
-                    self.intern(node._replace(args=args)) if node.op == "call" else self.apply(node.op, *args)
-                )
+            if index in changed or not any(arg in changed for arg in node.args):
+                continue
+            args = tuple(changed.get(arg, arg) for arg in node.args)
+            if node.op == "call":
+                changed[index] = self.intern(node._replace(args=args))
+            else:
+                changed[index] = self.apply(node.op, *args)
         return changed.get(root, root)

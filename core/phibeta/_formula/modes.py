@@ -1,77 +1,95 @@
 """The failure region of a formula with min, max, abs or where, as a union of intersections of smooth regions.
 
-A search led by the value of g sees only the branch that is lowest where it stands. The pieces found here can each
-be searched whatever their scale.
+This is the region's disjunctive normal form, found by splitting on one kink at a time. A search led by the value of g
+sees only the branch that is lowest where it stands. The pieces found here can each be searched whatever their scale.
 """
 
 from __future__ import annotations
 
-from phibeta._formula.graph import KINKS, STEPS, Graph
+from phibeta._formula.expression import expressions, index_in
+from phibeta._formula.graph import Graph
+from phibeta._formula.operations import KINKS, OPERATIONS
+from phibeta._formula.operations.record import Branches, Pieces
 
+# Each mode costs a search, and their number may double with each kink.
 MAX_MODES = 256
-_MAX_WORK = 2_000_000
-_MAX_DEPTH = 200
+# An intersection may list more modes for a while, since those that lie inside another are then dropped.
+_MOST_CANDIDATES = 4 * MAX_MODES
+# Splitting may take exponential time even where few modes result, so the work is counted, in nodes visited. A split
+# counts for some more than its nodes, so that a great many small ones are stopped too.
+_MOST_WORK = 2_000_000
+_WORK_OF_A_SPLIT = 100
+# The splitting recurses, and must stay within Python's limit on that.
+_DEEPEST = 200
 
+# Each mode is the nodes that must all be <= 0.
 Modes = list[tuple[int, ...]]
 
 
-class _TooMany(Exception):
+class _TooManyModes(Exception):
     pass
 
 
 def failure_modes(graph: Graph, root: int) -> Modes | None:
     """g <= 0 where, for some mode, every one of its nodes is <= 0. None if there are too many modes to list."""
     try:
-        return _Splitter(graph).split(root, 0)
-    except _TooMany:
+        return _KinkSplitter(graph).modes_of(root, depth=0)
+    except _TooManyModes:
         return None
 
 
-class _Splitter:
+class _KinkSplitter:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._work = 0
-        self._done: dict[int, Modes] = {}
+        self._modes: dict[int, Modes] = {}
 
-    def split(self, root: int, depth: int) -> Modes:
-        if root not in self._done:
-            self._done[root] = _fewest(self._split(root, depth + 1))
-        return self._done[root]
+    def modes_of(self, root: int, depth: int) -> Modes:
+        if root not in self._modes:
+            self._modes[root] = _minimal(self._split(root, depth + 1))
+        return self._modes[root]
 
     def _split(self, root: int, depth: int) -> Modes:
+        """Split on the outermost kink."""
         graph = self._graph
         constant = graph.constant(root)
         if constant is not None:
             return [()] if constant <= 0 else []
         order = graph.reachable([root])
-        self._work += len(order) + 100
-        if self._work > _MAX_WORK or depth > _MAX_DEPTH:
-            raise _TooMany
+        self._work += len(order) + _WORK_OF_A_SPLIT
+        if self._work > _MOST_WORK or depth > _DEEPEST:
+            raise _TooManyModes
         kink = next((index for index in reversed(order) if graph.nodes[index].op in KINKS), None)
         if kink is None:
             return [(root,)]
-        op, args, _ = graph.nodes[kink]
-        if op in STEPS:
-            sides, second_wins_by = (graph.number(0), graph.number(1)), args[0]
-        else:
-            sides = (args[0], graph.apply("neg", args[0]) if op == "abs" else args[1])
-            second_wins_by = graph.apply("sub", *(sides if op == "min" else sides[::-1]))
-        first, second = (self.split(graph.substitute(root, {kink: side}), depth) for side in sides)
-        direction = 0 if op in STEPS else _direction(graph, order, kink)
+
+        branches = _branches(graph, kink)
+        sides = [index_in(graph, branches.first), index_in(graph, branches.second)]
+        first, second = (self.modes_of(graph.substitute(root, {kink: side}), depth) for side in sides)
+        direction = 0 if branches.takes == "either" else _direction(graph, order, kink)
         if direction:
-            return first + second if (op == "min") == (direction > 0) else _both(first, second)
-        return _both(first, self.split(second_wins_by, depth)) + _both(
-            second, self.split(graph.apply("neg", second_wins_by), depth)
-        )
+            # The root is then itself the least or the greatest of its two versions.
+            is_least = (branches.takes == "least") == (direction > 0)
+            return first + second if is_least else _intersection(first, second)
+        on_first_side = _intersection(first, self.modes_of(branches.switch.index, depth))
+        on_second_side = _intersection(second, self.modes_of((-branches.switch).index, depth))
+        return on_first_side + on_second_side
 
 
-def _both(first: Modes, second: Modes) -> Modes:
-    if len(first) * len(second) > 4 * MAX_MODES:
-        raise _TooMany
+def _branches(graph: Graph, kink: int) -> Branches:
+    op, args, _ = graph.nodes[kink]
+    rule = OPERATIONS[op].pieces
+    assert not isinstance(rule, Pieces)
+    return rule(*expressions(graph, args))
+
+
+def _intersection(first: Modes, second: Modes) -> Modes:
+    if len(first) * len(second) > _MOST_CANDIDATES:
+        raise _TooManyModes
     return [tuple(dict.fromkeys(one + other)) for one in first for other in second]
 
 
-def _fewest(modes: Modes) -> Modes:
+def _minimal(modes: Modes) -> Modes:
     """Without the modes that lie inside another."""
     kept: dict[frozenset[int], tuple[int, ...]] = {}
     for mode in sorted(modes, key=len):
@@ -79,28 +97,19 @@ def _fewest(modes: Modes) -> Modes:
         if not any(other <= pieces for other in kept):
             kept[pieces] = mode
     if len(kept) > MAX_MODES:
-        raise _TooMany
+        raise _TooManyModes
     return list(kept.values())
 
 
 def _direction(graph: Graph, order: list[int], kink: int) -> int:
-    """+1 or −1 if the root is sure to rise or fall with the kink's value, else 0."""
-    signs = {kink: 1}
+    """+1 or −1 if the last node of `order` is sure to rise or to fall with the kink's value, and otherwise 0."""
+    directions = {kink: 1}
     for index in order:
         op, args, _ = graph.nodes[index]
-        found = set()
-        for position, arg in enumerate(args):
-            if arg not in signs:
-                continue
-            other = graph.constant(args[-1 - position]) or 0
-            if op == "neg" or (op == "sub" and position):
-                found.add(-signs[arg])
-            elif op in ("add", "sub", "exp"):
-                found.add(signs[arg])
-            elif op == "mul" or (op == "div" and not position):
-                found.add(signs[arg] * ((other > 0) - (other < 0)))
-            else:
-                found.add(0)
-        if found:
-            signs[index] = found.pop() if len(found) == 1 else 0
-    return signs[order[-1]]
+        if directions.keys().isdisjoint(args):
+            continue
+        rule = None if op == "call" else OPERATIONS[op].direction
+        by_argument = (0,) * len(args) if rule is None else rule(*expressions(graph, args))
+        by_path = {sign * directions[arg] for arg, sign in zip(args, by_argument, strict=True) if arg in directions}
+        directions[index] = by_path.pop() if len(by_path) == 1 else 0
+    return directions[order[-1]]

@@ -3,28 +3,45 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from phibeta._base import InputError, shorten, unknown
-from phibeta._formula.graph import ELEMENTARY, Graph, Node
+from phibeta._formula.graph import Graph, Node
+from phibeta._formula.operations import FUNCTIONS, OPERATIONS
+from phibeta._formula.operations.record import AND, COMPARISON, OR, PREFIX, FunctionCall, Infix, Prefix
 from phibeta._formula.tokens import Token
 
+# The parser recurses, and must stay within Python's limit on that.
 MAX_NESTING = 100
+# A larger power overflows or vanishes for all but a base near 1, and SymPy would work it out in whole numbers.
 MAX_EXPONENT = 1000
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
-_PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "^": 7}
-_PREFIX = 6
-_SCALES = {"radians": math.pi / 180, "degrees": 180 / math.pi}
-_ARITY = {
-    **dict.fromkeys([*ELEMENTARY, "ln", "log10", "ceil", "sign", *_SCALES], 1),
-    "atan2": 2,
-    "where": 3,
-    "min": None,
-    "max": None,
-    "hypot": None,
+_SYNTAX = {name: operation.syntax for name, operation in OPERATIONS.items()}
+# By sign, the operation's name.
+_INFIXES = {syntax.sign: name for name, syntax in _SYNTAX.items() if isinstance(syntax, Infix)}
+_PREFIXES = {syntax.sign: name for name, syntax in _SYNTAX.items() if isinstance(syntax, Prefix)} | {"√": "sqrt"}
+_PRECEDENCE = {
+    "or": OR,
+    "and": AND,
+    **dict.fromkeys(_COMPARISONS, COMPARISON),
+    **{syntax.sign: syntax.precedence for syntax in _SYNTAX.values() if isinstance(syntax, Infix)},
 }
+_GROUPS_FROM_RIGHT = {
+    syntax.sign for syntax in _SYNTAX.values() if isinstance(syntax, Infix) and syntax.groups == "right"
+}
+
+
+class UnknownName(InputError):
+    """A formula uses a `name` that is not declared."""
+
+    name: str
+
+    @classmethod
+    def among(cls, name: str, declared: Iterable[str]) -> UnknownName:
+        error = cls(*unknown("name", name, declared).args)
+        error.name = name
+        return error
 
 
 class Parser:
@@ -34,15 +51,23 @@ class Parser:
     """
 
     def __init__(self, graph: Graph, known: Mapping[str, int], models: Mapping[str, str], conditions: set[int]) -> None:
-        self._graph, self._known, self._models, self._conditions = graph, known, models, conditions
+        self._graph = graph
+        self._known = known
+        self._models = models
+        self._conditions = conditions
         self._tokens: Sequence[Token] = ()
-        self._position = self._depth = 0
+        self._position = 0
+        self._depth = 0
 
     def parse(self, tokens: Sequence[Token]) -> int:
-        self._tokens, self._position, self._depth = tokens, 0, 0
+        """Return the formula's root."""
+        self._tokens = tokens
+        self._position = 0
+        self._depth = 0
         if self._next.kind == "end":
             raise InputError("the formula is empty")
-        root = self._expression(0)
+        root = self._expression()
+        # The end is a token with no text.
         self._expect("")
         return root
 
@@ -67,7 +92,8 @@ class Parser:
             hint = "; write decimals with a point, and no thousands separators"
         raise InputError(f"unexpected {shorten(token.text)!r} at column {token.column}{hint}")
 
-    def _expression(self, binding: int) -> int:
+    def _expression(self, binding: int = 0) -> int:
+        """Read on for as long as the signs bind more tightly than `binding`."""
         self._depth += 1
         if self._depth > MAX_NESTING:
             raise InputError(f"the formula is nested deeper than the limit of {MAX_NESTING}")
@@ -77,8 +103,9 @@ class Parser:
                 left = self._comparison(left)
                 continue
             sign = self._take()
-            # A power groups from the right.
-            right = self._expression(_PRECEDENCE[sign.text] - (sign.text == "^"))
+            precedence = _PRECEDENCE[sign.text]
+            # In a^b^c, the right side takes in the second sign.
+            right = self._expression(precedence - 1 if sign.text in _GROUPS_FROM_RIGHT else precedence)
             left = self._binary(sign, left, right)
         self._depth -= 1
         return left
@@ -88,7 +115,7 @@ class Parser:
         links = []
         while self._next.text in _COMPARISONS:
             sign = self._take().text
-            right = self._expression(_PRECEDENCE[sign])
+            right = self._expression(COMPARISON)
             links.append(self._graph.compare(sign, left, right))
             left = right
         chain = self._graph.reduce("mul", links)
@@ -103,7 +130,7 @@ class Parser:
             return joined
         if sign.text == "^" and abs(self._graph.constant(right) or 0) > MAX_EXPONENT:
             raise InputError(f"the exponent at column {sign.column} is past the limit of {MAX_EXPONENT}")
-        return self._finite(self._graph.apply(_ARITHMETIC[sign.text], left, right), sign)
+        return self._finite(self._graph.apply(_INFIXES[sign.text], left, right), sign)
 
     def _operand(self) -> int:
         token = self._take()
@@ -112,67 +139,64 @@ class Parser:
         if token.kind == "name":
             return self._call(token) if self._next.text == "(" else self._name(token)
         if token.text == "(":
-            inner = self._expression(0)
+            inner = self._expression()
             self._expect(")")
             return inner
-        if token.text in ("+", "-", "√"):
-            inner = self._expression(_PREFIX)
-            op = "neg" if token.text == "-" else "sqrt"
-            return inner if token.text == "+" else self._finite(self._graph.apply(op, inner), token)
-        found = "the formula ends" if token.kind == "end" else f"{token.text!r} stands"
-        raise InputError(f"{found} at column {token.column}, where a number, a name or ( is expected")
+        if token.text == "+":
+            return self._expression(PREFIX)
+        if token.text in _PREFIXES:
+            return self._finite(self._graph.apply(_PREFIXES[token.text], self._expression(PREFIX)), token)
+        fault = "the formula ends" if token.kind == "end" else f"{token.text!r} stands"
+        raise InputError(f"{fault} at column {token.column}, where a number, a name or ( is expected")
 
     def _name(self, token: Token) -> int:
         if token.text in self._known:
             return self._known[token.text]
         if token.text.lower() in ("pi", "π") and token.text != "Π":
             return self._graph.number(math.pi)
-        raise unknown("name", token.text, self._known)
+        raise UnknownName.among(token.text, self._known)
 
     def _call(self, token: Token) -> int:
-        function = token.text.lower()
+        """A model's name is matched as it was declared, and a function's in any letter case."""
         if token.text in self._known:
             raise InputError(
                 f"{token.text} at column {token.column} is declared, so it is no function; write * to multiply"
             )
-        if token.text not in self._models and function not in _ARITY:
-            raise unknown("function", token.text, [*self._models, *_ARITY])
-        self._take()
-        args = [] if self._next.text == ")" else [self._expression(0)]
-        while self._next.text == ",":
-            self._take()
-            args.append(self._expression(0))
-        self._expect(")")
         if token.text in self._models:
-            return self._graph.intern(Node("call", tuple(args), self._models[token.text]))
-        arity = _ARITY[function]
-        if len(args) != arity and (arity or len(args) < 2):
-            raise InputError(
-                f"{function} at column {token.column} takes {arity or 'two or more'} argument(s), not {len(args)}"
-            )
+            return self._graph.intern(Node("call", tuple(self._arguments()), self._models[token.text]))
+        function = token.text.lower()
+        if function not in FUNCTIONS:
+            raise unknown("function", token.text, [*self._models, *FUNCTIONS])
+        args = self._arguments()
+        _check_count(function, len(args), token.column)
         if function == "where":
             self._require_condition(token, args[0])
-        return self._finite(self._builtin(function, args), token)
+        return self._finite(self._graph.function(function, args), token)
 
-    def _builtin(self, function: str, args: list[int]) -> int:
-        graph = self._graph
-        if function in ("min", "max"):
-            return graph.reduce(function, args)
-        if function == "log10":
-            return graph.apply("div", graph.apply("log", *args), graph.number(math.log(10)))
-        if function in _SCALES:
-            return graph.apply("mul", *args, graph.number(_SCALES[function]))
-        if function == "hypot":
-            return graph.apply("sqrt", graph.reduce("add", [graph.apply("mul", arg, arg) for arg in args]))
-        if function in ("ceil", "sign"):
-            return getattr(graph, function)(*args)  # type: ignore[no-any-return]
-        return graph.apply("log" if function == "ln" else function, *args)
+    def _arguments(self) -> list[int]:
+        self._expect("(")
+        args = [] if self._next.text == ")" else [self._expression()]
+        while self._next.text == ",":
+            self._take()
+            args.append(self._expression())
+        self._expect(")")
+        return args
 
     def _require_condition(self, token: Token, *nodes: int) -> None:
         if not self._conditions.issuperset(nodes):
             raise InputError(f"{token.text} at column {token.column} needs a comparison, such as x <= 2")
 
     def _finite(self, node: int, token: Token) -> int:
+        """The node itself, unless constants have folded to NaN or an infinity."""
         if not math.isfinite(self._graph.constant(node) or 0):
             raise InputError(f"{shorten(token.text)!r} at column {token.column} gives no finite number")
         return node
+
+
+def _check_count(function: str, count: int, column: int) -> None:
+    record = FUNCTIONS[function]
+    assert isinstance(record.syntax, FunctionCall)
+    if count == record.arity or (record.syntax.variadic and count > record.arity):
+        return
+    wanted = "two or more" if record.syntax.variadic else record.arity
+    raise InputError(f"{function} at column {column} takes {wanted} argument(s), not {count}")

@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from phibeta._base import Array, InputError, shorten
-from phibeta._formula.graph import OPERATIONS, Graph, Node
+from phibeta._formula.graph import Graph, Node
+from phibeta._formula.operations import OPERATIONS
 from phibeta._formula.parser import Parser
 from phibeta._formula.scope import check_names, define
 from phibeta._formula.tokens import Token, canonical, tokenize
 
+# Every node's value is kept for each row, to tell which cells the row needs. So the nodes are limited, and the rows are
+# taken in blocks of this many values in all: 32 MB.
 MAX_NODES = 5000
 _VALUES_AT_ONCE = 4_000_000
 # The value of either side that settles the matter, though the other side be missing.
@@ -29,24 +32,33 @@ class Cells(NamedTuple):
 
 
 class RowFormula:
+    """`reads` are the cells that it needs. `column` is the column's name, if the formula is nothing else."""
+
     def __init__(self, graph: Graph, root: int, is_condition: bool, is_one_word: bool) -> None:
-        self.is_condition, self._root = is_condition, root
+        self.is_condition = is_condition
+        self._root = root
         self._nodes = {index: graph.nodes[index] for index in graph.reachable([root])}
         if len(self._nodes) > MAX_NODES:
             raise InputError(f"the formula has more than the limit of {MAX_NODES:,} terms")
-        if texts := [node.label for node in self._nodes.values() if node.op == "text"]:
-            raise InputError(f'the text "{shorten(texts[0])}" can only be compared with a column, by == or !=')
+        for node in self._nodes.values():
+            if node.op == "text":
+                raise InputError(f'the text "{shorten(node.label)}" can only be compared with a column, by == or !=')
         self.reads: list[Cells] = [node.label for node in self._nodes.values() if node.op == "name"]
-        only = self._nodes[root]
         # 1*x folds to the column x, but is a formula still.
-        self.column: str | None = only.label.column if is_one_word and _is_column(only) else None
+        is_column = is_one_word and _is_column(self._nodes[root])
+        self.column: str | None = self._nodes[root].label.column if is_column else None
 
     def __call__(self, cells: Mapping[Cells, Array], count: int) -> tuple[Array, dict[Cells, Array]]:
-        """The value in each row, and for each of `reads` the rows whose own branch uses it. NaN is a missing cell."""
-        result, used = np.empty(count), {each: np.zeros(count, bool) for each in self.reads}
-        step = _VALUES_AT_ONCE // len(self._nodes)
-        for rows in (slice(start, start + step) for start in range(0, count, step)):
-            values = self._values({each: cells[each][rows] for each in self.reads})
+        """Return the value in each row, and for each of `reads` the rows whose own branch uses it.
+
+        All arrays have the shape (count,). NaN is a missing cell.
+        """
+        result = np.empty(count)
+        used = {read: np.zeros(count, bool) for read in self.reads}
+        block = _VALUES_AT_ONCE // len(self._nodes)
+        for start in range(0, count, block):
+            rows = slice(start, start + block)
+            values = self._values({read: cells[read][rows] for read in self.reads})
             result[rows] = values[self._root]
             for index, needed in self._needed(values).items():
                 if self._nodes[index].op == "name":
@@ -57,28 +69,38 @@ class RowFormula:
         values: dict[int, Array] = {}
         with np.errstate(all="ignore"):
             for index, (op, args, label) in self._nodes.items():
-                given = [values[arg] for arg in args]
-                if op in _SETTLES:
-                    settled = (given[0] == _SETTLES[op]) | (given[1] == _SETTLES[op])
-                    values[index] = np.where(settled, _SETTLES[op], np.minimum(*given))
-                elif args:
-                    values[index] = OPERATIONS[op](*given)
+                operands = [values[arg] for arg in args]
+                if op == "name":
+                    values[index] = cells[label]
+                elif op == "number":
+                    values[index] = np.array(label)
+                elif op in _SETTLES:
+                    settled = (operands[0] == _SETTLES[op]) | (operands[1] == _SETTLES[op])
+                    # In the other rows both sides have the other value, or one is missing and the minimum is NaN.
+                    values[index] = np.where(settled, _SETTLES[op], np.minimum(*operands))
                 else:
-                    values[index] = cells[label] if op == "name" else np.array(label)
+                    values[index] = OPERATIONS[op].value(*operands)
         return values
 
     def _needed(self, values: Mapping[int, Array]) -> dict[int, Array]:
+        """For each node, the rows whose result depends on it."""
         needed = {self._root: np.array(True)}
-        for index, (op, args, _) in reversed(self._nodes.items()):
-            counts = [np.array(True)] * len(args)
-            if op == "where":
-                counts[1:] = values[args[0]] == 1, values[args[0]] == 0
-            elif op in _SETTLES:
-                first, second = (values[arg] == _SETTLES[op] for arg in args)
-                counts = [first | ~second, ~first]
-            for arg, rows in zip(args, counts, strict=True):
+        for index, node in reversed(self._nodes.items()):
+            for arg, rows in zip(node.args, _rows_that_read(node, values), strict=True):
                 needed[arg] = needed.get(arg, False) | (needed[index] & rows)
         return needed
+
+
+def _rows_that_read(node: Node, values: Mapping[int, Array]) -> list[Array]:
+    """For each of a node's arguments, the rows in which it counts."""
+    every_row = np.array(True)
+    if node.op == "where":
+        condition = values[node.args[0]]
+        return [every_row, condition == 1, condition == 0]
+    if node.op in _SETTLES:
+        first_settles, second_settles = (values[arg] == _SETTLES[node.op] for arg in node.args)
+        return [first_settles | ~second_settles, ~first_settles]
+    return [every_row] * len(node.args)
 
 
 class RowScope:
@@ -109,11 +131,17 @@ class RowScope:
 
 class _RowGraph(Graph):
     def compare(self, sign: str, left: int, right: int) -> int:
-        first, second = sorted((self.nodes[left], self.nodes[right]), key=lambda node: node.op == "text")
-        if sign not in ("==", "!=") or not _is_column(first) or not (second.op == "text" or _is_column(second)):
+        """Whether a column equals a text or another column is for the table to say, so it becomes an input."""
+        column, other = self.nodes[left], self.nodes[right]
+        if column.op == "text":
+            column, other = other, column
+        compares_cells = _is_column(column) and (other.op == "text" or _is_column(other))
+        if sign not in ("==", "!=") or not compares_cells:
             return super().compare(sign, left, right)
-        against = {"text": second.label} if second.op == "text" else {"other": second.label.column}
-        same = self.name(first.label._replace(**against))
+        if other.op == "text":
+            same = self.name(Cells(column.label.column, text=other.label))
+        else:
+            same = self.name(Cells(column.label.column, other=other.label.column))
         return same if sign == "==" else self.apply("sub", self.number(1), same)
 
 
@@ -122,6 +150,8 @@ def _is_column(node: Node) -> bool:
 
 
 class _RowParser(Parser):
+    """`used` collects the definitions and constants that formulas have named."""
+
     @cached_property
     def used(self) -> set[str]:
         return set()

@@ -20,14 +20,16 @@ class Scope:
         self.graph = Graph()
         self._conditions: set[int] = set()
         self._known = {canonical(name): self.graph.name(name) for name in names}
-        self._parser = Parser(self.graph, self._known, {canonical(name): name for name in models}, self._conditions)
+        spellings = {canonical(name): name for name in models}
+        self._parser = Parser(self.graph, self._known, spellings, self._conditions)
         define(definitions, self._parser, self._known)
 
     def node(self, name: str) -> int:
+        """The node of an input or a definition."""
         return self._known[canonical(name)]
 
-    def read(self, source: Any) -> int:
-        """The node for a formula's text or a SymPy expression."""
+    def read(self, source: Any, *, allow_condition: bool = False) -> int:
+        """The node for a formula's text or a SymPy expression. A comparison is refused unless it is allowed."""
         if isinstance(source, str):
             root = self._parser.parse(tokenize(source))
         elif is_sympy(source):
@@ -36,7 +38,7 @@ class Scope:
             root = from_sympy(source, self.graph, self._known, self._conditions)
         else:
             raise InputError(f"must be a formula, a SymPy expression or a function, not {shorten(repr(source))}")
-        if root in self._conditions and self.graph.constant(root) is None:
+        if not allow_condition and root in self._conditions and self.graph.constant(root) is None:
             raise InputError("is a comparison; write the margin itself, such as R - S, where g <= 0 is failure")
         return root
 

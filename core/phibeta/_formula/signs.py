@@ -1,4 +1,4 @@
-"""A stand-in with the sign of a formula, which planes follow more closely than they follow the formula itself.
+"""A proxy with the sign of a formula, which an affine form follows more closely than it follows the formula itself.
 
 Products curve sharply, but their logarithms are sums. So a value is written as P − N, where both are sums of positive
 terms, and ln P − ln N stands for it. The arguments of a min or max may each be rescaled too.
@@ -11,149 +11,157 @@ from typing import Any
 
 import numpy as np
 
+from phibeta._formula.affine import HUGE, Enclosure
+from phibeta._formula.enclosure import apply
 from phibeta._formula.graph import Graph
-from phibeta._formula.intervals import ROUNDING, Interval
-from phibeta._formula.planes import Enclosure, apply
+from phibeta._formula.operations import OPERATIONS
+from phibeta._formula.rules.intervals import ROUNDING, Interval
+from phibeta._formula.rules.logarithms import LogTerms, NoLogarithm
 
-# ln P and ln N; None where there is no such term.
-Logs = tuple[Enclosure | None, Enclosure | None]
-
-_STRAIGHT_ENOUGH = 0.01
+# A form that places the limit surface to within this distance in u gains too little from a proxy to repay its cost.
+_CLOSE_ENOUGH = 0.01
 # Beyond this logarithm floats overflow or vanish, and the formula's sign is no longer that of its exact value.
 _LARGEST_LOG = 600.0
+# Both walks recurse, and must stay within Python's limit on that.
 _DEEPEST = 100
 
 
-class _NotPositive(Exception):
-    """A term changes sign in every box, or the formula is too deep."""
+class SignProxies:
+    """`enclosures` are by node. `logarithm` encloses a random variable's logarithm, by its name.
 
-
-class Signs:
-    """`known` has each node's enclosure, `logarithm` gives a random variable's, and `half` the boxes' half widths."""
+    `half_widths` are those of the boxes in u, of shape (rows, boxes).
+    """
 
     def __init__(
-        self, graph: Graph, known: Mapping[int, Enclosure], logarithm: Callable[[str], Enclosure], half: Any
+        self, graph: Graph, enclosures: Mapping[int, Enclosure], logarithm: Callable[[str], Enclosure], half_widths: Any
     ) -> None:
-        self._graph, self._known, self._logarithm = graph, known, logarithm
-        self._per_u = np.where(half > 0, 1 / half, 0.0)
-        self._logs: dict[int, Logs] = {}
-        self._signs: dict[int, Enclosure] = {}
+        self._graph = graph
+        self._enclosures = enclosures
+        self._splitter = LogSplitter(graph, enclosures, logarithm)
+        self._per_unit_u = np.where(half_widths > 0, 1 / half_widths, 0.0)
+        self._best: dict[int, Enclosure] = {}
 
     def of(self, index: int, depth: int = 0) -> Enclosure:
-        """In each box, the closer of the node itself and its stand-in. Both are <= 0 at just the same points."""
-        if index not in self._signs:
-            plain = self._signs[index] = self._known[index]
-            settled = (plain.range.low > 0) | (plain.range.high <= 0)
-            if plain.plane is None or depth > _DEEPEST or np.all(settled | (self._gap(plain) < _STRAIGHT_ENOUGH)):
-                return plain
-            other = self._stand_in(index, depth)
-            if other is not None and other.plane is not None:
-                decides = (other.range.low > 0) | (other.range.high < 0)
-                better = decides | (self._gap(other) < self._gap(plain))
-                self._signs[index] = plain.unless(better & ~settled & ~other.range.doubt, other)
-        return self._signs[index]
+        """In each box, the closer of the node itself and its proxy. Both are <= 0 at just the same points."""
+        if index not in self._best:
+            self._best[index] = self._closer(index, depth)
+        return self._best[index]
 
-    def _steepness(self, value: Enclosure) -> Any:
-        assert value.plane is not None
-        return np.linalg.norm(value.plane.slopes * self._per_u, axis=0)
+    def _closer(self, index: int, depth: int) -> Enclosure:
+        value = self._enclosures[index]
+        if value.form is None or depth > _DEEPEST:
+            return value
+        has_one_sign = (value.interval.low > 0) | (value.interval.high <= 0)
+        error_in_u = self._error_in_u(value)
+        if np.all(has_one_sign | (error_in_u < _CLOSE_ENOUGH)):
+            return value
+        is_extreme = self._graph.nodes[index].op in ("min", "max")
+        proxy = self._rescaled_extreme(index, depth) if is_extreme else self._log_ratio(index)
+        if proxy is None or proxy.form is None:
+            return value
+        proxy_has_one_sign = (proxy.interval.low > 0) | (proxy.interval.high < 0)
+        is_better = proxy_has_one_sign | (self._error_in_u(proxy) < error_in_u)
+        return value.replaced_where(is_better & ~has_one_sign & ~proxy.interval.maybe_nan, proxy)
 
-    def _gap(self, value: Enclosure) -> Any:
-        """How far, in u, the surface may lie from the plane."""
-        assert value.plane is not None
-        return np.fmin(value.plane.error / self._steepness(value), np.inf)
+    def _gradient_norm(self, value: Enclosure) -> Any:
+        assert value.form is not None
+        return np.linalg.norm(value.form.coefficients * self._per_unit_u, axis=0)
 
-    def _stand_in(self, index: int, depth: int) -> Enclosure | None:
+    def _error_in_u(self, value: Enclosure) -> Any:
+        """How far, in u, the surface where the value is 0 may lie from the form's own."""
+        assert value.form is not None
+        return np.fmin(value.form.error / self._gradient_norm(value), np.inf)
+
+    def _rescaled_extreme(self, index: int, depth: int) -> Enclosure | None:
+        """A min or a max of its arguments' proxies, each scaled to a distance in u."""
         op, args, _ = self._graph.nodes[index]
-        if op in ("min", "max"):
-            a, b = (self.of(arg, depth + 1) for arg in args)
-            if a.plane is None or b.plane is None:
-                return None
-            both = apply(op, [self._scaled(a), self._scaled(b)])
-            # An argument that cannot change the sign leaves it to the other.
-            idle = [each.range.low > 0 if op == "min" else each.range.high <= 0 for each in (a, b)]
-            return both.unless(idle[0], b).unless(idle[1], a)
-        try:
-            gain, loss = self._split(index, 0)
-        except _NotPositive:
+        a, b = (self.of(arg, depth + 1) for arg in args)
+        if a.form is None or b.form is None:
             return None
-        if gain is None or loss is None:
+
+        def is_idle(argument: Enclosure) -> Any:
+            """Where it cannot change the sign, and so leaves that to the other."""
+            return argument.interval.low > 0 if op == "min" else argument.interval.high <= 0
+
+        extreme = apply(op, self._normalised(a), self._normalised(b))
+        return extreme.replaced_where(is_idle(a), b).replaced_where(is_idle(b), a)
+
+    def _normalised(self, value: Enclosure) -> Enclosure:
+        scale = 1 / self._gradient_norm(value)
+        scale = np.where((scale > 1 / HUGE) & (scale < HUGE), scale, 1.0)
+        return apply("mul", value, Enclosure(Interval(scale, scale)))
+
+    def _log_ratio(self, index: int) -> Enclosure | None:
+        """ln P − ln N, marked as perhaps NaN in the boxes where floats may give another sign."""
+        try:
+            positive, negative = self._splitter.split(index)
+        except NoLogarithm:
+            return None
+        if positive is None or negative is None:
             return None
         # A float's rounding is a share of its size, which is an amount in its logarithm.
-        margin = apply("sub", [gain, loss]).widened(ROUNDING)
-        extreme = sum(np.abs(end) > _LARGEST_LOG for each in (gain, loss) for end in each.range[:2]) > 0
-        return margin._replace(range=margin.range._replace(doubt=margin.range.doubt | extreme))
+        ratio = apply("sub", positive, negative).widened(ROUNDING)
+        unreliable = ratio.interval.maybe_nan
+        for end in (*positive.interval.ends, *negative.interval.ends):
+            unreliable = unreliable | (np.abs(end) > _LARGEST_LOG)
+        return ratio._replace(interval=ratio.interval._replace(maybe_nan=unreliable))
 
-    def _scaled(self, value: Enclosure) -> Enclosure:
-        scale = 1 / self._steepness(value)
-        scale = np.where((scale > 1e-100) & (scale < 1e100), scale, 1.0)
-        return apply("mul", [value, Enclosure(Interval(scale, scale))])
 
-    def _split(self, index: int, depth: int) -> Logs:
-        if depth > _DEEPEST:
-            raise _NotPositive
-        if index not in self._logs:
-            self._logs[index] = self._of_operation(index, depth + 1) or self._of_whole(index)
-        return self._logs[index]
+Signs = SignProxies  # TEMPORARY alias
 
-    def _of_operation(self, index: int, depth: int) -> Logs | None:
+
+class LogSplitter:
+    """Writes nodes as P − N, by their operations' `logarithm` rules."""
+
+    apply = staticmethod(apply)
+
+    def __init__(
+        self, graph: Graph, enclosures: Mapping[int, Enclosure], logarithm: Callable[[str], Enclosure]
+    ) -> None:
+        self.enclosures = enclosures
+        self._graph = graph
+        self._logarithm_of_variable = logarithm
+        self._terms: dict[int, LogTerms] = {}
+        self._depth = 0
+
+    def split(self, index: int) -> LogTerms:
+        """Raises NoLogarithm if the node cannot be split."""
+        if self._depth > _DEEPEST:
+            raise NoLogarithm
+        if index not in self._terms:
+            self._terms[index] = self._by_rule(index) or self._as_a_whole(index)
+        return self._terms[index]
+
+    def as_one_term(self, index: int) -> LogTerms | None:
+        """The node as P alone or as −N alone. None if it is neither."""
+        try:
+            terms = self.split(index)
+            if terms.positive and terms.negative:
+                terms = self._as_a_whole(index)
+        except NoLogarithm:
+            return None
+        return terms if terms.positive or terms.negative else None
+
+    def _by_rule(self, index: int) -> LogTerms | None:
         op, args, _ = self._graph.nodes[index]
-        if self._known[index].plane is None:
+        rule = OPERATIONS[op].logarithm if op in OPERATIONS else None
+        if rule is None or self.enclosures[index].form is None:
             return None
-        if op == "exp":
-            return self._known[args[0]], None
-        if op == "neg":
-            return self._split(args[0], depth)[::-1]
-        if op in ("sqrt", "pow"):
-            power = Enclosure.constant(0.5) if op == "sqrt" else self._known[args[1]]
-            base = self._single(args[0], depth)
-            return base and base[0] and (apply("mul", [base[0], power]), None)
-        if op == "abs":
-            base = self._single(args[0], depth)
-            return base and (base[0] or base[1], None)
-        if op not in ("add", "sub", "mul", "div"):
-            return None
+        self._depth += 1
         try:
-            gain, loss = self._split(args[0], depth)
-            second = self._single(args[1], depth) if op == "div" else self._split(args[1], depth)
-        except _NotPositive:
-            return None
-        if second is None:
-            return None
-        more, less = second[::-1] if op == "sub" else second
-        if op in ("add", "sub"):
-            return _total(gain, more), _total(loss, less)
+            return rule(self, *args)
+        finally:
+            self._depth -= 1
 
-        def times(a: Enclosure | None, b: Enclosure | None) -> Enclosure | None:
-            return a and b and apply("add" if op == "mul" else "sub", [a, b])
-
-        return _total(times(gain, more), times(loss, less)), _total(times(gain, less), times(loss, more))
-
-    def _single(self, index: int, depth: int) -> Logs | None:
-        """As one term, positive or negative."""
-        try:
-            gain, loss = self._split(index, depth)
-            if gain and loss:
-                gain, loss = self._of_whole(index)
-        except _NotPositive:
-            return None
-        return (gain, loss) if gain or loss else None
-
-    def _of_whole(self, index: int) -> Logs:
-        value, (op, _, label) = self._known[index], self._graph.nodes[index]
-        low, high, doubt, _ = value.range
-        if value.plane is None and not doubt and low == 0:
-            return None, None
-        if np.any(low > 0):
-            return self._logarithm(label) if op == "name" and value.plane else apply("log", [value]), None
-        if np.any(high < 0):
-            return None, apply("log", [apply("neg", [value])])
-        raise _NotPositive
-
-
-def _total(a: Enclosure | None, b: Enclosure | None) -> Enclosure | None:
-    """ln(exp a + exp b)."""
-    if a is None or b is None:
-        return a or b
-    if a.plane is None and b.plane is None:
-        return Enclosure.constant(np.nan if a.range.doubt or b.range.doubt else np.logaddexp(a.range.low, b.range.low))
-    return apply("logaddexp", [a, b])
+    def _as_a_whole(self, index: int) -> LogTerms:
+        """One term, with the sign that the node has in some box. In other boxes its logarithm may be NaN."""
+        value = self.enclosures[index]
+        op, _, label = self._graph.nodes[index]
+        if value.form is None and not value.interval.maybe_nan and value.interval.low == 0:
+            return LogTerms(None, None)
+        if np.any(value.interval.low > 0):
+            is_variable = op == "name" and value.form is not None
+            return LogTerms(self._logarithm_of_variable(label) if is_variable else apply("log", value), None)
+        if np.any(value.interval.high < 0):
+            return LogTerms(None, apply("log", apply("neg", value)))
+        raise NoLogarithm

@@ -3,116 +3,97 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import sympy
 
-from phibeta._base import InputError, shorten, unknown
-from phibeta._formula.graph import ELEMENTARY, Graph
+from phibeta._base import InputError, shorten
+from phibeta._formula.graph import Graph
+from phibeta._formula.operations import OPERATIONS, RECORDS, Shorthand
+from phibeta._formula.parser import UnknownName
 from phibeta._formula.tokens import canonical
 
-_THROUGH_ERF = {
-    "normcdf": lambda a: sympy.erfc(-a / sympy.sqrt(2)) / 2,
-    "norminv": lambda a: sympy.sqrt(2) * sympy.erfinv(2 * a - 1),
-}
-_FUNCTIONS = {
-    name: getattr(sympy, "Abs" if name == "abs" else name)
-    for name in (*ELEMENTARY, "atan2")
-    if name not in _THROUGH_ERF
-}
-_FUNCTION_NAMES = {function: name for name, function in _FUNCTIONS.items()}
-_REDUCTIONS = {sympy.Add: "add", sympy.Mul: "mul", sympy.Min: "min", sympy.Max: "max", sympy.And: "mul"}
+# Every whole number below this is a float, so a float below it is taken to be the whole number that was meant.
 _LARGEST_EXACT = 2**53
+_RECORD_NAMES = {
+    getattr(sympy, sympy_name): name
+    for name, record in RECORDS.items()
+    for sympy_name in (record.sympy_reads if isinstance(record, Shorthand) else record.sympy.reads)
+}
 
 
 def from_sympy(expression: Any, graph: Graph, known: Mapping[str, int], conditions: set[int]) -> int:
-    @cache
-    def convert(part: Any) -> int:
-        node = convert_once(part)
-        if not isinstance(part, sympy.Expr):
-            conditions.add(node)
-        return node
+    """Return the expression's node. `known` and `conditions` are as for a Parser."""
+    return _SympyReader(graph, known, conditions).node(expression)
 
-    def convert_once(part: Any) -> int:
+
+class _SympyReader:
+    def __init__(self, graph: Graph, known: Mapping[str, int], conditions: set[int]) -> None:
+        self._graph = graph
+        self._known = known
+        self._conditions = conditions
+        self._nodes: dict[Any, int] = {}
+
+    def node(self, part: Any) -> int:
+        if part not in self._nodes:
+            self._nodes[part] = self._new_node(part)
+            if not isinstance(part, sympy.Expr):
+                self._conditions.add(self._nodes[part])
+        return self._nodes[part]
+
+    def _new_node(self, part: Any) -> int:
+        graph = self._graph
         if part.is_Symbol:
-            if canonical(part.name) not in known:
-                raise unknown("name", part.name, known)
-            return known[canonical(part.name)]
+            return self._name(part.name)
         if part in (sympy.true, sympy.false):
             return graph.number(bool(part))
         if part.is_Atom and part.is_real and math.isfinite(float(part)):
             return graph.number(float(part))
         if part.func is sympy.Piecewise:
-            chosen = graph.number(math.nan)
-            for value, condition in reversed(part.args):
-                chosen = graph.apply("where", convert(condition), convert(value), chosen)
-            return chosen
-        args = [convert(arg) for arg in part.args]
-        if part.func in _REDUCTIONS:
-            return graph.reduce(_REDUCTIONS[part.func], args)
+            return self._piecewise(part)
+        args = [self.node(arg) for arg in part.args]
+        if part.func in _RECORD_NAMES:
+            return graph.function(_RECORD_NAMES[part.func], args)
         if part.func is sympy.Or:
             return graph.apply("above", graph.reduce("add", args))
-        if part.func is sympy.ceiling:
-            return graph.ceil(*args)
-        if part.func is sympy.sign:
-            return graph.sign(*args)
-        if part.func is sympy.erfinv:
-            inverse = graph.apply(
-                "norminv", graph.apply("div", graph.apply("add", *args, graph.number(1)), graph.number(2))
-            )
-            return graph.apply("div", inverse, graph.number(math.sqrt(2)))
         if part.is_Relational:
             return graph.compare(part.rel_op, *args)
-        if part.is_Pow or part.func in _FUNCTION_NAMES:
-            return graph.apply(_FUNCTION_NAMES.get(part.func, "pow"), *args)
         raise InputError(f"{shorten(part)} is not supported in a formula; give a Python function instead")
 
-    return convert(expression)
+    def _name(self, name: str) -> int:
+        if canonical(name) not in self._known:
+            raise UnknownName.among(name, self._known)
+        return self._known[canonical(name)]
+
+    def _piecewise(self, part: Any) -> int:
+        """It is undefined where none of its conditions holds."""
+        otherwise = self._graph.number(math.nan)
+        for value, condition in reversed(part.args):
+            otherwise = self._graph.apply("where", self.node(condition), self.node(value), otherwise)
+        return otherwise
 
 
 def to_sympy(graph: Graph, root: int) -> Any:
-    rules: dict[str, Any] = {
-        **_FUNCTIONS,
-        **_THROUGH_ERF,
-        **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "pow")},
-        "div": operator.truediv,
-        # SymPy would otherwise compare every pair of arguments.
-        "min": lambda *args: _extreme(sympy.Min, args),
-        "max": lambda *args: _extreme(sympy.Max, args),
-        "above": lambda a: sympy.Piecewise((1, a > 0), (0, True)),
-        "at_least": lambda a: sympy.Piecewise((1, a >= 0), (0, True)),
-        "where": lambda test, a, b: sympy.Piecewise((a, _condition(test)), (b, True)),
-    }
+    """Names become real symbols, and models become undefined functions."""
     built: dict[int, Any] = {}
     for index in graph.reachable([root]):
         op, args, label = graph.nodes[index]
+        operands = [built[arg] for arg in args]
         if op == "number":
             built[index] = _number(label)
         elif op == "name":
             built[index] = sympy.Symbol(label, real=True)
+        elif op == "call":
+            built[index] = sympy.Function(label)(*operands)
         else:
-            built[index] = (sympy.Function(label) if op == "call" else rules[op])(*(built[arg] for arg in args))
+            built[index] = OPERATIONS[op].sympy.write(sympy, *operands)
     return built[root]
 
 
 def _number(value: float) -> Any:
     if value == math.pi:
         return sympy.pi
-    return sympy.Integer(int(value)) if value.is_integer() and abs(value) < _LARGEST_EXACT else sympy.Float(value)
-
-
-def _extreme(kind: Any, args: tuple[Any, ...]) -> Any:
-    return kind(*(part for arg in args for part in (arg.args if arg.func is kind else [arg])), evaluate=False)
-
-
-def _condition(indicator: Any) -> Any:
-    folded = sympy.piecewise_fold(indicator)
-    if not folded.is_Piecewise:
-        return sympy.Ne(folded, 0)
-    condition = sympy.false
-    for value, test in reversed(folded.args):
-        condition = test | condition if value != 0 else ~test & condition
-    return condition
+    if value.is_integer() and abs(value) < _LARGEST_EXACT:
+        return sympy.Integer(int(value))
+    return sympy.Float(value)

@@ -1,102 +1,141 @@
-"""The terms of a formula that can go wrong, written out for a message."""
+"""The terms of a formula that can go wrong: what it divides by, and what is undefined at a point."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from phibeta._formula.expression import Expression, expressions
 from phibeta._formula.formula import Formula
-from phibeta._formula.graph import OPERATIONS, Graph
-
-_SIGNS = {"add": (" + ", 1), "sub": (" - ", 1), "mul": ("*", 2), "div": ("/", 2), "pow": ("^", 4)}
-_LONGEST = 60
-# These have a value for any finite arguments, all but always. `same` is a branch that is known to be taken.
-_SAFE = ("add", "sub", "mul", "div", "neg", "abs", "min", "max", "same")
-
-
-def written(graph: Graph, root: int) -> str:
-    """Inner parts give way to … until the text is short."""
-    texts = (_written(graph, root, 0, depth) for depth in (7, 5, 4, 3, 2))
-    return next((text for text in texts if len(text) <= _LONGEST), _written(graph, root, 0, 1))
-
-
-def _written(graph: Graph, index: int, binding: int, depth: int) -> str:
-    op, args, label = graph.nodes[index]
-    if op == "name":
-        return str(label)
-    if op == "number":
-        text, own = "pi" if label == math.pi else f"{label:g}", 1 if label < 0 else 5
-    elif not depth:
-        return "…"
-    elif op in _SIGNS:
-        sign, own = _SIGNS[op]
-        left, right = own + (op == "pow"), own + (op in ("sub", "div"))
-        text = _written(graph, args[0], left, depth - 1) + sign + _written(graph, args[1], right, depth - 1)
-    elif op == "neg":
-        text, own = "-" + _written(graph, args[0], 3, depth - 1), 1
-    elif op in ("above", "at_least"):
-        text, own = _written(graph, args[0], 1, depth) + (" > 0" if op == "above" else " >= 0"), 0
-    else:
-        return f"{label or op}({', '.join(_written(graph, arg, 0, depth - 1) for arg in args)})"
-    return f"({text})" if own < binding else text
+from phibeta._formula.graph import Graph
+from phibeta._formula.operations import OPERATIONS
+from phibeta._formula.text import written
 
 
 def divisors(formula: Formula, constants: Mapping[str, Any]) -> dict[str, Formula]:
-    """The factors that the formula divides by, other than constant ones. tan(x) divides by cos(x)."""
+    """The factors that the formula divides by, other than constant ones, by their text. tan(x) divides by cos(x)."""
     graph = Graph(formula.graph.nodes)
-    pending = []
-    for index in graph.reachable([formula.root]):
+    by_text: dict[str, Formula] = {}
+    for index in _factors(graph, _whole_divisors(graph, formula.root, constants)):
+        factor = Formula(graph, index)
+        if factor.names <= constants.keys():
+            continue
+        text = written(graph, index)
+        # Two long factors may be shortened to one text.
+        while text in by_text and by_text[text].root != index:
+            text += "′"
+        by_text[text] = factor
+    return by_text
+
+
+def _whole_divisors(graph: Graph, root: int, constants: Mapping[str, Any]) -> list[int]:
+    bases = []
+    for index in graph.reachable([root]):
         op, args, _ = graph.nodes[index]
-        if op == "div":
-            pending.append(args[1])
-        elif op == "tan":
-            pending.append(graph.apply("cos", args[0]))
-        elif op == "pow":
-            exponent = Formula(graph, args[1])
-            if exponent.names <= constants.keys() and not exponent.models and np.any(exponent.value(constants)[0] < 0):
-                pending.append(args[0])
-    found: dict[str, Formula] = {}
-    # The list grows as it is read.
-    for index in pending:
+        rule = OPERATIONS[op].pole if op in OPERATIONS else None
+        if rule is not None:
+            power = rule(*expressions(graph, args))
+            if _is_negative(power.exponent, constants):
+                bases.append(power.base.index)
+    return bases
+
+
+def _is_negative(exponent: Expression | float, constants: Mapping[str, Any]) -> bool:
+    """Whether it is a constant that is negative in some situation."""
+    if not isinstance(exponent, Expression):
+        return exponent < 0
+    formula = Formula(exponent.graph, exponent.index)
+    is_constant = formula.names <= constants.keys() and not formula.models
+    return is_constant and bool(np.any(formula.value(constants)[0] < 0))
+
+
+def _factors(graph: Graph, products: list[int]) -> list[int]:
+    """The nodes that make the `products` zero and have no factors of their own, the outermost first."""
+    queue = list(products)
+    factors = []
+    # The queue grows as it is read.
+    for index in queue:
         op, args, _ = graph.nodes[index]
-        if op in ("mul", "div", "neg", "abs", "sqrt") or (op == "pow" and (graph.constant(args[1]) or 0) > 0):
-            pending += [arg for arg in dict.fromkeys(args if op == "mul" else args[:1]) if arg not in pending]
-        elif not (factor := Formula(graph, index)).names <= constants.keys():
-            text = written(graph, index)
-            while text in found and found[text].root != index:
-                text += "′"
-            found[text] = factor
-    return found
+        rule = OPERATIONS[op].factors if op in OPERATIONS else None
+        inner = [] if rule is None else rule(*expressions(graph, args))
+        if not inner:
+            factors.append(index)
+        for factor in inner:
+            if factor.index not in queue:
+                queue.append(factor.index)
+    return factors
 
 
 def undefined_term(formula: Formula, values: Mapping[str, Any]) -> tuple[str, frozenset[str]]:
-    """Where the formula is NaN: the innermost term to blame, and its names. No model is run; one is blamed when no
-    other term is at fault."""
+    """Return the innermost term to blame at a point where the formula is NaN, as text, and the names in it.
+
+    No model is run. One is blamed when no other term is at fault.
+    """
     graph = formula.graph
-    found: dict[int, Any] = {}
-    # The terms that are NaN whatever the models give, and those that a model's value reaches.
-    causes: dict[int, int] = {}
-    unknown: dict[int, int] = {}
+    trace = _NanTrace(graph, values)
     for index in graph.reachable([formula.root]):
-        op, args, label = graph.nodes[index]
-        if op == "where" and args[0] in found and not np.isnan(found[args[0]]):
-            op, args = "same", (args[1] if found[args[0]] else args[2],)
-        if op == "call" or not unknown.keys().isdisjoint(args):
-            unknown[index] = next((unknown[arg] for arg in args if arg in unknown), index)
-            # With two models, or a term that a model's value may put out of range, only the whole can be blamed.
-            if op not in _SAFE or len({unknown[arg] for arg in args if arg in unknown}) > 1:
-                unknown[index] = index
-        elif args:
-            found[index] = found[args[0]] if op == "same" else OPERATIONS[op](*(found[arg] for arg in args))
-        else:
-            found[index] = np.float64(label if op == "number" else values[label])
-        if index in found and not np.isnan(found[index]):
-            continue
-        inner = next((causes[arg] for arg in args if arg in causes and (op != "where" or arg == args[0])), None)
-        if inner is not None or index in found:
-            causes[index] = index if inner is None else inner
-    blamed = (unknown | causes).get(formula.root, formula.root)
+        trace.visit(index)
+    blamed = trace.blamed_for(formula.root)
     return written(graph, blamed), Formula(graph, blamed).names
+
+
+class _NanTrace:
+    """Evaluates a formula at one point, all but its models, and follows each NaN back to where it arose."""
+
+    def __init__(self, graph: Graph, inputs: Mapping[str, Any]) -> None:
+        self._graph = graph
+        self._inputs = inputs
+        # A node has a value if no model reaches it, and otherwise a suspect: the term to blame if all else is defined.
+        self._values: dict[int, Any] = {}
+        self._suspects: dict[int, int] = {}
+        # For a node that is NaN whatever the models give, the term in which that NaN arose.
+        self._origins: dict[int, int] = {}
+
+    def blamed_for(self, index: int) -> int:
+        if index in self._origins:
+            return self._origins[index]
+        return self._suspects.get(index, index)
+
+    def visit(self, index: int) -> None:
+        """Its arguments must have been visited."""
+        op, args, _ = self._graph.nodes[index]
+        if op == "where" and self._is_defined(args[0]):
+            self._follow_branch(index, args[1] if self._values[args[0]] else args[2])
+            return
+        if op == "call" or not self._suspects.keys().isdisjoint(args):
+            self._suspects[index] = self._suspect(index)
+        else:
+            self._values[index] = self._value(index)
+        if self._is_defined(index):
+            return
+        # With its condition unknown, neither branch of a `where` is sure to be taken.
+        needed = args[:1] if op == "where" else args
+        inherited = [self._origins[arg] for arg in needed if arg in self._origins]
+        if inherited:
+            self._origins[index] = inherited[0]
+        elif index in self._values:
+            self._origins[index] = index
+
+    def _is_defined(self, index: int) -> bool:
+        return index in self._values and not np.isnan(self._values[index])
+
+    def _follow_branch(self, index: int, branch: int) -> None:
+        for by_node in (self._values, self._suspects, self._origins):
+            if branch in by_node:
+                by_node[index] = by_node[branch]
+
+    def _value(self, index: int) -> Any:
+        op, args, label = self._graph.nodes[index]
+        if args:
+            return OPERATIONS[op].value(*(self._values[arg] for arg in args))
+        return np.float64(label if op == "number" else self._inputs[label])
+
+    def _suspect(self, index: int) -> int:
+        """With two models, or an operation that a model's value may put out of range, only the whole can be blamed."""
+        op, args, _ = self._graph.nodes[index]
+        inner = {self._suspects[arg] for arg in args if arg in self._suspects}
+        if op == "call" or OPERATIONS[op].takes_blame or len(inner) > 1:
+            return index
+        return inner.pop()

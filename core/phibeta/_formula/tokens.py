@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from phibeta._base import InputError, shorten
 
+# This is room for a sum over as many variables as a problem may have, and is still read in a moment.
 MAX_LENGTH = 200_000
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -25,6 +26,8 @@ _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
 
 
 class Token(NamedTuple):
+    """`kind` is number, name, sign or end, and in a table also column or text. `column` counts characters from 1."""
+
     kind: str
     text: str
     column: int
@@ -44,16 +47,21 @@ def tokenize(text: str, *, in_table: bool = False) -> list[Token]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula is longer than the limit of {MAX_LENGTH:,} characters")
     tokens = []
-    for match in (_TOKEN_IN_TABLE if in_table else _TOKEN).finditer(text.translate(_PASTED).rstrip()):
+    pattern = _TOKEN_IN_TABLE if in_table else _TOKEN
+    for match in pattern.finditer(text.translate(_PASTED).rstrip()):
         kind = str(match.lastgroup)
-        word, column = match[kind], match.start(kind) + 1
+        word = match[kind]
+        column = match.start(kind) + 1
         if kind == "other":
             hint = _HINTS.get(word, "") if in_table else ""
             raise InputError(f"{word!r} at column {column} is not part of a formula: {shorten(text)}{hint}")
         if kind in ("column", "text"):
+            # What is in quotes stays as it was typed.
             tokens.append(Token(kind, text[match.start(kind) : match.end(kind)], column))
         elif kind == "raised":
             tokens += [Token("sign", "^", column), Token("number", word.translate(_LOWERED), column)]
+        elif kind == "name":
+            tokens.append(Token(kind, canonical(word), column))
         else:
-            tokens.append(Token(kind, canonical(word) if kind == "name" else _SAME_SIGN.get(word, word), column))
+            tokens.append(Token(kind, _SAME_SIGN.get(word, word), column))
     return [*tokens, Token("end", "", len(text) + 1)]

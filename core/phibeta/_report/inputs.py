@@ -12,10 +12,9 @@ from markupsafe import Markup
 
 from phibeta._base import Presentation, Table, shorten, show
 from phibeta._distributions import given_numbers, made_from
-from phibeta._formula import is_sympy
+from phibeta._formula import Notation, is_sympy, symbol
 from phibeta._problem import Problem, System, anatomy
 from phibeta._report.life_inputs import life_inputs
-from phibeta._report.notation import Notation, symbol
 from phibeta._report.typeset import LONGEST, Typesetter
 from phibeta._workers import Model
 

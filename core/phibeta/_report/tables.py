@@ -11,7 +11,7 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from phibeta._base import Excerpt, Table, even_cells, numeric_columns, shorten, show
-from phibeta._report.notation import GREEK
+from phibeta._formula import GREEK
 
 _MOST_COLUMNS = 16
 _LONGEST_CELL = 1000

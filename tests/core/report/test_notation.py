@@ -4,8 +4,8 @@ import re
 import pytest
 
 import phibeta as pb
+from phibeta._formula import Notation, symbol
 from phibeta._host.registry import registry
-from phibeta._report.notation import Notation, symbol
 from phibeta._report.typeset import Typesetter, step_pieces
 
 

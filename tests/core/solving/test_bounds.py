@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 import phibeta as pb
-from phibeta._formula import intervals
-from phibeta._formula.graph import OPERATIONS
+from phibeta._formula import OPERATIONS, Interval
 from phibeta.plugin import Solver
 
 STANDARD = pb.Normal(mean=0, std=1)
@@ -145,16 +144,15 @@ def test_copulas_and_functions_are_enclosed():
     assert assert_encloses(lambda _: pb.Problem(lambda x, y, z: x + y + z, variables), np.random.default_rng(0)) == 0
 
 
-def test_an_operation_with_no_rule_has_no_bound():
-    assert {"digamma", "masked"} <= set(OPERATIONS)
-    for op in ("digamma", "masked", "not-yet-written"):
-        assert intervals.apply(op, intervals.Interval(1.0, 2.0))[:3] == (-np.inf, np.inf, True)
+def test_an_operation_that_says_it_has_no_bound_has_none():
+    for op in ("digamma", "masked"):
+        assert OPERATIONS[op].interval(Interval(1.0, 2.0))[:3] == (-np.inf, np.inf, True)
 
 
 def test_rounding_is_outward():
     # In floats 0.1 + 0.2 rounds up, and 1/3 down.
-    total = intervals.apply("add", intervals.Interval(0.1, 0.1), intervals.Interval(0.2, 0.2))
-    third = intervals.apply("div", intervals.Interval(1.0, 1.0), intervals.Interval(3.0, 3.0))
+    total = OPERATIONS["add"].interval(Interval(0.1, 0.1), Interval(0.2, 0.2))
+    third = OPERATIONS["div"].interval(Interval(1.0, 1.0), Interval(3.0, 3.0))
     assert total.low < 0.1 + 0.2 < total.high and third.low < 1 / 3 < third.high
 
 

@@ -1,0 +1,58 @@
+"""A node written out as a formula, briefly enough for a message."""
+
+from __future__ import annotations
+
+import math
+
+from phibeta._formula.graph import Graph, Node
+from phibeta._formula.operations import OPERATIONS
+from phibeta._formula.operations.record import ATOM, COMPARISON, PREFIX, SUM, Infix, Prefix, Relation
+
+# A term this long still leaves room on a line for the words around it.
+_LONGEST = 60
+# The levels of a term that are written out, to be tried in turn until it is short enough.
+_DEPTHS = (7, 5, 4, 3, 2, 1)
+
+
+def written(graph: Graph, root: int) -> str:
+    """Inner parts give way to … until the text is short."""
+    for depth in _DEPTHS:
+        text = _written(graph, root, depth)
+        if len(text) <= _LONGEST:
+            break
+    return text
+
+
+def _written(graph: Graph, index: int, depth: int, binding: int = COMPARISON) -> str:
+    """In brackets, unless it holds together at least as tightly as `binding`."""
+    text, precedence = _text_and_precedence(graph, graph.nodes[index], depth)
+    return f"({text})" if precedence < binding else text
+
+
+def _text_and_precedence(graph: Graph, node: Node, depth: int) -> tuple[str, int]:
+    op, args, label = node
+    if op == "name":
+        return str(label), ATOM
+    if op == "number":
+        text = "pi" if label == math.pi else f"{label:g}"
+        return text, SUM if label < 0 else ATOM
+    if not depth:
+        return "…", ATOM
+    syntax = None if op == "call" else OPERATIONS[op].syntax
+    if isinstance(syntax, Infix):
+        return _infix(graph, syntax, args, depth), syntax.precedence
+    if isinstance(syntax, Prefix):
+        return syntax.sign + _written(graph, args[0], depth - 1, PREFIX), SUM
+    if isinstance(syntax, Relation):
+        # The difference is the graph's own, so it does not count as a level.
+        return f"{_written(graph, args[0], depth, SUM)} {syntax.sign} 0", COMPARISON
+    listed = ", ".join(_written(graph, arg, depth - 1) for arg in args)
+    return f"{label or op}({listed})", ATOM
+
+
+def _infix(graph: Graph, syntax: Infix, args: tuple[int, ...], depth: int) -> str:
+    same, tighter = syntax.precedence, syntax.precedence + 1
+    left = _written(graph, args[0], depth - 1, tighter if syntax.groups == "right" else same)
+    right = _written(graph, args[1], depth - 1, tighter if syntax.groups == "left" else same)
+    sign = f" {syntax.sign} " if syntax.precedence == SUM else syntax.sign
+    return left + sign + right
