@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import span
-from phibeta._solving.life_presentation import life_sentences
+from phibeta._solving.presenting.life import life_sentences
 
 if TYPE_CHECKING:
     from phibeta._solving.result import Result

@@ -24,8 +24,8 @@ from phibeta._base import (
     why_not_ok,
 )
 from phibeta._host import registry
-from phibeta._solving.life_presentation import life_drawings, life_key_figures
 from phibeta._solving.presenting.lead import lead
+from phibeta._solving.presenting.life import life_drawings, life_key_figures
 from phibeta._solving.presenting.tables import history_tables, main_tables
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from scipy import special
 
 from phibeta._base import Table, show
 from phibeta._problem import anatomy
-from phibeta._solving.life_presentation import LIFE_TABLES, life_tables
+from phibeta._solving.presenting.life import LIFE_TABLES, life_tables
 
 if TYPE_CHECKING:
     from phibeta._solving.result import Result
