@@ -10,11 +10,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from phibeta._base import Numbers, Output, Presentation, Table, unknown
+from phibeta._base import Array, Numbers, Output, Presentation, Table, unknown
 from phibeta._solving.presenting.presentation import present
 from phibeta._solving.presenting.tables import history_tables, result_tables
 
 STATUSES = ("ok", "imprecise", "bounded", "not-converged", "not-applicable", "error")
+_WITH_BETA = ("ok", "imprecise")
 # Fields that hold one number, or one array, for each variable.
 BY_NAME = ("design_point", "design_point_u", "alpha", "importance", "partial_factors", "sensitivities", "found")
 _TABULATED = ("beta", "pf", "converged", "pf_cov", "pf_interval", "found", "sensitivities")
@@ -93,23 +94,36 @@ class Result(Output):
     def __post_init__(self) -> None:
         if self.status not in STATUSES:
             raise unknown("status", self.status, STATUSES)
-        beta, pf, status = self.beta, self.pf, self.status
+        beta, pf = self.beta, self.pf
         if beta is None:
             beta = math.nan if pf is None else -special.ndtri(pf)
         if pf is None:
             pf = special.ndtr(-beta)
+        # Testing for a float first spares one situation the cost of np.ndim.
         if not isinstance(beta, float) and np.ndim(beta):
-            answered = np.isfinite(beta)
-            converged = answered if self.converged is None else answered & self.converged
-            if not answered.all():
-                beta, pf = np.where(answered, beta, np.nan), np.where(answered, pf, np.nan)
-            status = "not-converged" if status == "ok" and not converged.all() else status
+            self._set_batch_answer(beta, pf)
         else:
-            beta, pf = float(beta), float(pf)
-            if status not in ("ok", "imprecise") or not math.isfinite(beta):
-                beta, pf, status = math.nan, math.nan, "not-converged" if status in ("ok", "imprecise") else status
-            converged = status == "ok"
-        vars(self).update(beta=beta, pf=pf, status=status, converged=converged, warnings=tuple(self.warnings))
+            self._set_single_answer(float(beta), float(pf))
+        vars(self).update(warnings=tuple(self.warnings))
+
+    def _set_single_answer(self, beta: float, pf: float) -> None:
+        """Only a status that promises a β keeps one, and only a finite β keeps such a status."""
+        status = self.status
+        if status in _WITH_BETA and not math.isfinite(beta):
+            status = "not-converged"
+        if status not in _WITH_BETA:
+            beta = pf = math.nan
+        vars(self).update(beta=beta, pf=pf, status=status, converged=status == "ok")
+
+    def _set_batch_answer(self, beta: Array, pf: Array) -> None:
+        """A situation with no finite β has not converged, and the batch is then not ok."""
+        answered = np.isfinite(beta)
+        converged = answered if self.converged is None else answered & self.converged
+        if not answered.all():
+            beta = np.where(answered, beta, np.nan)
+            pf = np.where(answered, pf, np.nan)
+        status = "not-converged" if self.ok and not converged.all() else self.status
+        vars(self).update(beta=beta, pf=pf, status=status, converged=converged)
 
     @property
     def ok(self) -> bool:

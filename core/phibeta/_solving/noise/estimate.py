@@ -13,7 +13,7 @@ import numpy as np
 from phibeta._base import Array, Numbers
 from phibeta._numerics import differences
 from phibeta._solving.noise.difference_table import BOTH_WAYS, pooled_scatter, two_sided_scatter
-from phibeta._solving.noise.lines import LEAST_CHANGE, SLOPE_STEP, Lines, as_column, norm, unit
+from phibeta._solving.noise.lines import LEAST_CHANGE, SLOPE_STEP, ProbeLines, as_column, norm, unit
 from phibeta._solving.noise.screening import FAR, NEGLIGIBLE_NOISE, Symptoms, screen
 
 # Noise of a whole standard deviation already leaves nothing of β, so no more is reported.
@@ -84,7 +84,7 @@ def estimate_noise(
     `value` and `gradient` are g's at `u`. `jacobian` is ∂z/∂u, if the variables are dependent. A g that is `suspect`
     has shown noise elsewhere, and is measured even if it passes the screening.
     """
-    lines = Lines(g, u, value, gradient)
+    lines = ProbeLines(g, u, value, gradient)
     directions_without_slope = lines.directions_without_slope(jacobian)
     symptoms = screen(lines, directions_without_slope)
     needs_measuring = symptoms.rough | symptoms.slope_contradicted | symptoms.far_jump | suspect
@@ -96,7 +96,7 @@ def estimate_noise(
     return noise
 
 
-def _measured(lines: Lines, symptoms: Symptoms, unexplained: Array, suspect: bool) -> Array:
+def _measured(lines: ProbeLines, symptoms: Symptoms, unexplained: Array, suspect: bool) -> Array:
     """The noise on the short line, and on longer ones for the points whose symptoms are still `unexplained`."""
     course = _steepest_course(lines, _WIDE_STEP, symptoms.rough, suspect)
     noise = _noise_on_short_line(lines, course, symptoms.rough)
@@ -115,7 +115,7 @@ def _measured(lines: Lines, symptoms: Symptoms, unexplained: Array, suspect: boo
     return np.minimum(noise, _MOST_NOISE)
 
 
-def _steepest_course(lines: Lines, step: float, rough: Array, suspect: bool) -> _Course:
+def _steepest_course(lines: ProbeLines, step: float, rough: Array, suspect: bool) -> _Course:
     """From the gradient that differences of this wide step give."""
     wide_gradient = np.nan_to_num(differences.gradient(lines.g, lines.u, step)[1], posinf=0, neginf=0)
     hidden: Numbers = 0
@@ -128,7 +128,7 @@ def _steepest_course(lines: Lines, step: float, rough: Array, suspect: bool) -> 
     return _Course(direction, slope)
 
 
-def _noise_on_short_line(lines: Lines, course: _Course, rough: Array) -> Array:
+def _noise_on_short_line(lines: ProbeLines, course: _Course, rough: Array) -> Array:
     """Moré and Wild's estimate, or 0 where it is no more than a smooth g might leave."""
     scatter = two_sided_scatter(lines.changes(course.direction, _SHORT_LENGTH * BOTH_WAYS))
     is_coarse = scatter > _COARSE_NOISE * course.slope
@@ -139,7 +139,7 @@ def _noise_on_short_line(lines: Lines, course: _Course, rough: Array) -> Array:
     return np.where(scatter > least_noise * course.slope, scatter / course.slope, 0.0)
 
 
-def _jumps_and_noise_on_long_line(lines: Lines, course: _Course, length: float) -> tuple[Array, Array]:
+def _jumps_and_noise_on_long_line(lines: ProbeLines, course: _Course, length: float) -> tuple[Array, Array]:
     """How often g jumps on the line, and the noise level if those jumps are stairs."""
     distances = length * BOTH_WAYS
     changes = lines.changes(course.direction, distances)
@@ -161,7 +161,7 @@ def _count_jumps(distances: Array, changes: Array, local_slopes: Array, slope: A
     return np.sum(unexplained > allowed, axis=0)  # type: ignore[no-any-return]
 
 
-def _with_widest_stairs(noise: Array, lines: Lines, direction: Array) -> Array:
+def _with_widest_stairs(noise: Array, lines: ProbeLines, direction: Array) -> Array:
     """`noise`, with its zeros replaced where g is a staircase along the longest line, in a direction of no slope."""
     candidates = noise == 0
     if np.any(candidates):

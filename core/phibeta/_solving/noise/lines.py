@@ -31,7 +31,7 @@ _ACROSS_FIRST = 0.999
 _ZERO_SLOPE_IF_DEPENDENT = 1e-5
 
 
-class Lines:
+class ProbeLines:
     """`g` takes many points at once. `value` and `gradient` are its own at `u`."""
 
     def __init__(self, g: Callable[[Array], Array], u: Array, value: Numbers, gradient: Array) -> None:

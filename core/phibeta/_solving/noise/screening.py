@@ -12,7 +12,7 @@ import numpy as np
 
 from phibeta._base import Array
 from phibeta._solving.noise.difference_table import scatter_about_polynomial
-from phibeta._solving.noise.lines import SLOPE_STEP, Lines, dot
+from phibeta._solving.noise.lines import SLOPE_STEP, ProbeLines, dot
 
 # Less noise than this does not disturb differences at the default step.
 NEGLIGIBLE_NOISE = 1e-10
@@ -43,7 +43,7 @@ class Symptoms:
     far_jump: Array
 
 
-def screen(lines: Lines, directions_without_slope: list[Array]) -> Symptoms:
+def screen(lines: ProbeLines, directions_without_slope: list[Array]) -> Symptoms:
     """Five calls on one line and two on another, and four more if some variables have no slope."""
     near_direction, far_direction = lines.directions_across_gradient()
     changes = lines.changes(near_direction, np.array(_FINE + _WIDE))
@@ -58,7 +58,7 @@ def screen(lines: Lines, directions_without_slope: list[Array]) -> Symptoms:
     return Symptoms(_is_rough(lines, fine, slope), _departs_from_cubic(fine, wide, slope), far_jump)
 
 
-def _is_rough(lines: Lines, fine: Array, slope: Array) -> Array:
+def _is_rough(lines: ProbeLines, fine: Array, slope: Array) -> Array:
     scatter = scatter_about_polynomial(fine, _FINE, degree=2)
     scatters = scatter > NEGLIGIBLE_NOISE * slope + _ROUNDING * np.abs(lines.value)
     # Nearly across the gradient, the fine points may all lie on one stair.
@@ -82,7 +82,7 @@ def _extrapolated_parabola(fine: Array, distance: float) -> Array:
     return distance * weighted_slopes / (second - first)  # type: ignore[no-any-return]
 
 
-def _chord_is_outside_end_slopes(lines: Lines, direction: Array, slope: Array) -> Array:
+def _chord_is_outside_end_slopes(lines: ProbeLines, direction: Array, slope: Array) -> Array:
     """A chord's slope lies between those at its ends, unless g jumps or bends both ways."""
     end, beside_end = lines.changes(direction, FAR + np.array([0, SLOPE_STEP]))
     start_slope = dot(lines.gradient, direction)

@@ -1,4 +1,4 @@
-"""A Result in a sentence or two: the answer to the digits that are known, how far to trust it, what governs it"""
+"""A Result in a sentence or two: its answer to the known digits, how far to trust it, and what governs it."""
 
 from __future__ import annotations
 
@@ -8,13 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from phibeta._base import span
+from phibeta._base import Numbers
 from phibeta._solving.presenting.life import life_sentences
 
 if TYPE_CHECKING:
     from phibeta._solving.result import Result
 
+# A sentence names at most so many variables, and only those with this share of the importance.
 _MOST_NAMED = 3
+_LEAST_GOVERNING_SHARE = 0.15
+# No interval, however narrow, gets β more decimals than this.
+_MOST_DECIMALS = 4
+# A proof that clears less than this distance in u is not worth a mention.
+_LEAST_PROVED_RADIUS = 0.1
+# A proof that reaches this share of the way to the design point leaves no room for a much nearer one.
+_NEARLY_ALL_THE_WAY = 0.9
 _NO_ANSWER = {
     "not-converged": "did not converge",
     "not-applicable": "does not apply to this problem",
@@ -31,38 +39,57 @@ def lead(result: Result) -> str:
     if not math.isfinite(result.beta):
         return f"There is no answer: {solver} {_NO_ANSWER.get(result.status, 'gave none')}."
     found = "".join(f"{name} = {value:.5g} gives " for name, value in result.found.items())
-    rest = "; ".join(filter(None, [_governing(result), _doubt(result)]))
-    rest = rest.capitalize() if rest.startswith(("read", "do not")) else rest
-    return " ".join(filter(None, [found + _answer(result, solver), life_sentences(result), rest and f"{rest}."]))
+    sentences = [found + _answer(result, solver), life_sentences(result), _closing_sentence(result)]
+    return " ".join(sentence for sentence in sentences if sentence)
 
 
 def _answer(result: Result, solver: str) -> str:
     if result.pf_interval is None:
         return f"β = {result.beta:.3f} (pf = {result.pf:.2e}) by {solver}, an approximation{_assurance(result)}."
     high, low = -special.ndtri(result.pf_interval)
-    # The last digit shown is the first that the interval leaves in doubt.
-    digits = int(np.clip(-np.floor(np.log10(max((high - low) / 2, 1e-9))), 1, 4)) if math.isfinite(high - low) else 1
-    pf = f"pf = {result.pf:.{max(digits - 1, 1)}e}"
     if not math.isfinite(high - low):
-        return f"β = {result.beta:.1f} ({pf}) by {solver}, with no useful interval."
-    ends = f"{low:.{digits}f}", f"{high:.{digits}f}"
-    trust = "good to these digits" if ends[0] == ends[1] else "and between {} and {} with 95 % confidence".format(*ends)
-    return f"β = {result.beta:.{digits}f} ({pf}) by {solver}, {trust}."
+        return f"β = {result.beta:.1f} (pf = {result.pf:.1e}) by {solver}, with no useful interval."
+    decimals = _known_decimals((high - low) / 2)
+    answer = f"β = {result.beta:.{decimals}f} (pf = {result.pf:.{max(decimals - 1, 1)}e}) by {solver}"
+    low_text, high_text = f"{low:.{decimals}f}", f"{high:.{decimals}f}"
+    if low_text == high_text:
+        return f"{answer}, good to these digits."
+    return f"{answer}, and between {low_text} and {high_text} with 95 % confidence."
+
+
+def _known_decimals(half_width: float) -> int:
+    """The last decimal shown is the first that the interval leaves uncertain."""
+    if half_width <= 0:
+        return _MOST_DECIMALS
+    return int(np.clip(-np.floor(np.log10(half_width)), 1, _MOST_DECIMALS))
 
 
 def _assurance(result: Result) -> str:
-    radius, noise = result.details.get("proved_radius"), result.details.get("noise")
+    """What is known of an approximation's error, as words that follow "an approximation"."""
+    noise = result.details.get("noise")
     if noise:
         return f", from a g that is rounded or noisy by about {noise:.1g} in β"
-    if not radius or radius < 0.1 or not result.design_point_u:
+    radius = result.details.get("proved_radius")
+    if not radius or radius < _LEAST_PROVED_RADIUS or not result.design_point_u:
         return " whose error is not known"
-    event, distance = "survival" if result.beta < 0 else "failure", math.hypot(*result.design_point_u.values())
-    shown = math.floor(100 * radius) / 100
-    proved = f"; bounds on the formula prove that no {event} lies within {shown:.2f} of the origin in u"
-    return proved if radius >= 0.9 * distance else f"{proved}, but a nearer design point is not ruled out"
+    event = "survival" if result.beta < 0 else "failure"
+    rounded_down = math.floor(100 * radius) / 100
+    proved = f"; bounds on the formula prove that no {event} lies within {rounded_down:.2f} of the origin in u"
+    if radius >= _NEARLY_ALL_THE_WAY * math.hypot(*result.design_point_u.values()):
+        return proved
+    return f"{proved}, but a nearer design point is not ruled out"
 
 
-def _doubt(result: Result) -> str:
+def _closing_sentence(result: Result) -> str:
+    governing = _governing(result)
+    caution = _caution(result)
+    if governing and caution:
+        return f"{governing}; {caution}."
+    clause = governing or caution.capitalize()
+    return f"{clause}." if clause else ""
+
+
+def _caution(result: Result) -> str:
     if not result.ok:
         return "do not rely on it: the warnings say why"
     return "read the warnings before relying on it" if result.warnings else ""
@@ -72,9 +99,11 @@ def _governing(result: Result) -> str:
     shares = sorted(((share, name) for name, share in result.importance.items() if share > 0), reverse=True)
     if len(result.importance) < 2 or not shares:
         return ""
-    if shares[0][0] < 0.15:
+    leaders = [
+        f"{name} ({100 * share:.0f} %)" for share, name in shares[:_MOST_NAMED] if share >= _LEAST_GOVERNING_SHARE
+    ]
+    if not leaders:
         return "No single variable governs it"
-    leaders = [f"{name} ({share:.0%})".replace("%", " %") for share, name in shares[:_MOST_NAMED] if share >= 0.15]
     if len(leaders) == 1:
         return f"{leaders[0]} governs it"
     return f"{', '.join(leaders[:-1])} and {leaders[-1]} govern it"
@@ -86,19 +115,32 @@ def _of_bounds(lower: float, upper: float, solver: str) -> str:
         bounds = f"β lies between {low:.2f} and {high:.2f} (pf from {lower:.2g} to {upper:.2g})"
     elif math.isfinite(low):
         bounds = f"β is above {low:.2f} (pf below {upper:.2g})"
+    elif math.isfinite(high):
+        bounds = f"β is below {high:.2f}"
     else:
-        bounds = f"β is below {high:.2f}" if math.isfinite(high) else "they say nothing of β"
+        bounds = "they say nothing of β"
     return f"{solver} gives only bounds: {bounds}."
 
 
 def _of_batch(result: Result, solver: str) -> str:
-    count, missing = np.size(result.beta), int(np.sum(np.equal(result.converged, 0)))
-    ranges = {name: span(values, ".5g") for name, values in result.found.items()} or {"β": span(result.beta, ".2f")}
-    said = "; ".join(
-        f"{name} {'runs from' if ' to ' in text else 'is'} {text}" for name, text in ranges.items() if text
-    )
-    answer = f"{said} over {count:,} situations, by {solver}." if said else ""
-    doubt = (
-        f"{missing:,} of {count:,} situations have no trustworthy answer" if missing else _doubt(result).capitalize()
-    )
-    return f"{answer} {doubt}.".strip(" .") + "."
+    count = np.size(result.beta)
+    ranges = [_range_in_words(name, values, ".5g") for name, values in result.found.items()]
+    ranges = ranges or [_range_in_words("β", result.beta, ".2f")]
+    sentences = []
+    if any(ranges):
+        sentences.append(f"{'; '.join(filter(None, ranges))} over {count:,} situations, by {solver}")
+    missing = int(np.sum(np.logical_not(result.converged)))
+    if missing:
+        sentences.append(f"{missing:,} of {count:,} situations have no trustworthy answer")
+    elif caution := _caution(result):
+        sentences.append(caution.capitalize())
+    return ". ".join(sentences) + "."
+
+
+def _range_in_words(name: str, values: Numbers, form: str) -> str:
+    """Empty if none of the values is finite."""
+    finite = np.extract(np.isfinite(values), values)
+    if not finite.size:
+        return ""
+    lowest, highest = format(finite.min(), form), format(finite.max(), form)
+    return f"{name} is {lowest}" if lowest == highest else f"{name} runs from {lowest} to {highest}"

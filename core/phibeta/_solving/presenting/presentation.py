@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 def present(result: Result) -> Presentation:
     return Presentation(
-        heading="Reliability analysis" + f" by {result.solver}" * bool(result.solver),
+        heading=f"Reliability analysis by {result.solver}" if result.solver else "Reliability analysis",
         title=result.title or "Reliability analysis",
         lead=lead(result),
         main=None if np.ndim(result.beta) else partial(main_tables, result),
@@ -64,11 +64,10 @@ def design_point_drawings(result: Result) -> list[Drawing]:
     from phibeta._solving.presenting.estimate_figures import importance
     from phibeta._solving.presenting.surface_figure import limit_surface
 
-    both = [
-        Drawing("The limit state in standard normal space.", partial(limit_surface, result)),
-        Drawing("Importance factors at the design point.", partial(importance, result)),
-    ]
-    return both if len(result.importance) <= 2 else both[::-1]
+    surface = Drawing("The limit state in standard normal space.", partial(limit_surface, result))
+    factors = Drawing("Importance factors at the design point.", partial(importance, result))
+    # With more than two variables the surface is only a slice, and so comes second.
+    return [surface, factors] if len(result.importance) <= 2 else [factors, surface]
 
 
 def _drawings(result: Result) -> list[Drawing]:
@@ -84,11 +83,11 @@ def _drawings(result: Result) -> list[Drawing]:
 
 def _key_figures(result: Result) -> Iterator[KeyFigure]:
     yield from (KeyFigure(name, span(value, ".5g"), "found for the target") for name, value in result.found.items())
-    single = result.pf_interval is not None and not np.ndim(result.beta)
-    ends = np.array(result.pf_interval if single else (math.nan, math.nan))
+    has_interval = result.pf_interval is not None and not np.ndim(result.beta)
+    ends = np.array(result.pf_interval if has_interval else (math.nan, math.nan))
     yield KeyFigure("reliability index β", span(result.beta), interval_text(-special.ndtri(ends[::-1])))
     yield KeyFigure("failure probability", span(result.pf, ".2e"), interval_text(ends, ".2e"))
-    if result.status == "bounded" and single:
+    if result.status == "bounded" and has_interval:
         yield KeyFigure("bounds of the failure probability", f"{ends[0]:.3g} to {ends[1]:.3g}")
     yield from life_key_figures(result)
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,10 +23,37 @@ if TYPE_CHECKING:
     from phibeta._problem import Problem
     from phibeta._solving.result import Result
 
-_FINEST, _COARSEST, _MOST_RESOLUTION = 241, 21, 1000
-# Points times the size of the problem: about a tenth of a second's work.
-_BUDGET = 10_000_000
-_FAILED, _UNDEFINED = "#F8DFCE", "#D9D9D9"
+# The grid's points times the size of the problem: about a tenth of a second's work.
+_WORK_FOR_GRID = 10_000_000
+# Within that work, a side of the grid has enough points to show a shape, and no more than the eye can tell apart.
+_FEWEST_TICKS = 21
+_MOST_TICKS = 241
+# A contour needs three points to a side, and the most that may be asked for make a million calls.
+_LEAST_RESOLUTION = 3
+_MOST_RESOLUTION = 1000
+# The view holds the design points, or at least this distance in u, with a border around them.
+_LEAST_EXTENT = 2.5
+_BORDER = 1.5
+# With no design point it holds a little more than |β|, and with no β it holds a usual one.
+_BEYOND_BETA = 0.5
+_USUAL_BETA = 3.0
+# Points nearer to each other than this are drawn as one.
+_SAME_POINT = 1e-6
+# Interpolation toward an infinite margin gives no crossing, so this stands in for infinity.
+_VAST_MARGIN = 1e150
+_FAILURE_COLOUR = "#F8DFCE"
+_UNDEFINED_COLOUR = "#D9D9D9"
+
+
+class _Grid(NamedTuple):
+    """g, of shape (ticks, ticks), on a square in u."""
+
+    ticks: Array
+    g: Array
+
+    @property
+    def crosses_surface(self) -> bool:
+        return bool((self.g <= 0).any() and (self.g > 0).any())
 
 
 def limit_surface(
@@ -62,46 +90,57 @@ def limit_surface(
     >>> figure = pb.plots.limit_surface(pb.solve(pb.load("r-minus-s"), "form"))
     """
     require_one_situation(result, "limit_surface")
-    if resolution is not None and not (isinstance(resolution, int) and 3 <= resolution <= _MOST_RESOLUTION):
-        raise InputError(f"resolution must be a whole number from 3 to {_MOST_RESOLUTION}, not {resolution!r}")
+    _check_resolution(resolution)
     problem = result._problem
-    point = dict(result.design_point_u) if np.isfinite(list(result.design_point_u.values())).all() else {}
-    names = list(anatomy(problem).random if problem else point)
+    design_point = _design_point(result)
+    names = list(anatomy(problem).random if problem else design_point)
     is_costly = bool(problem and anatomy(problem).g.models and not resolution)
-    if not point and (len(names) != 2 or is_costly):
+    _require_a_plane(result, names, bool(design_point), is_costly)
+    pair = _pair_to_draw(result, names, variables)
+    points = _points_to_mark(result, design_point, pair, is_slice=len(names) > 2)
+    extent = _extent(points, result.beta)
+
+    grid = None
+    if problem is not None and not is_costly:
+        grid = _evaluate_grid(problem, design_point, pair, _ticks(problem, extent, resolution))
+        if not design_point and not grid.crosses_surface:
+            raise NothingToPlot(f"there is no design point, and no limit surface within u = ±{extent:.3g}")
+
+    ax = axes(ax, 4.7)
+    if grid is not None:
+        _draw_regions(ax, grid)
+    ax.plot(0, 0, "+", color="black", markersize=8)
+    if design_point:
+        _draw_points(ax, points, is_slice=len(names) > 2)
+    ax.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal")
+    ax.set(xlabel=f"u of {literal(pair[0])}", ylabel=f"u of {literal(pair[1])}")
+    legend_beside(ax)
+    return finish(ax, result, path, _notes(problem, len(names), is_costly), narrow=True)
+
+
+def _check_resolution(resolution: int | None) -> None:
+    if resolution is None:
+        return
+    if not (isinstance(resolution, int) and _LEAST_RESOLUTION <= resolution <= _MOST_RESOLUTION):
+        raise InputError(
+            f"resolution must be a whole number from {_LEAST_RESOLUTION} to {_MOST_RESOLUTION}, not {resolution!r}"
+        )
+
+
+def _design_point(result: Result) -> dict[str, float]:
+    """In u, or empty if the search found none."""
+    return dict(result.design_point_u) if np.isfinite(list(result.design_point_u.values())).all() else {}
+
+
+def _require_a_plane(result: Result, names: list[str], has_design_point: bool, is_costly: bool) -> None:
+    """Without a design point there is nothing to slice through, and nothing to draw but g itself."""
+    if not has_design_point and (len(names) != 2 or is_costly):
         raise NothingToPlot(f"this result of {result.solver} has no design point to draw around; form finds one")
     if len(names) < 2:
         raise NothingToPlot("a limit surface needs two random variables")
-    pair = _chosen(result, names, variables)
-    others = [each["u"] for each in result.details.get("design_points", ())] if len(names) == 2 else []
-    marked = np.array([[each[name] for name in pair] for each in ([point, *others] if point else others)])
-    beta = abs(result.beta) if math.isfinite(result.beta) else 3.0
-    reach = 1.5 + max(2.5, np.abs(marked).max() if marked.size else beta + 0.5)
-
-    margins = None if problem is None or is_costly else _margins(problem, point, pair, reach, resolution)
-    if margins and not point and not ((margins[1] <= 0).any() and (margins[1] > 0).any()):
-        raise NothingToPlot(f"there is no design point, and no limit surface within u = ±{reach:.3g}")
-
-    ax, notes = axes(ax, 4.7), []
-    if len(names) > 2:
-        notes.append(f"A slice through the design point, along 2 of the {len(names):,} variables.")
-    if margins is None:
-        why = "g is a function or a model" if is_costly else "a saved result does not hold g"
-        notes.append(f"The surface itself is not drawn: {why}.")
-    else:
-        _draw_regions(ax, *margins)
-    if problem and anatomy(problem).dependence:
-        notes.append("The variables are dependent, and u are their independent counterparts.")
-    ax.plot(0, 0, "+", color="black", markersize=8)
-    if point:
-        _draw_points(ax, marked, is_whole=len(names) == 2)
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    ax.set(xlabel=f"u of {literal(pair[0])}", ylabel=f"u of {literal(pair[1])}")
-    legend_beside(ax)
-    return finish(ax, result, path, notes, narrow=True)
 
 
-def _chosen(result: Result, names: list[str], variables: Sequence[str] | None) -> list[str]:
+def _pair_to_draw(result: Result, names: list[str], variables: Sequence[str] | None) -> list[str]:
     if variables is None:
         leading = sorted(names, key=lambda name: -result.importance.get(name, 0))[:2]
         return sorted(leading, key=names.index)
@@ -113,48 +152,82 @@ def _chosen(result: Result, names: list[str], variables: Sequence[str] | None) -
     return list(variables)
 
 
-def _margins(
-    problem: Problem, point: dict[str, float], pair: list[str], reach: float, resolution: int | None
-) -> tuple[Array, Array]:
-    """The ticks of a square grid, and g on it."""
-    cost = len(anatomy(problem).random) + len(anatomy(problem).g.graph.nodes)
-    ticks = np.linspace(-reach, reach, resolution or min(max(math.isqrt(_BUDGET // cost), _COARSEST), _FINEST))
-    evaluator = Evaluator(None, None, None, None, Progress(None))
-    try:
+def _points_to_mark(result: Result, design_point: dict[str, float], pair: list[str], *, is_slice: bool) -> Array:
+    """Of shape (points, 2), with the result's own design point first. A slice does not pass through the others."""
+    points = [design_point] if design_point else []
+    if not is_slice:
+        points += [other["u"] for other in result.details.get("design_points", ())]
+    return np.array([[point[name] for name in pair] for point in points])
+
+
+def _extent(points: Array, beta: float) -> float:
+    """How far the axes run from the origin, in u."""
+    if points.size:
+        farthest = np.abs(points).max()
+    elif math.isfinite(beta):
+        farthest = abs(beta) + _BEYOND_BETA
+    else:
+        farthest = _USUAL_BETA + _BEYOND_BETA
+    return float(_BORDER + max(_LEAST_EXTENT, farthest))
+
+
+def _ticks(problem: Problem, extent: float, resolution: int | None) -> Array:
+    if resolution is None:
+        work_for_point = len(anatomy(problem).random) + len(anatomy(problem).g.graph.nodes)
+        resolution = min(max(math.isqrt(_WORK_FOR_GRID // work_for_point), _FEWEST_TICKS), _MOST_TICKS)
+    return np.linspace(-extent, extent, resolution)
+
+
+def _evaluate_grid(problem: Problem, design_point: dict[str, float], pair: list[str], ticks: Array) -> _Grid:
+    """The variables that are not of the pair stay at the design point."""
+    with closing(Evaluator(None, None, None, None, Progress(None))) as evaluator:
         space = Space(problem, evaluator)
-        u = np.repeat([[point.get(name, 0.0)] for name in space.names], ticks.size**2, axis=1)
+        u = np.repeat([[design_point.get(name, 0.0)] for name in space.names], ticks.size**2, axis=1)
         for name, values in zip(pair, np.meshgrid(ticks, ticks), strict=True):
             u[space.names.index(name)] = values.ravel()
-        return ticks, space.g(u).reshape(ticks.size, ticks.size)
-    finally:
-        evaluator.close()
+        return _Grid(ticks, space.g(u).reshape(ticks.size, ticks.size))
 
 
-def _draw_regions(ax: Axes, ticks: Array, g: Array) -> None:
+def _notes(problem: Problem | None, dimension: int, is_costly: bool) -> list[str]:
+    notes = []
+    if dimension > 2:
+        notes.append(f"A slice through the design point, along 2 of the {dimension:,} variables.")
+    if is_costly:
+        notes.append("The surface itself is not drawn: g is a function or a model.")
+    if problem is None:
+        notes.append("The surface itself is not drawn: a saved result does not hold g.")
+    elif anatomy(problem).dependence:
+        notes.append("The variables are dependent, and u are their independent counterparts.")
+    return notes
+
+
+def _draw_regions(ax: Axes, grid: _Grid) -> None:
+    """Contours have no entry in a legend, so an empty patch or line stands in for each."""
+    ticks, g = grid
     undefined = np.isnan(g)
     if undefined.any():
-        ax.contourf(ticks, ticks, undefined, levels=[0.5, 1.5], colors=[_UNDEFINED], zorder=0)
-        ax.fill([], [], color=_UNDEFINED, label="g undefined")
-    # Clipped, since interpolating towards an infinite margin gives no crossing.
-    margins: Any = np.ma.masked_invalid(np.clip(g, -1e150, 1e150))
+        ax.contourf(ticks, ticks, undefined, levels=[0.5, 1.5], colors=[_UNDEFINED_COLOUR], zorder=0)
+        ax.fill([], [], color=_UNDEFINED_COLOUR, label="g undefined")
+    margins: Any = np.ma.masked_invalid(np.clip(g, -_VAST_MARGIN, _VAST_MARGIN))
     if (g <= 0).any():
-        ax.contourf(ticks, ticks, margins, levels=[-1e151, 0], colors=[_FAILED], zorder=0)
-        ax.fill([], [], color=_FAILED, label="failure, g ≤ 0")
-        if (g > 0).any():
-            ax.contour(ticks, ticks, margins, levels=[0], colors=[RED], linewidths=1.6, linestyles="solid")
-            ax.plot([], [], color=RED, linewidth=1.6, label="limit surface")
+        ax.contourf(ticks, ticks, margins, levels=[-10 * _VAST_MARGIN, 0], colors=[_FAILURE_COLOUR], zorder=0)
+        ax.fill([], [], color=_FAILURE_COLOUR, label="failure, g ≤ 0")
+    if grid.crosses_surface:
+        ax.contour(ticks, ticks, margins, levels=[0], colors=[RED], linewidths=1.6, linestyles="solid")
+        ax.plot([], [], color=RED, linewidth=1.6, label="limit surface")
 
 
-def _draw_points(ax: Axes, points: Array, *, is_whole: bool) -> None:
+def _draw_points(ax: Axes, points: Array, *, is_slice: bool) -> None:
     """The first of `points` is the result's own."""
-    (x, y), distance = points[0], math.hypot(*points[0])
-    if distance > 1e-6:
+    x, y = points[0]
+    distance = math.hypot(x, y)
+    if distance > _SAME_POINT:
         ax.axline((x, y), (x - y, y + x), color="black", linewidth=0.9, linestyle="--", label="tangent")
         ax.plot([0, x], [0, y], color=BLUE, linewidth=1)
-        if is_whole:
+        if not is_slice:
             label = f"distance {distance:.3f}"
             ax.add_patch(Circle((0, 0), distance, fill=False, color=GREY, linestyle=":", label=label))
     ax.plot(x, y, "o", color=BLUE, markersize=7, label="design point", zorder=4)
-    others = points[np.hypot(*(points - points[0]).T) > 1e-6]
+    others = points[np.hypot(*(points - points[0]).T) > _SAME_POINT]
     if others.size:
         ax.plot(*others.T, "o", color=BLUE, markerfacecolor="white", label="other design points", zorder=3)

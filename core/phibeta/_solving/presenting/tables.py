@@ -27,32 +27,39 @@ def titled(title: str, what: str) -> str:
 def result_tables(result: Result) -> list[Table]:
     if np.ndim(result.beta):
         return [batch_table(result, _situations(result))]
-    tables = [Table(titled(result.title, result.solver), ("quantity", "value"), _summary(result))]
+    summary = Table(titled(result.title, result.solver), ("quantity", "value"), _summary(result))
+    of_life = life_tables(result)
+    already_shown = {_PLOTTED, *LIFE_TABLES} if of_life else {_PLOTTED}
+    of_details = [
+        _records_table(key, value)
+        for key, value in result.details.items()
+        if key not in already_shown and _is_list_of_records(value)
+    ]
+    return [summary, *_design_point_tables(result), *of_life, *of_details]
+
+
+def main_tables(result: Result) -> list[Table]:
+    """What is printed beneath the lead, which has said the rest."""
+    of_design_point = _design_point_tables(result) if math.isfinite(result.beta) else []
+    return of_design_point + life_tables(result, brief=True)
+
+
+def _design_point_tables(result: Result) -> list[Table]:
+    """The design point, and the sensitivities if they were asked for."""
+    tables = []
     if result.design_point:
         columns = (result.design_point, result.design_point_u, result.alpha, result.importance, result.partial_factors)
         rows = [(name, *(column.get(name) for column in columns)) for name in result.design_point]
         tables.append(Table("Design point", ("variable", "x", "u", "α", "importance", "partial factor"), rows))
     if result.sensitivities:
         tables.append(Table("Sensitivities", ("of β to", "derivative"), list(result.sensitivities.items())))
-    own = life_tables(result)
-    tables += own
-    for key, value in result.details.items():
-        if own and key in LIFE_TABLES:
-            continue
-        if key != _PLOTTED and isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
-            tables.append(_records_table(key, value))
     return tables
-
-
-def main_tables(result: Result) -> list[Table]:
-    """The design point, and the sensitivities if they were asked for. The lead has said the rest."""
-    wanted = ("Design point", "Sensitivities") if math.isfinite(result.beta) else ()
-    return [table for table in result_tables(result)[1:] if table.title in wanted] + life_tables(result, brief=True)
 
 
 def _situations(result: Result) -> dict[str, Any]:
     """A study's own labels and leading parameters, or else each situation's place."""
-    problem, count = result._problem, np.size(result.beta)
+    problem = result._problem
+    count = np.size(result.beta)
     grid = problem and anatomy(problem).situations
     columns = {"situation": np.arange(count)}
     if grid and len(problem.shape) == 1:
@@ -62,6 +69,7 @@ def _situations(result: Result) -> dict[str, Any]:
 
 
 def batch_table(result: Result, leading: Mapping[str, Any]) -> Table:
+    """A row for each situation, beginning with the `leading` columns."""
     columns = {**leading, **result.found, "beta": result.beta, "pf": result.pf}
     if result.pf_cov is not None:
         columns["pf_cov"] = result.pf_cov
@@ -77,7 +85,8 @@ def batch_table(result: Result, leading: Mapping[str, Any]) -> Table:
 
 def _summary(result: Result) -> list[tuple[str, Any]]:
     rows: list[tuple[str, Any]] = [("status", result.status), *result.found.items()]
-    rows += [("β", result.beta), ("pf", result.pf)] if np.isfinite(result.beta) else []
+    if np.isfinite(result.beta):
+        rows += [("β", result.beta), ("pf", result.pf)]
     if result.pf_cov is not None and np.isfinite(result.pf_cov):
         rows.append(("cov of pf", result.pf_cov))
     if result.pf_interval is not None:
@@ -87,7 +96,13 @@ def _summary(result: Result) -> list[tuple[str, Any]]:
     scalars = {key: value for key, value in result.details.items() if isinstance(value, str | int | float)}
     rows += [(key.replace("_", " "), value) for key, value in scalars.items()]
     rows += [("calls", result.calls), ("seconds", round(result.seconds, 3))]
-    return rows if result.seed is None else [*rows, ("seed", str(result.seed))]
+    if result.seed is not None:
+        rows.append(("seed", str(result.seed)))
+    return rows
+
+
+def _is_list_of_records(value: Any) -> bool:
+    return isinstance(value, list | tuple) and bool(value) and isinstance(value[0], Mapping)
 
 
 def _records_table(key: str, records: Any) -> Table:
