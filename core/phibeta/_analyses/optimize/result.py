@@ -15,7 +15,13 @@ from phibeta._solving import titled
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# So many parameters fit side by side in the figure, and so many in a sentence or a row of key figures.
 _MOST_PANELS = 4
+_MOST_NAMED = 6
+# A value within this share of its range from a bound is at it, but for the search's tolerance.
+_AT_BOUND = 1e-6
+# A weak design's expected cost could flatten the minimum out of sight, so the axis is cut beyond this ratio to it.
+_MOST_COST_RATIO = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +99,8 @@ class Optimum(Output):
     def tables(self) -> list[Table]:
         design = [(name, value, *self.bounds[name], self._at_bound(name)) for name, value in self.found.items()]
         betas = [
-            (each.name or "g", each.target_beta, each.beta, each.checked_beta, *each.checked_interval)
-            for each in self.limit_states
+            (state.name or "g", state.target_beta, state.beta, state.checked_beta, *state.checked_interval)
+            for state in self.limit_states
         ]
         return [
             Table(titled(self.title, f"least {self.minimize}"), ("parameter", "value", "from", "to", "note"), design),
@@ -105,13 +111,14 @@ class Optimum(Output):
 
     def _at_bound(self, name: str) -> str:
         low, high = self.bounds[name]
-        return "at its bound" if min(self.found[name] - low, high - self.found[name]) < 1e-6 * (high - low) else ""
+        gap = min(self.found[name] - low, high - self.found[name])
+        return "at its bound" if gap < _AT_BOUND * (high - low) else ""
 
     def _present(self) -> Presentation:
         task = Table(
             "What was asked",
             ("what", "formula"),
-            [("minimize", self.minimize), *(("subject to", each) for each in self.subject_to)],
+            [("minimize", self.minimize), *(("subject to", condition) for condition in self.subject_to)],
         )
         return Presentation(
             heading=f"Best design by {self.solver}",
@@ -119,11 +126,12 @@ class Optimum(Output):
             lead=self._lead(),
             failure="The target is out of reach." if self.status == "unreachable" else why_not_ok(self.status, False),
             key_figures=[
-                *(KeyFigure(name, span(value, ".5g")) for name, value in list(self.found.items())[:6]),
+                *(KeyFigure(name, span(value, ".5g")) for name, value in list(self.found.items())[:_MOST_NAMED]),
                 KeyFigure("cost", span(self.cost, ".5g")),
                 KeyFigure("reliability index β", span(self.beta), f"{span(self.checked_beta)} by auto"),
             ],
-            main=lambda: self.tables()[: 1 + (len(self.limit_states) > 1)],
+            # The lead gives the β of a single limit state.
+            main=lambda: self.tables() if len(self.limit_states) > 1 else self.tables()[:1],
             drawings=lambda: [
                 Drawing("The cost and β along each parameter, with the others at the optimum.", self._draw)
             ],
@@ -135,19 +143,26 @@ class Optimum(Output):
         )
 
     def _lead(self) -> str:
-        design = ", ".join(f"{name} = {value:.5g}" for name, value in list(self.found.items())[:6]) + ", …" * (
-            len(self.found) > 6
-        )
-        betas = [
-            f"{beta:.{digits}f} by {by}"
-            for beta, digits, by in ((self.beta, 3, self.solver), (self.checked_beta, 2, "auto"))
-            if math.isfinite(beta)
-        ]
-        beta = f"β is {' and '.join(betas[-1:] if self.solver == 'auto' else betas)}" if betas else "β is not known"
+        values = [f"{name} = {value:.5g}" for name, value in self.found.items()]
+        if len(values) > _MOST_NAMED:
+            values = [*values[:_MOST_NAMED], "…"]
+        design = ", ".join(values)
+        beta = self._beta_in_words()
         if self.status == "unreachable":
             return f"No design within the bounds meets what is asked. The nearest is {design}, where {beta}."
-        doubt = "" if self.ok else " Do not rely on it: the warnings say why."
-        return f"The least cost is {self.cost:.5g}, at {design}. There {beta}.{doubt}"
+        caution = "" if self.ok else " Do not rely on it: the warnings say why."
+        return f"The least cost is {self.cost:.5g}, at {design}. There {beta}.{caution}"
+
+    def _beta_in_words(self) -> str:
+        # If the solver is auto, the check takes its place.
+        by_solver = {}
+        if math.isfinite(self.beta):
+            by_solver[self.solver] = f"{self.beta:.3f}"
+        if math.isfinite(self.checked_beta):
+            by_solver["auto"] = f"{self.checked_beta:.2f}"
+        if not by_solver:
+            return "β is not known"
+        return "β is " + " and ".join(f"{beta} by {solver}" for solver, beta in by_solver.items())
 
     def _draw(self) -> Figure:
         from phibeta import _drawing
@@ -159,21 +174,22 @@ class Optimum(Output):
             profile = self.profiles[name]
             _drawing.axes(upper).plot(profile.values, profile.cost, color=_drawing.GREY)
             upper.plot(self.found[name], self.cost, "o", color="black", clip_on=False)
-            for each, colour in zip(self.limit_states, _drawing.COLOURS, strict=False):
+            for state, colour in zip(self.limit_states, _drawing.COLOURS, strict=False):
                 _drawing.axes(lower).plot(
-                    profile.values, profile.beta[each.name], color=colour, label=_drawing.literal(each.name)
+                    profile.values, profile.beta[state.name], color=colour, label=_drawing.literal(state.name)
                 )
-                lower.plot(self.found[name], each.beta, "o", color=colour, clip_on=False)
-                lower.axhline(each.target_beta, color=_drawing.GREY, linestyle="--", linewidth=1)
+                lower.plot(self.found[name], state.beta, "o", color=colour, clip_on=False)
+                lower.axhline(state.target_beta, color=_drawing.GREY, linestyle="--", linewidth=1)
             lower.set_xlabel(_drawing.literal(name))
-        costs = np.concatenate([each.cost for each in self.profiles.values()])
-        if costs.max(initial=0) > 4 * self.cost > 0:
-            # A weak design's expected cost would flatten the minimum out of sight.
+        costs = np.concatenate([profile.cost for profile in self.profiles.values()])
+        if costs.max(initial=0) > _MOST_COST_RATIO * self.cost > 0:
             panels[0, 0].set_ylim(min(costs.min(), 0.9 * self.cost), 2 * self.cost)
         panels[0, 0].set_ylabel("cost")
         panels[1, 0].set_ylabel("reliability index β")
         _drawing.legend(panels[1, 0])
-        notes = ["Dots are the optimum.", *["Dashed lines are targets."] * math.isfinite(self.target_beta)]
+        notes = ["Dots are the optimum."]
+        if math.isfinite(self.target_beta):
+            notes.append("Dashed lines are targets.")
         return _drawing.finish_panels(figure, self, notes)
 
     def __repr__(self) -> str:
