@@ -1,4 +1,4 @@
-"""The value of a parameter that gives a target β."""
+"""The value of a parameter that gives a target β, by the secant method on a solver's β."""
 
 from __future__ import annotations
 
@@ -8,13 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._base import Array, InputError, Numbers, as_numbers, common_shape, shape_of, shorten
+from phibeta._base import Array, InputError, Kind, Notice, Numbers, as_numbers, common_shape, shape_of, shorten
 from phibeta._distributions import normal_density
 from phibeta._numerics import roots
 from phibeta._problem import Problem, value_of
 from phibeta._solving import Result, Run, amended
 
+# FORM's β of a smooth g is good to about this, so the secants can do no better.
 _BETA_TOLERANCE = 1e-7
+# A noisy β comes no nearer its target than so many times its noise.
+_NOISES_TOLERATED = 2
+# A sampled β is near enough within this share of its standard error, which then adds little to that error.
+_STANDARD_ERRORS_TOLERATED = 0.5
+# A model that was given a wide step has an error of its own, which is taken to be the step over this.
+_STEP_OVER_MODEL_ERROR = 50
+# The first step is this share of the value, or this much if the value is zero. That is the size of a usual cov.
+_FIRST_STEP = 0.1
 
 
 def find_value(run: Run, solver: str, options: Mapping[str, Any], name: str, target: Numbers) -> tuple[Problem, Result]:
@@ -24,38 +33,55 @@ def find_value(run: Run, solver: str, options: Mapping[str, Any], name: str, tar
     target = as_numbers(target, "target_beta")
     shape = common_shape({"the problem": run.problem.shape, "target_beta": shape_of(target)})
     start = np.broadcast_to(value_of(run.problem, name), shape)
-    noise = run.space.step / 50 if run.space.expensive else 0.0
-    latest: list[Any] = []
+    model_error = run.space.step / _STEP_OVER_MODEL_ERROR if run.space.expensive else 0.0
+    problem = run.problem
+    result: Result | None = None
 
-    def miss(values: Array) -> tuple[Array, Numbers]:
-        problem = run.problem.with_values({name: values})
-        # On a function the search keeps to the points that a checkpoint holds.
-        warm = solver == "form" and shape and latest and "step" not in latest[1].details
-        result = run.solve(solver, problem, **{**options, **({"start_u": latest[1].design_point_u} if warm else {})})
-        if warm:
-            result = amended(result, options={**result.options, "start_u": options.get("start_u")})
-        if result.status == "not-applicable":
-            raise InputError(result.warnings[0])
-        latest[:] = problem, result
-        return np.asarray(result.beta - target), beta_tolerance(result) + noise
+    def residual(values: Array) -> tuple[Array, Numbers]:
+        """β less its target, and the tolerance on that."""
+        nonlocal problem, result
+        trial = run.problem.with_values({name: values})
+        result = _solve(run, solver, trial, options, previous=result if shape else None)
+        problem = trial
+        return np.asarray(result.beta - target), beta_tolerance(result) + model_error
 
-    search = roots.secant(miss, start, np.where(start == 0, 0.1, 0.1 * np.abs(start)))
-    problem, result = latest
+    search = roots.secant(residual, start, np.where(start == 0, _FIRST_STEP, _FIRST_STEP * np.abs(start)))
+    assert result is not None
     found = {name: np.where(search.converged, search.value, np.nan)[()]}
     if search.converged.all():
         return problem, replace(result, found=found)
-    at = int(np.argmin(search.converged))
-    wanted = np.broadcast_to(target, shape).flat[at]
-    lowest, highest = (extreme.flat[at] + wanted for extreme in (search.lowest, search.highest))
-    seen = f"the values tried gave β from {lowest:.4g} to {highest:.4g}" if lowest == lowest else "no value gave a β"
-    where = f" in {np.sum(~search.converged):,} of {search.converged.size:,} situations" if shape else ""
     beta = np.where(search.converged, result.beta, np.nan)[()]
-    warning = f"no value of {name} was found that gives β = {wanted:g}{where}; {seen}"
+    warning = _why_not_found(name, np.broadcast_to(target, shape), search)
     return problem, Result(solver=result.solver, beta=beta, found=found, warnings=(warning,))
 
 
+def _solve(run: Run, solver: str, problem: Problem, options: Mapping[str, Any], previous: Result | None) -> Result:
+    """FORM on a formula starts from the `previous` design points. On a function, whose result states its step, it
+    keeps to the points that a checkpoint holds."""
+    if solver == "form" and previous is not None and "step" not in previous.details:
+        result = run.solve(solver, problem, **{**options, "start_u": previous.design_point_u})
+        result = amended(result, options={**result.options, "start_u": options.get("start_u")})
+    else:
+        result = run.solve(solver, problem, **options)
+    if result.status == "not-applicable":
+        raise InputError(result.warnings[0])
+    return result
+
+
+def _why_not_found(name: str, targets: Array, search: roots.Roots) -> Notice:
+    """It describes the first situation that has no value."""
+    first = int(np.argmin(search.converged))
+    target = targets.flat[first]
+    lowest = search.lowest.flat[first] + target
+    highest = search.highest.flat[first] + target
+    seen = "no value gave a β" if np.isnan(lowest) else f"the values tried gave β from {lowest:.4g} to {highest:.4g}"
+    where = f" in {np.sum(~search.converged):,} of {search.converged.size:,} situations" if targets.shape else ""
+    return Notice(f"no value of {name} was found that gives β = {target:g}{where}; {seen}", Kind.NO_ANSWER)
+
+
 def beta_tolerance(result: Result) -> Numbers:
-    """How near a target a β can usefully come: for a sampled one, half its standard error; for a noisy g, its noise."""
+    """How near a target this β can usefully come, given its sampling error or g's noise."""
     if result.pf_cov is None:
-        return np.maximum(2 * result.details.get("noise", 0.0), _BETA_TOLERANCE)
-    return np.fmax(0.5 * result.pf_cov * result.pf / normal_density(result.beta), _BETA_TOLERANCE)
+        return np.maximum(_NOISES_TOLERATED * result.details.get("noise", 0.0), _BETA_TOLERANCE)
+    standard_error = result.pf_cov * result.pf / normal_density(result.beta)
+    return np.fmax(_STANDARD_ERRORS_TOLERATED * standard_error, _BETA_TOLERANCE)

@@ -9,50 +9,68 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._analyses.response import derivative
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
 from phibeta._distributions import Distribution, made_from, with_moments
 from phibeta._formula import canonical
+from phibeta._numerics import adaptive_difference
 from phibeta._problem import Problem, anatomy, rebuilt, value_of
-from phibeta._solving import Evaluator, Result, Space, amended
+from phibeta._solving import DEFAULT_STEP, Evaluator, Result, Space, amended
 
-_ALIGNED = 0.99
-_LONGEST_STEP = 1e9
 _MOMENTS = ("mean", "std")
+# At a regular design point the gradient lies along α. The cosine between them must exceed this, which is 8°,
+_LEAST_COSINE = 0.99
+# less so many times the noise, which turns the gradient.
+_COSINE_LOST_TO_NOISE = 5
+# A point farther than this from g = 0, in u, lies at a jump of g. The distance is well above any search's tolerance.
+_FARTHEST_FROM_SURFACE = 0.2
+# A change of θ should move β by about g's own step in u. A smooth g allows one so many times finer.
+_FINER_IF_SMOOTH = 10
+# A number with no std is first taken to vary as a usual variable does, by its size over this,
+_SIZE_OVER_SCALE = 10
+# or by this if it is zero.
+_SCALE_OF_ZERO = 0.1
+# A moment moves by at most so many std, or by the mean's own scale. Beyond that it would be another variable.
+_MOST_STDS = 3
+# A parameter may be in any unit, so its step may grow this far in search of a response.
+_LONGEST_STEP = 1e9
 
 
 def with_sensitivities(problem: Problem, evaluator: Evaluator, result: Result, names: Any = True) -> Result:
-    """To the numbers that `names` lists, or if it is True to all the moments, parameters and constants.
+    """The result with dβ/dθ for each θ that `names` lists, or if it is True for all moments, parameters and constants.
 
     A mean moves with its std held, and the reverse. A parameter moves everything written in terms of it.
     """
-    keys = _keys(problem, names)
+    keys = _checked_keys(problem, names) if isinstance(names, Iterable) else _all_keys(problem)
     if not result.design_point_u:
-        note = f"no sensitivities: they need a design point, and {result.solver} gave none"
-        return amended(result, warnings=(*result.warnings, Notice(note, Kind.SENSITIVITY)))
+        return _with_notes(result, [f"no sensitivities: they need a design point, and {result.solver} gave none"])
     with np.errstate(all="ignore"):
-        point = _DesignPoint(problem, evaluator, result)
-        found = {key: np.reshape(point.sensitivity(key), problem.shape)[()] for key in keys}
-    notes = _what_moves(problem, keys)
-    if np.any(~point.regular & np.isfinite(result.beta)):
+        tangent = _TangentPlane(problem, evaluator, result)
+        sensitivities = {key: np.reshape(tangent.sensitivity(key), problem.shape)[()] for key in keys}
+    notes = _notes_on_derived_variables(problem, keys)
+    if np.any(~tangent.is_regular & np.isfinite(result.beta)):
         notes.append("no sensitivities where the design point lies on a corner or a jump of the limit surface")
-    if lost := [key for key, values in found.items() if np.any(point.regular & np.isnan(values))]:
-        notes.append(f"β has no derivative to {shorten(', '.join(lost))} that differences could find")
+    missing = [key for key, values in sensitivities.items() if np.any(tangent.is_regular & np.isnan(values))]
+    if missing:
+        notes.append(f"β has no derivative to {shorten(', '.join(missing))} that differences could find")
     if result.solver != "form":
         notes.append("the sensitivities are those of FORM's β at the nearest design point")
-    notices = [Notice(note, Kind.SENSITIVITY) for note in notes]
-    return amended(result, sensitivities=found, warnings=(*result.warnings, *notices))
+    return _with_notes(amended(result, sensitivities=sensitivities), notes)
 
 
-def _keys(problem: Problem, names: Any) -> list[str]:
-    if isinstance(names, str):
-        names = [names]
-    if not isinstance(names, Iterable):
-        random = anatomy(problem).random
-        spread = [name for name, each in random.items() if np.all(np.isfinite(_as_given(each).std))]
-        moments = [f"{name}.{key}" for name in spread for key in _MOMENTS]
-        return [*moments, *problem.parameters, *(name for name in problem.variables if name not in random)]
-    keys = list(names)
+def _with_notes(result: Result, notes: list[str]) -> Result:
+    return amended(result, warnings=(*result.warnings, *(Notice(note, Kind.SENSITIVITY) for note in notes)))
+
+
+def _all_keys(problem: Problem) -> list[str]:
+    random = anatomy(problem).random
+    with_variance = [name for name, variable in random.items() if np.all(np.isfinite(_as_given(variable).std))]
+    moments = [f"{name}.{moment}" for name in with_variance for moment in _MOMENTS]
+    constants = [name for name in problem.variables if name not in random]
+    return [*moments, *problem.parameters, *constants]
+
+
+def _checked_keys(problem: Problem, names: Iterable[Any]) -> list[str]:
+    keys = [names] if isinstance(names, str) else list(names)
     for key in keys:
         if not isinstance(key, str):
             raise InputError(f'sensitivities takes True, or names such as ["k", "R.mean"], not {shorten(repr(key))}')
@@ -60,120 +78,152 @@ def _keys(problem: Problem, names: Any) -> list[str]:
     return keys
 
 
-class _DesignPoint:
-    """Arrays have the problem's shape, but for `_u`, which is as the Space wants it."""
+class _TangentPlane:
+    """g at the design point u*. A change of θ moves β by the change in g(u*) over |∇g|.
+
+    Arrays have the problem's shape, but for `_u`, which is (dimension,) or (dimension, situations), as in the Space.
+    """
 
     def __init__(self, problem: Problem, evaluator: Evaluator, result: Result) -> None:
-        self._problem, self._evaluator, self._anatomy = problem, evaluator, anatomy(problem)
+        self._problem = problem
+        self._evaluator = evaluator
+        self._anatomy = anatomy(problem)
         space = Space(problem, evaluator)
-        if not space.exact and isinstance(step := result.details.get("step"), float):
+        # The search's own step gives the same gradient, at points that a checkpoint already holds.
+        step = result.details.get("step")
+        if not space.exact and isinstance(step, float):
             space = space.with_step(step)
-        self._flat = (space.size,) if space.size > 1 else ()
-        self._u, alpha = (
-            np.reshape(list(each.values()), (-1, *self._flat)) for each in (result.design_point_u, result.alpha)
-        )
+        self._flat_shape = (space.size,) if space.size > 1 else ()
+        self._u = self._as_rows(result.design_point_u)
         g, gradient = space.gradient(self._u)
-        steepness = np.hypot.reduce(np.abs(gradient), axis=0)
+        gradient_norm = np.hypot.reduce(np.abs(gradient), axis=0)
+
         # At a corner the gradient of one side is not normal to the surface, and the formula does not hold.
-        aligned = -np.sum(gradient * alpha, axis=0) > (_ALIGNED - 5 * space.noise) * steepness
-        on_surface = np.abs(g) < max(0.2, space.step) * steepness
-        self.regular = self._shaped(aligned & on_surface)
-        self._g, self._steepness = self._shaped(g), np.where(self.regular, self._shaped(steepness), np.nan)
-        self._noise, self._reach = space.noise, space.step if space.step > 1e-4 else space.step / 10
-        self._inputs = self._inputs_of(space)
+        along_alpha = -np.sum(gradient * self._as_rows(result.alpha), axis=0)
+        is_aligned = along_alpha > (_LEAST_COSINE - _COSINE_LOST_TO_NOISE * space.noise) * gradient_norm
+        is_on_surface = np.abs(g) < max(_FARTHEST_FROM_SURFACE, space.step) * gradient_norm
+        self.is_regular = self._shaped(is_aligned & is_on_surface)
+
+        self._g = self._shaped(g)
+        self._gradient_norm = np.where(self.is_regular, self._shaped(gradient_norm), np.nan)
+        self._noise = space.noise
+        self._change_of_beta = space.step if space.step > DEFAULT_STEP else space.step / _FINER_IF_SMOOTH
+        self._inputs = self._inputs_in(space)
 
     def sensitivity(self, key: str) -> Array:
-        name, _, moment = key.partition(".")
-        if moment in _MOMENTS and name in self._anatomy.random:
+        """dβ/dθ, or NaN where the design point is not regular."""
+        name, _, attribute = key.partition(".")
+        if attribute in _MOMENTS and name in self._anatomy.random:
             variable = _as_given(self._problem.variables[name])
-            size = np.where(variable.std > 0, variable.std, _size(variable.mean))
-            longest = np.maximum(3 * size, np.abs(variable.mean) / 10)
-            return self._by_differences(partial(self._moved, name, moment), size, longest)
-        if not moment and not self._acts_through_numbers(key):
+            scale = np.where(variable.std > 0, variable.std, _scale_of(variable.mean))
+            longest_step = np.maximum(_MOST_STDS * scale, np.abs(variable.mean) / _SIZE_OVER_SCALE)
+            return self._by_differences(partial(self._with_moment_moved, name, attribute), scale, longest_step)
+        if not attribute and not self._may_act_through_other_numbers(key):
             if key not in self._anatomy.g.names:
-                return 0 / self._steepness
+                return 0 / self._gradient_norm
             if not self._anatomy.g.models:
-                return self._slopes[key] / self._steepness  # type: ignore[no-any-return]
-        value = value_of(self._problem, key)
-        return self._by_differences(partial(self._shifted, key), _size(value), np.maximum(_size(value), _LONGEST_STEP))
+                return self._exact_slopes[key] / self._gradient_norm  # type: ignore[no-any-return]
+        scale = _scale_of(value_of(self._problem, key))
+        return self._by_differences(partial(self._with_value_moved, key), scale, np.maximum(scale, _LONGEST_STEP))
 
-    def _by_differences(self, changed: Callable[[Numbers], Problem], size: Numbers, longest: Numbers) -> Array:
-        """`size` is a first guess at a change that matters."""
+    def _by_differences(self, moved: Callable[[Numbers], Problem], scale: Numbers, longest_step: Numbers) -> Array:
+        """`moved` gives the problem after a change of θ, and `scale` is a first guess at one that moves β by 1."""
+        return adaptive_difference.derivative(
+            lambda change: self._change_in(moved(change)),
+            self.is_regular,
+            first_step=(self._change_of_beta * scale)[()],
+            longest_step=longest_step,
+            target_change=self._change_of_beta,
+            noise=self._noise,
+        )
 
-        def response(change: Numbers) -> tuple[Array, Array]:
-            space = Space(changed(change), self._evaluator)
-            if self._anatomy.g.models:
-                terms = [self._shaped(space.g(self._u)) - self._g]
-            else:
-                shifts = {name: each - self._inputs[name] for name, each in self._inputs_of(space).items()}
-                terms = [np.where(each == 0, 0.0, each * self._slopes[name]) for name, each in shifts.items()]
-            return sum(terms) / self._steepness, sum(map(np.abs, terms)) / self._steepness
-
-        return derivative(response, ((self._reach * size)[()], longest), self.regular, self._reach, self._noise)
+    def _change_in(self, problem: Problem) -> adaptive_difference.Change:
+        """The change of β in a nearby problem. For a formula it is the chain rule's sum, which costs no call."""
+        space = Space(problem, self._evaluator)
+        if self._anatomy.g.models:
+            terms = [self._shaped(space.g(self._u)) - self._g]
+        else:
+            shifts = {name: values - self._inputs[name] for name, values in self._inputs_in(space).items()}
+            # An input that has not moved adds nothing, even if its slope is infinite.
+            terms = [np.where(shift == 0, 0.0, shift * self._exact_slopes[name]) for name, shift in shifts.items()]
+        return adaptive_difference.Change(
+            net=sum(terms) / self._gradient_norm, gross=sum(map(np.abs, terms)) / self._gradient_norm
+        )
 
     @cached_property
-    def _slopes(self) -> dict[str, Numbers]:
-        """Of a formula, exactly, to each of its inputs."""
+    def _exact_slopes(self) -> dict[str, Numbers]:
+        """A formula's derivative to each of its inputs."""
         names = tuple(self._inputs)
-        return dict(zip(names, self._anatomy.g.derivatives(names).gradient(self._inputs)[1:], strict=True))
+        _, *slopes = self._anatomy.g.derivatives(names).gradient(self._inputs)
+        return dict(zip(names, slopes, strict=True))
 
-    def _inputs_of(self, space: Space) -> dict[str, Numbers]:
-        values = dict(zip(space.names, space.to_x(self._u), strict=True)) | dict(space.constants)
-        return {name: self._shaped(each) for name, each in values.items() if name in self._anatomy.g.names}
+    def _inputs_in(self, space: Space) -> dict[str, Numbers]:
+        """The value at u* of each name that g uses."""
+        inputs = dict(zip(space.names, space.to_x(self._u), strict=True)) | dict(space.constants)
+        return {name: self._shaped(values) for name, values in inputs.items() if name in self._anatomy.g.names}
+
+    def _as_rows(self, by_name: Mapping[str, Numbers]) -> Array:
+        return np.reshape(list(by_name.values()), (-1, *self._flat_shape))
 
     def _shaped(self, values: Numbers) -> Numbers:
-        return np.reshape(values, self._problem.shape) if np.shape(values) == self._flat else values
+        return np.reshape(values, self._problem.shape) if np.shape(values) == self._flat_shape else values
 
-    def _acts_through_numbers(self, name: str) -> bool:
+    def _may_act_through_other_numbers(self, name: str) -> bool:
         """Whether another parameter, a variable or a correlation may be written in terms of it."""
+        # A digit may come before the name, as in 2k, but no letter.
         return bool(re.search(rf"(?<![^\W\d]){re.escape(canonical(name))}\b", self._formulas_of_numbers))
 
     @cached_property
     def _formulas_of_numbers(self) -> str:
-        values = [value for section in self._anatomy.given for value in section.values()]
-        values += [
-            each for table in values if isinstance(table, Mapping) for key, each in table.items() if key != "dist"
-        ]
-        texts = [each for each in values if isinstance(each, str)]
-        return " ".join(map(canonical, [*texts, *self._problem.define.values()])) if texts else ""
+        """The text of all numbers that are given as formulas, and of the definitions that those might use."""
+        given = [value for section in self._anatomy.given for value in section.values()]
+        tables = [value for value in given if isinstance(value, Mapping)]
+        given += [value for table in tables for key, value in table.items() if key != "dist"]
+        texts = [value for value in given if isinstance(value, str)]
+        if not texts:
+            return ""
+        return " ".join(map(canonical, [*texts, *self._problem.define.values()]))
 
-    def _shifted(self, key: str, change: Numbers) -> Problem:
+    def _with_value_moved(self, key: str, change: Numbers) -> Problem:
         return self._problem.with_values({key: value_of(self._problem, key) + change})
 
-    def _moved(self, name: str, moment: str, change: Numbers) -> Problem:
+    def _with_moment_moved(self, name: str, moment: str, change: Numbers) -> Problem:
         given = self._anatomy.given
         variable = _with_moment(self._problem.variables[name], moment, change)
         return rebuilt(self._problem, given._replace(variables=given.variables | {name: variable}))
 
 
-def _size(value: Numbers) -> Numbers:
-    return np.where(value == 0, 0.1, np.abs(value) / 10)
+def _scale_of(value: Numbers) -> Numbers:
+    return np.where(value == 0, _SCALE_OF_ZERO, np.abs(value) / _SIZE_OVER_SCALE)
 
 
 def _parent(variable: Distribution) -> Distribution | None:
+    """The variable that this one truncates or maximises, if it does."""
     parent, numbers = made_from(variable)
-    return parent if any(each is not None for each in numbers.values()) else None
+    return parent if any(number is not None for number in numbers.values()) else None
 
 
 def _as_given(variable: Distribution) -> Distribution:
-    """Before any truncation or maximum."""
+    """The variable before any truncation or maximum."""
     parent = _parent(variable)
     return variable if parent is None else _as_given(parent)
 
 
 def _with_moment(variable: Distribution, moment: str, change: Numbers) -> Distribution:
-    if (parent := _parent(variable)) is None:
+    """The variable with that moment changed as it was given, and then truncated or maximised as before."""
+    parent = _parent(variable)
+    if parent is None:
         moments = {"mean": variable.mean, "std": variable.std}
-        return with_moments(variable, **moments | {moment: moments[moment] + change})
-    parent, numbers = _with_moment(parent, moment, change), made_from(variable)[1]
-    return (
-        parent.truncated(numbers["lower"], numbers["upper"])
-        if numbers["n"] is None
-        else parent.maximum_of(numbers["n"])
-    )
+        moments[moment] = moments[moment] + change
+        return with_moments(variable, **moments)
+    moved_parent = _with_moment(parent, moment, change)
+    _, numbers = made_from(variable)
+    if numbers["n"] is None:
+        return moved_parent.truncated(numbers["lower"], numbers["upper"])
+    return moved_parent.maximum_of(numbers["n"])
 
 
-def _what_moves(problem: Problem, keys: list[str]) -> list[str]:
+def _notes_on_derived_variables(problem: Problem, keys: list[str]) -> list[str]:
     return [
         f"{name} is a {variable.name} variable: the sensitivities to {name}.mean and {name}.std are to those of the "
         f"{_as_given(variable).name} that it is made from, with its bounds or count held"

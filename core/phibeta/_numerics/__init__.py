@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
-    from phibeta._numerics import differences, hlrf, importance, intervals, roots, sequential, subset
+    from phibeta._numerics import (
+        adaptive_difference,
+        differences,
+        hlrf,
+        importance,
+        intervals,
+        roots,
+        sequential,
+        subset,
+    )
     from phibeta._numerics.importance import ImportanceSampler, Terms
     from phibeta._numerics.mixture import Component, Mixture, blend
     from phibeta._numerics.mixture_fit import fit_mixture
