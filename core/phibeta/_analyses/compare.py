@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,12 +25,14 @@ from phibeta._base import (
     span,
     unknown,
 )
-from phibeta._host import fold, registry
+from phibeta._host import Solver, fold, registry
 from phibeta._problem import Problem, anatomy
 from phibeta._solving import Result, Seed, design_point_drawings, titled
 from phibeta._workers import Model, stored_seed
 
 _USAGE = 'compare(problem, ["form", "sorm"], seed=1)'
+# The keywords of `solve` that every solver is given. A comparison has no parameter to find.
+_SHARED_SETTINGS = frozenset(solve.__kwdefaults__ or ()) - {"find", "target_beta"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -73,52 +75,58 @@ class Comparison(Output):
         return iter(self.results)
 
     def tables(self) -> list[Table]:
+        return [self._table(self.results)]
+
+    def _table(self, results: Sequence[Result]) -> Table:
         rows = [
             (
-                each.solver,
-                each.beta,
-                each.pf,
-                round(100 * (each.pf / self.reference_pf - 1), 1),
-                None if each.pf_cov is None else round(100 * each.pf_cov, 1),
-                each.calls,
-                round(each.seconds, 3),
-                each.status,
+                result.solver,
+                result.beta,
+                result.pf,
+                round(100 * (result.pf / self.reference_pf - 1), 1),
+                None if result.pf_cov is None else round(100 * result.pf_cov, 1),
+                result.calls,
+                round(result.seconds, 3),
+                result.status,
             )
-            for each in self.results
+            for result in results
         ]
         what = f"error in pf against {self.reference}" if self.reference else "solvers compared"
-        what += "" if self.seed is None else f"; seed {self.seed}"
+        if self.seed is not None:
+            what += f"; seed {self.seed}"
         columns = ("solver", "β", "pf", "error %", "cov %", "calls", "seconds", "status")
-        return [Table(titled(self.title, what), columns, rows)]
+        return Table(titled(self.title, what), columns, rows)
 
     def _lead(self) -> str:
-        answers = [each.beta for each in self.results if each.ok]
+        answers = [result.beta for result in self.results if result.ok]
         if not answers:
             return "No solver gave a trustworthy answer."
-        ends = span(answers)
-        spread = (
-            f"{len(answers)} of {len(self.results)} solvers answer, with β {'from' if ' to ' in ends else '='} {ends}."
-        )
+        lowest, highest = f"{min(answers):.3f}", f"{max(answers):.3f}"
+        betas = f"β = {lowest}" if lowest == highest else f"β from {lowest} to {highest}"
+        spread = f"{len(answers)} of {len(self.results)} solvers answer, with {betas}."
         if not self.reference:
             return f"{spread} None of them has an error bound; add auto to judge them by."
-        return (
-            f"β = {-special.ndtri(self.reference_pf):.3f} (pf = {self.reference_pf:.2e}), by {self.reference}. {spread}"
-        )
+        reference_beta = -special.ndtri(self.reference_pf)
+        return f"β = {reference_beta:.3f} (pf = {self.reference_pf:.2e}), by {self.reference}. {spread}"
 
     def _main(self) -> list[Table | str]:
-        [table] = self.tables()
-        idle = [each.solver for each in self.results if each.status == "not-applicable"]
-        applying = replace(table, rows=[row for row in table.rows if row[0] not in idle])
-        return [*[applying] * bool(applying.rows), *[f"Not applicable: {', '.join(idle)}."] * bool(idle)]
+        applying = [result for result in self.results if _applies(result)]
+        others = [result.solver for result in self.results if not _applies(result)]
+        parts: list[Table | str] = []
+        if applying:
+            parts.append(self._table(applying))
+        if others:
+            parts.append(f"Not applicable: {', '.join(others)}.")
+        return parts
 
     def _present(self) -> Presentation:
-        answers = [each.beta for each in self.results if each.ok]
+        answers = [result.beta for result in self.results if result.ok]
         return Presentation(
             heading="Comparison of solvers",
             title=self.title or "Comparison of solvers",
             lead=self._lead(),
             main=self._main,
-            options={each.solver: each.options for each in self.results if each.status != "not-applicable"},
+            options={result.solver: result.options for result in self.results if _applies(result)},
             failure="No solver gave a trustworthy answer.",
             key_figures=[
                 KeyFigure("reliability index β", span(answers), f"from {len(answers)} of {len(self.results)} solvers"),
@@ -134,9 +142,10 @@ class Comparison(Output):
         from phibeta._analyses.comparison_figure import comparison
 
         yield Drawing("The solvers compared.", lambda: comparison(self))
-        if found := [each for each in self.results if each.design_point]:
-            fullest = max(found, key=lambda each: len(each.details.get("design_points", ())))
-            yield from design_point_drawings(fullest)
+        searched = [result for result in self.results if result.design_point]
+        if searched:
+            with_most_points = max(searched, key=lambda result: len(result.details.get("design_points", ())))
+            yield from design_point_drawings(with_most_points)
 
     def __repr__(self) -> str:
         return str(self)
@@ -169,55 +178,79 @@ def compare(
     >>> [each.status for each in pb.compare(pb.load("shaft"), ["form", "system-form"])]
     ['ok', 'not-applicable']
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"compare takes a Problem, which phibeta.load reads from a study. Write it like {_USAGE}")
-    if not isinstance(solvers, Iterable | None):
-        raise InputError(f"the solvers are a list of names. Write it like {_USAGE}")
-    if problem.size > 1:
-        raise InputError(f"compare takes one situation, not a batch of {problem.size:,}; use solve or sweep")
-    if solvers is None and any(isinstance(each, Model) for each in anatomy(problem).functions.values()):
-        raise InputError("this problem calls an expensive model, so name the solvers to compare")
-    names = [solvers] if isinstance(solvers, str) else solvers
-    usual = [each for each in registry().records("solver") if not each.only_by_name]
-    chosen = usual if names is None else [registry().find("solver", name) for name in names]
-    shared = set(solve.__kwdefaults__ or ()) - {"find", "target_beta"}
-    known = sorted(shared.union(*(solver.options for solver in chosen)))
-    for key in settings:
-        if key not in known:
-            raise unknown("option", key, known)
-    seed = Seed(stored_seed(settings.get("checkpoint")) if seed is None else seed).use()
-    results = []
-    for solver in chosen:
-        own = {key: value for key, value in settings.items() if key in shared or key in solver.options}
-        results.append(_attempt(problem, solver.name, seed, own))
+    _check_arguments(problem, solvers)
+    chosen = _chosen_solvers(solvers)
+    _check_settings(settings, chosen)
+    if seed is None:
+        seed = stored_seed(settings.get("checkpoint"))
+    seed = Seed(seed).use()
+    results = [_attempt(problem, solver, seed, settings) for solver in chosen]
+    heeded = results
     if solvers is None:
-        results.sort(key=lambda each: each.status == "not-applicable")
+        # Nobody asked by name for the solvers that do not apply, so they come last, and their status says enough.
+        heeded = [result for result in results if _applies(result)]
+        results = sorted(results, key=_applies, reverse=True)
     reference, reference_pf = _reference(problem, results)
     return Comparison(
         title=problem.title,
         results=tuple(results),
         reference=reference,
         reference_pf=reference_pf,
-        seed=seed if any(each.seed is not None for each in results) else None,
-        warnings=tuple(
-            Notice(f"{each.solver}: {text.removeprefix(f'{each.solver}: ')}", kind_of(text))
-            for each in results
-            for text in each.warnings
-            # Nobody asked for these by name, and their status says enough.
-            if solvers is not None or each.status != "not-applicable"
-        ),
+        seed=seed if any(result.seed is not None for result in results) else None,
+        warnings=_warnings_by_solver(heeded),
         _problem=problem,
     )
 
 
-def _attempt(problem: Problem, solver: str, seed: int, settings: dict[str, Any]) -> Result:
+def _check_arguments(problem: Problem, solvers: Sequence[str] | None) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"compare takes a Problem, which phibeta.load reads from a study. Write it like {_USAGE}")
+    if not isinstance(solvers, Iterable | None):
+        raise InputError(f"the solvers are a list of names. Write it like {_USAGE}")
+    if problem.size > 1:
+        raise InputError(f"compare takes one situation, not a batch of {problem.size:,}; use solve or sweep")
+    if solvers is None and any(isinstance(function, Model) for function in anatomy(problem).functions.values()):
+        raise InputError("this problem calls an expensive model, so name the solvers to compare")
+
+
+def _chosen_solvers(names: Sequence[str] | None) -> list[Solver]:
+    if names is None:
+        return [solver for solver in registry().records("solver") if not solver.only_by_name]
+    if isinstance(names, str):
+        names = [names]
+    return [registry().find("solver", name) for name in names]
+
+
+def _check_settings(settings: Mapping[str, Any], solvers: Sequence[Solver]) -> None:
+    known = sorted(_SHARED_SETTINGS.union(*(solver.options for solver in solvers)))
+    for key in settings:
+        if key not in known:
+            raise unknown("option", key, known)
+
+
+def _attempt(problem: Problem, solver: Solver, seed: int, settings: Mapping[str, Any]) -> Result:
+    """A fault of the solver's own becomes its result, so that the others still run. Bad input stops them all."""
+    its_settings = {key: value for key, value in settings.items() if key in _SHARED_SETTINGS or key in solver.options}
     try:
-        return solve(problem, solver, seed=seed, **settings)
+        return solve(problem, solver.name, seed=seed, **its_settings)
     except InputError:
         raise
     except Exception as error:
         reason = Notice(f"{type(error).__name__}: {error}", Kind.NO_ANSWER)
-        return Result(solver=solver, status="error", warnings=(reason,))
+        return Result(solver=solver.name, status="error", warnings=(reason,))
+
+
+def _applies(result: Result) -> bool:
+    return result.status != "not-applicable"
+
+
+def _warnings_by_solver(results: Sequence[Result]) -> tuple[Notice, ...]:
+    """Each begins with its solver's name, once."""
+    warnings = []
+    for result in results:
+        prefix = f"{result.solver}: "
+        warnings += [Notice(prefix + warning.removeprefix(prefix), kind_of(warning)) for warning in result.warnings]
+    return tuple(warnings)
 
 
 def true_pf(problem: Problem) -> tuple[float, str] | None:
@@ -230,12 +263,15 @@ def true_pf(problem: Problem) -> tuple[float, str] | None:
 
 def _reference(problem: Problem, results: Sequence[Result]) -> tuple[str, float]:
     """The study's true pf, or else the answer with the narrowest interval."""
-    if known := true_pf(problem):
+    known = true_pf(problem)
+    if known:
         return "the study's reference", known[0]
-    widths = {
-        each: (each.pf_interval[1] - each.pf_interval[0]) / each.pf for each in results if each.ok and each.pf_interval
+    relative_widths = {
+        result: (result.pf_interval[1] - result.pf_interval[0]) / result.pf
+        for result in results
+        if result.ok and result.pf_interval
     }
-    if not widths:
+    if not relative_widths:
         return "", math.nan
-    best = min(widths, key=widths.__getitem__)
-    return best.solver, best.pf
+    narrowest = min(relative_widths, key=relative_widths.__getitem__)
+    return narrowest.solver, narrowest.pf

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from phibeta._analyses.compare import Comparison
     from phibeta._solving import Result
 
+_LABEL_COLOURS = {"ok": "black", "not-applicable": GREY}
+# The axis spans at least so much of β, or solvers that agree to the last digit would be spread over the page.
+_NARROWEST_AXIS = 0.05
+
 
 def comparison(result: Comparison, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:
     """Each solver's β with its 95 % interval, if it has one, beside the reference.
@@ -39,23 +43,22 @@ def comparison(result: Comparison, path: PathLike | None = None, *, ax: Axes | N
     >>> figure = pb.plots.comparison(pb.compare(pb.load("shaft"), ["fosm", "form", "sorm"]))
     """
     require_kind(result, "comparison", "comparison")
-    if not any(math.isfinite(each.beta) or each.pf_interval for each in result.results):
+    if not any(math.isfinite(answer.beta) or answer.pf_interval for answer in result.results):
         raise NothingToPlot("no solver gave an answer or a bound")
     ax = axes(ax, 1.5 + 0.26 * len(result.results), grid="x")
-    notes = ["Bars are 95 % intervals."] if any(each.pf_interval for each in result.results) else []
-    for row, each in enumerate(result.results):
-        colour = "black" if each.ok else GREY if each.status == "not-applicable" else RED
-        label = _draw_estimate(ax, row, each)
+    notes = ["Bars are 95 % intervals."] if any(answer.pf_interval for answer in result.results) else []
+    for row, answer in enumerate(result.results):
+        colour = _LABEL_COLOURS.get(answer.status, RED)
+        label = _draw_estimate(ax, row, answer)
         ax.text(1.02, row, label, transform=ax.get_yaxis_transform(), va="center", fontsize=SMALL, color=colour)
     if 0 < result.reference_pf < 1:
         beta = -special.ndtri(result.reference_pf)
         ax.axvline(beta, color=GREY, linewidth=1, linestyle="--", zorder=1)
         notes.append(f"The dashed line is {result.reference}, β = {beta:.3f}.")
-    ax.set_yticks(range(len(result.results)), [literal(each.solver, 28) for each in result.results])
+    ax.set_yticks(range(len(result.results)), [literal(answer.solver, 28) for answer in result.results])
     ax.set(ylim=(len(result.results) - 0.4, -0.6), xlabel="reliability index β")
-    # Solvers that agree to the last digit must not be spread over the page.
     low, high = ax.get_xlim()
-    slack = max(0.05 - (high - low), 0) / 2
+    slack = max(_NARROWEST_AXIS - (high - low), 0) / 2
     ax.set_xlim(low - slack, high + slack)
     ax.ticklabel_format(axis="x", useOffset=False)
     return finish(ax, result, path, notes)

@@ -12,6 +12,8 @@ import numpy as np
 from phibeta._base import (
     InputError,
     KeyFigure,
+    Kind,
+    Notice,
     Numbers,
     Output,
     Presentation,
@@ -158,7 +160,7 @@ def evaluate(problem: Problem, *, scheduler: Any = None, timeout: float | None =
         seconds, record = (run.seconds, run.record) if is_new else (0.0, {})
         analyses.append(_Analysis(model=name, arguments=arguments, value=value, seconds=seconds, record=record))
         if is_new and run.failure:
-            warnings.append(f"{name} {run.failure}")
+            warnings.append(Notice(f"{name} {run.failure}", Kind.UNDEFINED))
         return np.float64(value)
 
     values = {name: np.asarray(value, float).flat[0] for name, value in (problem.parameters | means).items()}

@@ -12,11 +12,14 @@ from phibeta._workers import MAX_WORKERS
 
 
 class Session:
-    """A context manager. The keywords are those of `solve`, and `options` holds the ones meant for a solver."""
+    """A context manager. The keywords are those of `solve`, and `options` holds the ones meant for a solver.
+
+    Only `run` needs the `problem`, so a verb that has no single problem may give None.
+    """
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | None,
         seed: int | None = None,
         *,
         workers: int | None = None,
@@ -27,14 +30,16 @@ class Session:
         progress: bool | None = None,
         **options: Any,
     ) -> None:
-        _check_whole("seed", seed, 0, 2**63)
-        _check_whole("workers", workers, 1, MAX_WORKERS)
+        check_whole("seed", seed, 0, 2**63)
+        check_whole("workers", workers, 1, MAX_WORKERS)
         timeout = None if timeout is None else positive(timeout, "timeout")
         seed = None if seed is None else int(seed)
         self.evaluator = Evaluator(
             workers, scheduler, checkpoint, timeout, Progress(progress), recheck=recheck, seed=seed
         )
-        self._problem, self.options, self.run_seed = problem, options, Seed(self.evaluator.seed)
+        self._problem = problem
+        self.options = options
+        self.run_seed = Seed(self.evaluator.seed)
 
     def __enter__(self) -> Self:
         return self
@@ -44,6 +49,7 @@ class Session:
 
     @property
     def run(self) -> Run:
+        assert self._problem is not None
         return Run(self._problem, self.evaluator, self.run_seed)
 
     @property
@@ -52,6 +58,7 @@ class Session:
         return self.run_seed.value if self.run_seed.used else None
 
 
-def _check_whole(key: str, value: Any, lowest: int, highest: int) -> None:
+def check_whole(key: str, value: Any, lowest: int, highest: int) -> None:
+    """None passes, as the value of a keyword that was not given."""
     if value is not None and not (isinstance(value, numbers.Integral) and lowest <= int(value) <= highest):
         raise InputError(f"{key} must be a whole number from {lowest} to {highest:,}, not {value!r}")

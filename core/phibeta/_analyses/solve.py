@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from phibeta._analyses.session import Session
-from phibeta._base import InputError, Numbers, PathLike, explained, shorten
+from phibeta._base import InputError, Kind, Notice, Numbers, PathLike, explained, shorten
 from phibeta._host import registry
 from phibeta._problem import Problem, anatomy
 from phibeta._solving import Result, Run, amended, dispatch
+
+_FIND_NEEDS_TARGET = "target_beta and find go together: find names the parameter that should give the target"
 
 
 @explained('solve(problem, "form", seed=1)')
@@ -115,12 +117,15 @@ def solve_in(
     """One of several solves that share a session's workers and seed. `calls` are its own."""
     life = anatomy(problem).life
     solver = solver or ("form" if find and not life else "auto")
-    is_target_alone = find is None and target_beta is not None
-    if is_target_alone and not life and "target_beta" in registry().find("solver", solver).options:
+    if find is not None and target_beta is None:
+        raise InputError(_FIND_NEEDS_TARGET)
+    # A target alone means something only to a service life, or to a solver that has it as an option.
+    if find is None and target_beta is not None and not life:
+        if "target_beta" not in registry().find("solver", solver).options:
+            raise InputError(_FIND_NEEDS_TARGET)
         options["target_beta"] = target_beta
-    elif (find is None) != (target_beta is None) and not (is_target_alone and life):
-        raise InputError("target_beta and find go together: find names the parameter that should give the target")
-    evaluator, before = session.evaluator, session.evaluator.calls
+    evaluator = session.evaluator
+    calls_before = evaluator.calls
     if life:
         from phibeta._analyses.service_life.answer import LifeRun
 
@@ -133,9 +138,11 @@ def solve_in(
         problem, result = find_value(Run(problem, evaluator, session.run_seed), solver, options, find, target_beta)
     if sensitivities and life:
         note = f"no sensitivities: a study with {life.subject} has no one design point; sweep the parameter"
-        result = amended(result, warnings=(*result.warnings, note))
+        result = amended(result, warnings=(*result.warnings, Notice(note, Kind.SENSITIVITY)))
     elif sensitivities:
         from phibeta._analyses.sensitivity import with_sensitivities
 
         result = with_sensitivities(problem, evaluator, result, sensitivities)
-    return amended(result, title=problem.title, calls=evaluator.calls - before, seed=session.seed, _problem=problem)
+    return amended(
+        result, title=problem.title, calls=evaluator.calls - calls_before, seed=session.seed, _problem=problem
+    )

@@ -17,8 +17,11 @@ if TYPE_CHECKING:
     from phibeta._analyses.benchmark.result import Benchmark
 
 Grid = Mapping[str, Sequence[Scores]]
-_LEAST_ERROR, _MOST_ERROR = 0.01, 1000
+# Errors in per cent, and ratios to the true pf, are held within these, or an exact or a wild answer would set the axis.
+_LEAST_ERROR = 0.01
+_MOST_ERROR = 1000
 _MOST_RATIO = 10
+# More rows than this would make the figure taller than a few pages.
 _MOST_PROBLEMS = 60
 
 
@@ -35,16 +38,16 @@ def _finish(ax: Any, result: Benchmark, note: str) -> Figure:
 
 def profile(result: Benchmark, grid: Grid) -> Figure:
     """Dolan and Moré's: the share of problems that a solver gets right within so many times the least calls."""
-    costs = np.array([[each.cost for each in scores] for scores in grid.values()])
+    costs = np.array([[problem.cost for problem in scores] for scores in grid.values()])
     if not np.isfinite(costs).any():
         raise NothingToPlot("no solver was right on any problem")
     least = costs.min(axis=0)
     ratios = costs / np.where(np.isfinite(least), least, 1)
     end = max(3 * ratios[np.isfinite(ratios)].max(), 10)
     ax = axes(None, 4.2)
-    for own, (_, marker, style) in zip(ratios, _styles(grid), strict=True):
-        steps = np.unique([1, *own[np.isfinite(own)], end])
-        shares = 100 * np.mean(own <= steps[:, None], axis=1)
+    for its_ratios, (_, marker, style) in zip(ratios, _styles(grid), strict=True):
+        steps = np.unique([1, *its_ratios[np.isfinite(its_ratios)], end])
+        shares = 100 * np.mean(its_ratios <= steps[:, None], axis=1)
         ax.step(steps, shares, where="post", marker=marker, markevery=[0, -1], markersize=5, clip_on=False, **style)
     ax.set(xscale="log", xlim=(1, end), ylim=(0, 102), ylabel="problems solved, %")
     ax.set_xlabel("calls, over the fewest that solved the problem")
@@ -56,8 +59,8 @@ def error_against_calls(result: Benchmark, grid: Grid) -> Figure:
         raise NothingToPlot("no solver gave an answer")
     ax = axes(None, 4.4)
     for scores, marker, style in _styles(grid):
-        calls = np.maximum([median(each.calls) for each in scores], 1)
-        errors = np.clip([100 * median(np.abs(each.errors)) for each in scores], _LEAST_ERROR, _MOST_ERROR)
+        calls = np.maximum([median(problem.calls) for problem in scores], 1)
+        errors = np.clip([100 * median(np.abs(problem.errors)) for problem in scores], _LEAST_ERROR, _MOST_ERROR)
         ax.plot(calls, errors, marker, markersize=5, markerfacecolor="none", **style)
     ax.axhline(100 * result.tolerance, color=GREY, linewidth=1, linestyle="--")
     ax.set(xscale="log", yscale="log", xlabel="calls of g", ylabel="error in $p_f$, %")
@@ -69,10 +72,10 @@ def error_against_calls(result: Benchmark, grid: Grid) -> Figure:
 def errors_by_problem(result: Benchmark, grid: Grid) -> Figure:
     if not result.ok:
         raise NothingToPlot("no solver gave an answer")
-    names = [each.name for each in result.problems[:_MOST_PROBLEMS]]
+    names = [case.name for case in result.problems[:_MOST_PROBLEMS]]
     ax = axes(None, 1.8 + len(names) * min(0.1 + 0.04 * len(grid), 0.4), grid="x")
     for index, (scores, marker, style) in enumerate(_styles(grid)):
-        ratios = np.clip([1 + each.errors for each in scores[: len(names)]], 1 / _MOST_RATIO, _MOST_RATIO)
+        ratios = np.clip([1 + problem.errors for problem in scores[: len(names)]], 1 / _MOST_RATIO, _MOST_RATIO)
         rows = np.repeat(np.arange(len(names)) + 0.8 * ((index + 0.5) / len(grid) - 0.5), ratios.shape[1])
         ax.plot(ratios.ravel(), rows, marker, markersize=3.5, markerfacecolor="none", markeredgewidth=0.8, **style)
     for row in range(0, len(names), 2):
@@ -83,5 +86,5 @@ def errors_by_problem(result: Benchmark, grid: Grid) -> Figure:
     ax.set_xticks([0.1, 0.2, 0.5, 1, 2, 5, 10], ["≤ 0.1", "0.2", "0.5", "1", "2", "5", "≥ 10"])
     ax.set_yticks(range(len(names)), [literal(name, 24) for name in names])
     ax.set_xlabel("$p_f$ over the true $p_f$")
-    left_out = f" The first {len(names)} problems are drawn." * (len(names) < len(result.problems))
+    left_out = f" The first {len(names)} problems are drawn." if len(names) < len(result.problems) else ""
     return _finish(ax, result, f"The dashed lines are the tolerance. A run with no answer has no point.{left_out}")

@@ -19,7 +19,9 @@ from phibeta._host import fold
 
 _SUMMARY = ("right %", "ok %", "ok and wrong %", "unwarned %", "error %", "coverage %", "calls", "seconds")
 _BY_PROBLEM = ("error %", "scatter %", "calls", "seconds", "coverage %", "right %", "ok and wrong %", "status")
-_SEEN_AS = {"formula": "", "function": "g hidden in a function", "model": "g hidden in a costly model"}
+_HIDDEN_IN = {"function": "g hidden in a function", "model": "g hidden in a costly model"}
+# A report may show more rows than usual, since the table by problem has one for each problem and solver.
+_MOST_ROWS = 2000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -64,23 +66,23 @@ class Benchmark(Output):
 
     @property
     def ok(self) -> bool:
-        return any(math.isfinite(each.pf) for each in self.trials)
+        return any(math.isfinite(trial.pf) for trial in self.trials)
 
     @cached_property
     def _rows(self) -> dict[tuple[str, str], Scores]:
         """By problem and solver."""
         rows: dict[tuple[str, str], list[Trial]] = {}
-        for each in self.trials:
-            rows.setdefault((each.problem, each.solver), []).append(each)
-        true_pf = {each.name: each.pf for each in self.problems}
+        for trial in self.trials:
+            rows.setdefault((trial.problem, trial.solver), []).append(trial)
+        true_pf = {case.name: case.pf for case in self.problems}
         return {row: Scores(trials, true_pf, self.tolerance) for row, trials in rows.items()}
 
     def _ranked(self, cases: Sequence[Case]) -> list[tuple[str, Scores]]:
         """The most often right first; then the least often wrong, and the cheapest."""
-        true_pf = {each.name: each.pf for each in cases}
+        true_pf = {case.name: case.pf for case in cases}
         pooled = {
             solver: Scores(
-                [each for name in true_pf for each in self._rows[name, solver].trials], true_pf, self.tolerance
+                [trial for name in true_pf for trial in self._rows[name, solver].trials], true_pf, self.tolerance
             )
             for solver in self.solvers
         }
@@ -90,9 +92,9 @@ class Benchmark(Output):
 
     def tables(self) -> list[Table]:
         tags: dict[str, str] = {}
-        for tag in (tag for each in self.problems for tag in each.tags):
+        for tag in (tag for case in self.problems for tag in case.tags):
             tags.setdefault(fold(tag), tag)
-        groups = {tag: [each for each in self.problems if key in map(fold, each.tags)] for key, tag in tags.items()}
+        groups = {tag: [case for case in self.problems if key in map(fold, case.tags)] for key, tag in tags.items()}
         by_tag = [
             (tag, len(cases), solver, *_summary(scores))
             for tag, cases in groups.items()
@@ -108,11 +110,17 @@ class Benchmark(Output):
         ]
 
     def _scope(self) -> str:
-        parts = [f"{_count(len(self.problems), 'problem')} with {_count(self.seeds, 'seed')}", _SEEN_AS[self.treat_as]]
-        return ", ".join(filter(None, [*parts, f"at most {self.max_calls:,} calls" if self.max_calls else ""]))
+        parts = [f"{counted(len(self.problems), 'problem')} with {counted(self.seeds, 'seed')}"]
+        if self.treat_as in _HIDDEN_IN:
+            parts.append(_HIDDEN_IN[self.treat_as])
+        if self.max_calls:
+            parts.append(f"at most {self.max_calls:,} calls")
+        return ", ".join(parts)
 
     def _present(self) -> Presentation:
-        (best, scores), *_ = ranked = self._ranked(self.problems)
+        ranked = self._ranked(self.problems)
+        best, scores = ranked[0]
+        reused = f"{self.reused:,} from the checkpoint" if self.reused else ""
         within = f"{100 * self.tolerance:g} %"
         legend = (
             f"Right: within {within} of the true pf. Ok and wrong: the status was ok, but the answer was not right and "
@@ -121,37 +129,37 @@ class Benchmark(Output):
         )
         return Presentation(
             heading="Benchmark of solvers",
-            title=f"{_count(len(self.solvers), 'solver')} on {self._scope()}",
+            title=f"{counted(len(self.solvers), 'solver')} on {self._scope()}",
             lead=self._lead(ranked, within) if self.ok else "",
             main=lambda: [self.tables()[0], legend],
             failure="No solver gave an answer.",
             key_figures=[
                 KeyFigure("ranked first", best if scores.right.any() else "", f"right in {share(scores.right):.3g} %"),
-                KeyFigure("runs", f"{len(self.trials):,}", f"{self.reused:,} from the checkpoint" * bool(self.reused)),
+                KeyFigure("runs", f"{len(self.trials):,}", reused),
             ],
             drawings=self._drawings,
             options=self.options,
             seed=self.seed,
-            most_rows=2000,
+            most_rows=_MOST_ROWS,
         )
 
     def _lead(self, ranked: list[tuple[str, Scores]], within: str) -> str:
         best, scores = ranked[0]
-        first = (
-            f"{best} was within {within} of the true pf in {scores.right.sum():,} of "
-            f"{_count(len(scores.trials), 'run')}, with a median of {median(scores.calls):,.0f} calls."
-            if scores.right.any()
-            else f"No solver came within {within} of the true pf."
-        )
-        wrong = [f"{solver} {each.wrong.sum():,}" for solver, each in ranked if each.wrong.any()]
-        return f"{first} " + (
-            f"Runs that were ok and wrong: {', '.join(wrong)}." if wrong else "No run was ok and wrong."
-        )
+        first = f"No solver came within {within} of the true pf."
+        if scores.right.any():
+            first = (
+                f"{best} was within {within} of the true pf in {scores.right.sum():,} of "
+                f"{counted(len(scores.trials), 'run')}, with a median of {median(scores.calls):,.0f} calls."
+            )
+        wrong = [f"{solver} {its.wrong.sum():,}" for solver, its in ranked if its.wrong.any()]
+        if wrong:
+            return f"{first} Runs that were ok and wrong: {', '.join(wrong)}."
+        return f"{first} No run was ok and wrong."
 
     def _drawings(self) -> list[Drawing]:
         from phibeta._analyses.benchmark import figures
 
-        names = [each.name for each in self.problems]
+        names = [case.name for case in self.problems]
         grid = {solver: [self._rows[name, solver] for name in names] for solver in self.solvers}
         return [
             Drawing("Performance profile, by calls.", lambda: figures.profile(self, grid)),
@@ -163,12 +171,13 @@ class Benchmark(Output):
         return str(self)
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _tenths(*values: float) -> list[float]:
-    return [round(each, 1) + 0.0 for each in values]
+    # Adding zero turns −0.0 into 0.0.
+    return [round(value, 1) + 0.0 for value in values]
 
 
 def _effort(scores: Scores) -> tuple[int | None, float]:
@@ -182,7 +191,7 @@ def _summary(scores: Scores) -> tuple[Any, ...]:
 
 
 def _detail(scores: Scores) -> tuple[Any, ...]:
-    statuses = Counter(each.status for each in scores.trials).most_common()
+    statuses = Counter(trial.status for trial in scores.trials).most_common()
     status = statuses[0][0] if len(statuses) == 1 else ", ".join(f"{count} {name}" for name, count in statuses)
     shares = _tenths(scores.coverage, share(scores.right), share(scores.wrong))
     return *_tenths(100 * median(scores.errors), scores.scatter), *_effort(scores), *shares, status

@@ -19,16 +19,17 @@ class Scores:
 
     def __init__(self, trials: Sequence[Trial], true_pf: Mapping[str, float], tolerance: float) -> None:
         pf, low, high, self.calls, self.seconds = np.array(
-            [(each.pf, each.low, each.high, each.calls, each.seconds) for each in trials], float
+            [(trial.pf, trial.low, trial.high, trial.calls, trial.seconds) for trial in trials], float
         ).T
-        truth = np.array([true_pf[each.problem] for each in trials])
-        self.trials, self.errors = trials, pf / truth - 1
-        self.ok = np.array([each.status == "ok" for each in trials])
+        truth = np.array([true_pf[trial.problem] for trial in trials])
+        self.trials = trials
+        self.errors = pf / truth - 1
+        self.ok = np.array([trial.status == "ok" for trial in trials])
         self.right = np.abs(self.errors) <= tolerance
         self.has_interval = np.isfinite(low + high + pf)
         self.covered = (low <= truth * (1 + _REFERENCE_ERROR)) & (truth * (1 - _REFERENCE_ERROR) <= high)
         self.wrong = self.ok & ~self.right & ~self.covered
-        self.unwarned = self.wrong & np.array([not each.warning for each in trials])
+        self.unwarned = self.wrong & np.array([not trial.warning for trial in trials])
 
     @property
     def coverage(self) -> float:
@@ -38,6 +39,7 @@ class Scores:
     def scatter(self) -> float:
         """The standard deviation of pf over the seeds, in per cent of the true pf."""
         errors = self.errors[np.isfinite(self.errors)]
+        # Taking out the first makes the scatter of equal answers exactly zero.
         return 100 * float(np.std(errors - errors[0], ddof=1)) if len(errors) > 1 else math.nan
 
     @property

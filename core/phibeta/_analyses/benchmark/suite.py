@@ -31,20 +31,20 @@ class Case:
 
 def gather(studies: Any, tags: Sequence[str], allow_code: bool) -> dict[Case, Problem]:
     """Those of the studies that have any of the tags."""
-    found: dict[str, tuple[Case, Problem]] = {}
+    by_name: dict[str, tuple[Case, Problem]] = {}
     for name, problem in _named(studies, allow_code):
         with located(name):
-            if name in found:
+            if name in by_name:
                 raise InputError("two problems have this name; drop one, or rename its file or title")
-            found[name] = _case(name, problem), problem
-    if not found:
+            by_name[name] = _case(name, problem), problem
+    if not by_name:
         raise InputError("there is no problem to run")
-    known = {fold(tag): tag for case, _ in found.values() for tag in case.tags}
+    known = {fold(tag): tag for case, _ in by_name.values() for tag in case.tags}
     for tag in tags:
         if not isinstance(tag, str) or fold(tag) not in known:
             raise unknown("tag", tag, known.values())
     wanted = set(map(fold, tags))
-    return {case: problem for case, problem in found.values() if not tags or wanted & set(map(fold, case.tags))}
+    return {case: problem for case, problem in by_name.values() if not tags or wanted & set(map(fold, case.tags))}
 
 
 def _named(studies: Any, allow_code: bool) -> Iterator[tuple[str, Problem]]:
@@ -53,8 +53,9 @@ def _named(studies: Any, allow_code: bool) -> Iterator[tuple[str, Problem]]:
         if isinstance(study, Problem):
             yield study.title or f"problem {number}", study
         elif study == WHOLE_SUITE:
-            entries = [each for each in registry().records("limit state") if each.in_suite]
-            yield from ((each.name, each.build()) for each in sorted(entries, key=lambda each: _in_order(each.name)))
+            entries = [entry for entry in registry().records("limit state") if entry.in_suite]
+            entries.sort(key=lambda entry: _natural_order(entry.name))
+            yield from ((entry.name, entry.build()) for entry in entries)
         elif isinstance(study, str | os.PathLike):
             problem = load(study, allow_code=allow_code)
             yield Path(study).stem, problem
@@ -62,7 +63,8 @@ def _named(studies: Any, allow_code: bool) -> Iterator[tuple[str, Problem]]:
             raise InputError(f"a study is a path, a name from the catalogue or a Problem, not {shorten(repr(study))}")
 
 
-def _in_order(name: str) -> str:
+def _natural_order(name: str) -> str:
+    """A key that puts rp8 before rp14."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
 
 
@@ -79,7 +81,7 @@ def _case(name: str, problem: Problem) -> Case:
 
 
 def cases_table(cases: Sequence[Case]) -> Table:
-    rows = [(each.name, each.variables, each.pf, ", ".join(each.tags), each.source, each.reference) for each in cases]
+    rows = [(case.name, case.variables, case.pf, ", ".join(case.tags), case.source, case.reference) for case in cases]
     return Table("Problems", ("name", "variables", "pf", "tags", "source", "how pf was obtained"), rows)
 
 

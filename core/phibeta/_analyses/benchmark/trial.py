@@ -13,13 +13,18 @@ import numpy as np
 
 from phibeta._base import Array, Progress, shorten
 from phibeta._host import Solver, registry
+from phibeta._numerics import intervals
 from phibeta._problem import Problem, anatomy, rebuilt
 from phibeta._solving import Evaluator, Result, Run, Seed, dispatch
 from phibeta._workers import Model
 
 TREATMENTS = ("formula", "function", "model")
-_Z_95 = 1.959964
+# Imports distort only a run briefer than this, and so brief a run is cheap to repeat.
 _BRIEF_SECONDS = 3
+# A run on a formula that takes longer than this has most likely hung.
+_DEFAULT_TIMEOUT = 120.0
+# Every trial keeps a warning, in the result and in the checkpoint, so it is cut to this length.
+_LONGEST_WARNING = 300
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,14 @@ class Task:
 
 
 def attempt(job: tuple[Task, int]) -> Trial:
-    modules = len(sys.modules)
-    trial = _attempt(*job)
+    task, seed = job
+    modules_before = len(sys.modules)
+    trial = _attempt(task, seed)
     # A worker's first run of a solver spends most of its time on imports.
-    is_cold = len(sys.modules) > modules and trial.seconds < _BRIEF_SECONDS and not _has_models(job[0].problem)
-    return _attempt(*job) if is_cold else trial
+    has_imported = len(sys.modules) > modules_before
+    if has_imported and trial.seconds < _BRIEF_SECONDS and not _has_models(task.problem):
+        return _attempt(task, seed)
+    return trial
 
 
 def _attempt(task: Task, seed: int) -> Trial:
@@ -64,13 +72,16 @@ def _attempt(task: Task, seed: int) -> Trial:
     problem = rebuilt(task.problem, anatomy(task.problem).given)
     # A study's own models spend their time in other processes.
     clock = time.perf_counter if _has_models(problem) else time.process_time
+    # This stands if the cap abandons the solve.
     result = Result(status="not-converged", warnings=(f"stopped at the cap of {task.max_calls or 0:,} calls",))
+    # The formula behind a hidden g has an evaluator of its own, so that its calls are not counted twice.
     inner = _evaluator(Evaluator)
-    evaluator = _evaluator(_InProcess if task.treat_as == "model" else Evaluator)
+    evaluator = _evaluator(_LocalEvaluator if task.treat_as == "model" else Evaluator)
     try:
         problem = problem if task.treat_as == "formula" else _hidden(problem, task.treat_as, inner)
         with registry().preferring({"solver": task.registered}):
-            started, run = clock(), Run(problem, evaluator, Seed(seed))
+            started = clock()
+            run = Run(problem, evaluator, Seed(seed))
             with run.call_limit(task.max_calls or math.inf):
                 result = _solve(run, task, evaluator, seed)
             seconds = clock() - started
@@ -78,18 +89,27 @@ def _attempt(task: Task, seed: int) -> Trial:
         evaluator.close()
         inner.close()
     low, high = map(_number, _interval(result))
-    warning = shorten(str(next(iter(result.warnings), "")), 300)
-    numbers = _number(result.pf), low, high, float(evaluator.calls), seconds
-    return Trial(task.name, task.solver, seed, result.status, *numbers, warning)
+    return Trial(
+        problem=task.name,
+        solver=task.solver,
+        seed=seed,
+        status=result.status,
+        pf=_number(result.pf),
+        low=low,
+        high=high,
+        calls=float(evaluator.calls),
+        seconds=seconds,
+        warning=shorten(str(result.warnings[0]), _LONGEST_WARNING) if result.warnings else "",
+    )
 
 
 def _has_models(problem: Problem) -> bool:
-    return any(isinstance(each, Model) for each in anatomy(problem).functions.values())
+    return any(isinstance(function, Model) for function in anatomy(problem).functions.values())
 
 
 def default_timeout(problem: Problem) -> float | None:
     """Nobody can guess how long a study's own models take."""
-    return None if _has_models(problem) else 120.0
+    return None if _has_models(problem) else _DEFAULT_TIMEOUT
 
 
 def _solve(run: Run, task: Task, evaluator: Evaluator, seed: int) -> Result:
@@ -107,8 +127,8 @@ def _number(value: Any) -> float:
 def _interval(result: Result) -> tuple[Any, Any]:
     if result.pf_interval is not None:
         return result.pf_interval
-    half = math.nan if result.pf_cov is None else _Z_95 * result.pf_cov * result.pf
-    return result.pf - half, result.pf + half
+    half_width = math.nan if result.pf_cov is None else intervals.Z_95 * result.pf_cov * result.pf
+    return result.pf - half_width, result.pf + half_width
 
 
 def _evaluator(kind: type[Evaluator]) -> Evaluator:
@@ -120,40 +140,42 @@ def _hidden(problem: Problem, treat_as: str, evaluator: Evaluator) -> Problem:
     given = anatomy(problem).given
     space = Run(rebuilt(problem, given, undefined=None), evaluator, Seed(None)).space
 
-    def at(rows: Array) -> Array:
+    def g_of_rows(rows: Array) -> Array:
         return np.array(np.broadcast_to(space.g_of_x(np.asarray(rows, float).T), len(rows)))
 
     def function(**values: Array) -> Array:
-        return at(np.transpose([values[name] for name in space.names]))
+        return g_of_rows(np.transpose([values[name] for name in space.names]))
 
     bare: dict[str, Any] = {"resistance": None, "load": None, "define": None}
     if treat_as == "function":
         return rebuilt(problem, given, **bare, g=function, vectorized=True, models=None)
     call = f"hidden_g({', '.join(space.names)})"
-    return rebuilt(problem, given, **bare, g=call, models={"hidden_g": Model(_AtOnce(at))})
+    return rebuilt(problem, given, **bare, g=call, models={"hidden_g": Model(_HiddenFormula(g_of_rows))})
 
 
 @dataclass(frozen=True)
-class _AtOnce:
-    at: Callable[[Array], Array]
+class _HiddenFormula:
+    """A model's function of one point, which `_LocalRunner` can also give many at once."""
+
+    g_of_rows: Callable[[Array], Array]
 
     def __call__(self, *values: float) -> float:
-        return float(self.at(np.array([values]))[0])
+        return float(self.g_of_rows(np.array([values]))[0])
 
 
-class _Here:
+class _LocalRunner:
     """In the place of a Runner. A hidden formula only poses as costly, so it needs no workers of its own."""
 
     def evaluate(self, model: Model, rows: Array) -> Array:
-        if isinstance(model.function, _AtOnce):
-            return model.function.at(rows)
+        if isinstance(model.function, _HiddenFormula):
+            return model.function.g_of_rows(rows)
         return np.array([model.function(*row) for row in rows], float)
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any], timeout: float | None = None) -> list[Any]:
         return list(map(function, items))
 
 
-class _InProcess(Evaluator):
+class _LocalEvaluator(Evaluator):
     @property
     def runner(self) -> Any:
-        return _Here()
+        return _LocalRunner()

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from phibeta._analyses.benchmark.trial import Task, Trial
-from phibeta._base import PathLike
+from phibeta._base import Kind, Notice, PathLike
 from phibeta._host import Solver
 from phibeta._problem import anatomy
 from phibeta._workers import Checkpoint, digest
@@ -20,7 +20,7 @@ _STATUSES = ("ok", "imprecise", "bounded", "not-converged", "not-applicable")
 _NUMBERS = ("pf", "low", "high", "calls", "seconds")
 
 
-class Memory:
+class TrialStore:
     """A value is the status, the numbers, and the warning's code points. `notes` say what cannot be kept."""
 
     def __init__(self, path: PathLike) -> None:
@@ -29,19 +29,21 @@ class Memory:
         self.notes: dict[str, None] = {}
 
     def recall(self, task: Task, foreign: Sequence[Solver], seeds: Sequence[int]) -> list[Trial]:
-        """`foreign` are the solvers from outside phibeta on which the task's may depend."""
+        """Those that are stored. `foreign` are the solvers from outside phibeta on which the task's may depend."""
         if not self._keys:
             self._checkpoint.verify()
         try:
             key = self._keys[task.name, task.solver] = _key(task, foreign)
         except Exception as error:
-            self.notes[f"the checkpoint leaves out runs whose solver or study may change unseen ({error})"] = None
+            text = f"the checkpoint leaves out runs whose solver or study may change unseen ({error})"
+            self.notes[Notice(text, Kind.CHECKPOINT)] = None
             return []
-        found = self._checkpoint.find(key, [_row(seed) for seed in seeds])
-        return [_trial(task, seed, found[_row(seed)]) for seed in seeds if _row(seed) in found]
+        stored = self._checkpoint.find(key, [_row(seed) for seed in seeds])
+        return [_trial(task, seed, stored[_row(seed)]) for seed in seeds if _row(seed) in stored]
 
     def keep(self, trial: Trial) -> None:
-        if trial.status in _STATUSES and (key := self._keys.get((trial.problem, trial.solver))):
+        key = self._keys.get((trial.problem, trial.solver))
+        if key and trial.status in _STATUSES:
             numbers = (getattr(trial, name) for name in _NUMBERS)
             value = _STATUSES.index(trial.status), *numbers, *map(ord, trial.warning)
             self._checkpoint.save(key, {_row(trial.seed): value})
@@ -56,20 +58,21 @@ def _row(seed: int) -> bytes:
 
 def _trial(task: Task, seed: int, value: object) -> Trial:
     assert isinstance(value, tuple)
-    status, pf, low, high, calls, seconds, *signs = value
-    warning = "".join(chr(int(each)) for each in signs)
+    status, pf, low, high, calls, seconds, *code_points = value
+    warning = "".join(chr(int(code)) for code in code_points)
     return Trial(task.name, task.solver, seed, _STATUSES[int(status)], pf, low, high, calls, seconds, warning)
 
 
 def _key(task: Task, foreign: Sequence[Solver]) -> str:
-    problem, life = task.problem, anatomy(task.problem).life
+    problem = task.problem
+    life = anatomy(problem).life
     study = (
         (problem.g, problem.resistance, problem.load, dict(problem.define), problem.models, problem.step),
         (dict(problem.variables), dict(problem.parameters), problem.undefined),
         (dict(problem.correlation), problem.correlation_measure, problem.copulas),
         life and (life.given, anatomy(problem).given.variables),
     )
-    solvers = [(each.name, each.solve, each.batched) for each in foreign]
+    solvers = [(solver.name, solver.solve, solver.batched) for solver in foreign]
     settings = task.solver, sorted(task.options.items()), task.treat_as, task.max_calls
     return f"benchmark-1:{digest((study, solvers, settings, _own_code()))}"
 
