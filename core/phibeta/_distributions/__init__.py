@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         batch_shape,
         given_numbers,
         is_discrete,
+        is_from_scipy,
         made_from,
         map_from_u,
         narrowed,

@@ -11,7 +11,17 @@ from scipy import special
 from phibeta._base import Array, InputError, Numbers, as_numbers, common_shape, explained, positive, require, shape_of
 from phibeta._distributions.standard_normal import LOG_ROOT_2PI, from_tails, normal_density, normal_quadrature
 
+# A truncation that keeps less probability than this works in logarithms, since its own tails would underflow.
 _SLIGHT_MASS = 1e-100
+# One that keeps less than the exponential of this lies over a thousand standard deviations out, and counts as empty.
+_LEAST_LOG_MASS = -1e6
+# The nodes of the Gauss–Hermite rule for the moments of a truncated or maximised variable. They reach u = ±18.
+_MOMENT_NODES = 96
+# The density at a bound is judged at these two depths in u, which are far out, yet well short of underflow.
+_NEAR_DEPTH = 15.0
+_FAR_DEPTH = 25.0
+# It has a finite limit if the two agree to this share.
+_SETTLED_DENSITY = 1e-6
 
 
 class Distribution:
@@ -42,6 +52,7 @@ class Distribution:
     nominal: Numbers = None
     source: str = ""
     _discrete = False
+    _from_scipy = False
 
     @property
     def cov(self) -> Numbers:
@@ -99,11 +110,10 @@ class Distribution:
         u = self.to_u(x)
         with np.errstate(all="ignore"):
             density = np.where(np.isinf(u), 0.0, self._density(u))
-            for side in (-1, 1) if np.isinf(u).any() else ():
-                # At a bound, the limit from inside: it has settled, or is on its way to 0 or to infinity.
-                near, far = (self._density(np.asarray(side * depth)) for depth in (15.0, 25.0))
-                limit = np.where(np.abs(far / near - 1) < 1e-6, far, np.where(far <= near, 0.0, np.inf))
-                density = np.where(np.isfinite(x) & (x == self.from_u(side * np.inf)), limit, density)
+            if np.isinf(u).any():
+                for side in (-1, 1):
+                    is_at_bound = np.isfinite(x) & (x == self.from_u(side * np.inf))
+                    density = np.where(is_at_bound, self._density_at_bound(side), density)
             return density[()]
 
     @explained("truncated(lower=0, upper=10), with either bound or both")
@@ -147,6 +157,13 @@ class Distribution:
         density = normal_density(u)
         return np.where(density == 0, 0.0, density / self._map(u, 1)[1])
 
+    def _density_at_bound(self, side: int) -> Numbers:
+        """The limit from inside, at the lower bound for −1 and the upper for 1. Unless it settles, it is 0 or ∞."""
+        near = self._density(np.asarray(side * _NEAR_DEPTH))
+        far = self._density(np.asarray(side * _FAR_DEPTH))
+        unsettled_limit = np.where(far <= near, 0.0, np.inf)
+        return np.where(np.abs(far / near - 1) < _SETTLED_DENSITY, far, unsettled_limit)
+
     def _sample(self, rng: np.random.Generator, count: int) -> Array:
         return self._map(rng.standard_normal(count), 0)[0]  # type: ignore[no-any-return]
 
@@ -182,11 +199,15 @@ class _Reweighted(Distribution):
         if parent.name == "constant":
             raise InputError("a constant cannot be truncated or maximised")
         common_shape({"the variable": parent._batch_shape()} | {key: shape_of(value) for key, value in numbers.items()})
-        self._parent, self.name, self.nominal, self.source = parent, name, parent.nominal, parent.source
+        self._parent = parent
+        self.name = name
+        self.nominal = parent.nominal
+        self.source = parent.source
         self._discrete = parent._discrete
 
     def _integrate_moments(self, bounded: Numbers) -> None:
-        nodes, weights = normal_quadrature(96)
+        """A moment that the parent lacks stays infinite, unless the variable is `bounded` on both sides."""
+        nodes, weights = normal_quadrature(_MOMENT_NODES)
         x = self.from_u(nodes.reshape(-1, *[1] * len(self._batch_shape())))
         # A parent whose far tail overflows has no weight there.
         x = np.where(np.isfinite(x), x, x[len(nodes) // 2])
@@ -203,8 +224,10 @@ class _Reweighted(Distribution):
     def _map(self, u: Numbers, order: int) -> tuple[Numbers, ...]:
         v, dv, d2v = self._inner(u)
         outer = self._parent._map(v, order)
-        if order < 2:
-            return (outer[0], outer[1] * dv) if order else outer[:1]
+        if order == 0:
+            return outer[:1]
+        if order == 1:
+            return outer[0], outer[1] * dv
         return outer[0], outer[1] * dv, outer[2] * dv * dv + outer[1] * d2v
 
 
@@ -215,7 +238,9 @@ def _mass_between(lower: Numbers, upper: Numbers) -> Numbers:
 
 
 def _log_mass_between(lower: Numbers, upper: Numbers) -> Numbers:
-    small, large = (special.log_ndtr(np.where(lower > 0, -a, b)) for a, b in ((upper, lower), (lower, upper)))
+    """The same in logarithms. An interval above the median is mirrored into the lower tail."""
+    small = special.log_ndtr(np.where(lower > 0, -upper, lower))
+    large = special.log_ndtr(np.where(lower > 0, -lower, upper))
     with np.errstate(all="ignore"):
         return np.where(upper > lower, large + np.log(-np.expm1(small - large)), -np.inf)[()]
 
@@ -233,7 +258,7 @@ class Truncated(_Reweighted):
         self._from, self._to = parent.to_u(self._lower), parent.to_u(self._upper)
         self._mass = _mass_between(self._from, self._to)
         self._log_mass = _log_mass_between(self._from, self._to)
-        require(self._log_mass > -1e6, "the probability between the bounds", "must be positive", self._mass)
+        require(self._log_mass > _LEAST_LOG_MASS, "the probability between the bounds", "must be positive", self._mass)
         self._integrate_moments(
             bounded=np.isfinite(self._upper) & np.isfinite(np.maximum(self._lower, parent.from_u(-np.inf)))
         )
@@ -287,7 +312,10 @@ class Rescaled(Distribution):
     """The parent's shape with other moments."""
 
     def __init__(self, parent: Distribution, mean: Numbers, std: Numbers) -> None:
-        self._parent, self.name, self.mean, self.std = parent, parent.name, mean, std
+        self._parent = parent
+        self.name = parent.name
+        self.mean = mean
+        self.std = std
         self._discrete = parent._discrete
 
     def _map(self, u: Numbers, order: int) -> tuple[Numbers, ...]:

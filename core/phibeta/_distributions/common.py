@@ -13,6 +13,9 @@ from phibeta._base import Array, InputError, Numbers, positive, require
 from phibeta._distributions.family import Family
 from phibeta._distributions.standard_normal import LOG_ROOT_2PI, by_tail, from_tails, normal_density, stretched
 
+# The first term of a series serves alone where the second is less than this share of it, which is near rounding.
+_NEGLIGIBLE_TERM = 1e-14
+
 
 class Normal(Family):
     """A normal variable, usual for dead loads and dimensions.
@@ -79,7 +82,8 @@ class Lognormal(Family):
 
     def _from_moments(self, shift: Numbers) -> None:
         variance = np.log1p(self._cov_above(shift) ** 2)
-        self._log_mean, self._log_std = np.log(self.mean - shift) - variance / 2, np.sqrt(variance)
+        self._log_mean = np.log(self.mean - shift) - variance / 2
+        self._log_std = np.sqrt(variance)
         self._shift = shift
 
     def _from_native(self, log_mean: Numbers, log_std: Numbers, shift: Numbers) -> None:
@@ -131,7 +135,8 @@ class Gamma(Family):
 
     def _from_moments(self, shift: Numbers) -> None:
         self._shape = self._cov_above(shift) ** -2
-        self._scale, self._shift = (self.mean - shift) / self._shape, shift
+        self._scale = (self.mean - shift) / self._shape
+        self._shift = shift
 
     def _from_native(self, shape: Numbers, scale: Numbers, shift: Numbers) -> None:
         self._shape, self._scale, self._shift = positive(shape, "shape"), positive(scale, "scale"), shift
@@ -205,11 +210,14 @@ class Beta(_Bounded):
         self.std = self._width * np.sqrt(a * b / (a + b + 1)) / (a + b)
 
     def _map(self, u: Numbers, order: int) -> tuple[Numbers, ...]:
-        near, far = np.where(u > 0, self._b, self._a), np.where(u > 0, self._a, self._b)
+        # `share` is the distance from the nearer end over the width, and `near` is the parameter of that end.
+        near = np.where(u > 0, self._b, self._a)
+        far = np.where(u > 0, self._a, self._b)
         log_beta = special.betaln(near, far)
         # The series' first term is exact to rounding where it is tiny, and SciPy's inverse can fail there.
         leading = np.exp((special.log_ndtr(-np.abs(u)) + np.log(near) + log_beta) / near)
-        share = np.where(leading * (far + 1) < 1e-14, leading, special.betaincinv(near, far, special.ndtr(-np.abs(u))))
+        inverse = special.betaincinv(near, far, special.ndtr(-np.abs(u)))
+        share = np.where(leading * (far + 1) < _NEGLIGIBLE_TERM, leading, inverse)
         x = self._from_nearer_end(u, share)
         if order == 0:
             return (x,)

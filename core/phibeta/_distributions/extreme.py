@@ -12,10 +12,23 @@ from scipy import special
 from phibeta._base import Array, InputError, Numbers, positive, require
 from phibeta._distributions.family import Family
 from phibeta._distributions.standard_normal import LOG_ROOT_2PI, stretched
+from phibeta._numerics import roots
 
 _GUMBEL_STD = math.pi / math.sqrt(6)
+# Below this power the log-gammas of a variance nearly cancel, and four terms of their series are more accurate.
 _SERIES_BELOW = 1e-3
+# The same for the one log-gamma of a GEV variable's mean, with two terms.
+_MEAN_SERIES_BELOW = 1e-6
+# A GEV shape nearer to zero than this is taken as this. The Gumbel limit is then met to rounding, with no 0/0.
+_LEAST_GEV_SHAPE = 1e-30
+# A power of −½ or less has no variance, so the search for a power starts no lower than this.
+_LOWEST_POWER = -0.5 + 1e-12
+# Newton's steps go on until ln(1 + cov²) is met to this share. One more then squares the error.
+_VARIANCE_TOLERANCE = 1e-9
+# Only for an array of this size does the quicker way to −ln Φ(u) repay its extra steps.
 _LARGE_ARRAY = 200
+# That way takes Φ(u) as 1 − Φ(−u), which below this u has lost three digits.
+_LOWER_TAIL = -3
 
 
 def _minus_log_cdf(u: Numbers) -> Numbers:
@@ -23,7 +36,7 @@ def _minus_log_cdf(u: Numbers) -> Numbers:
         return -special.log_ndtr(u)
     # Half the time of log_ndtr, and as accurate except in the lower tail.
     values = -np.log1p(-special.ndtr(-u))
-    low = u < -3
+    low = u < _LOWER_TAIL
     if low.any():
         values[low] = -special.log_ndtr(u[low])
     return values
@@ -37,18 +50,26 @@ def _log_variance_ratio(power: Numbers) -> Numbers:
     return np.where(np.abs(power) < _SERIES_BELOW, series, np.where(power > -0.5, exact, np.inf))[()]
 
 
+def _log_variance_ratio_slope(power: Numbers) -> Numbers:
+    return 2 * (special.digamma(1 + 2 * power) - special.digamma(1 + power))
+
+
 def _power_for(cov: Numbers, sign: int) -> Numbers:
-    """Newton's method; the function is convex, so it converges from this start."""
+    """The power, of this sign, that gives an exponential variable this cov.
+
+    ln(1 + cov²) is convex in the power, so Newton's method converges from the first term of its series.
+    """
     wanted = np.log1p(cov**2)
-    power = np.maximum(sign * np.sqrt(wanted) / _GUMBEL_STD, -0.5 + 1e-12)
-    for _ in range(100):
-        miss = _log_variance_ratio(power) - wanted
-        if np.all(np.abs(miss) <= 1e-9 * wanted):
-            break
-        power = power - miss / (2 * (special.digamma(1 + 2 * power) - special.digamma(1 + power)))
-    else:
+    tolerance = _VARIANCE_TOLERANCE * wanted
+
+    def residual_and_slope(power: Array) -> tuple[Array, Array]:
+        return _log_variance_ratio(power) - wanted, _log_variance_ratio_slope(power)
+
+    start = np.maximum(sign * np.sqrt(wanted) / _GUMBEL_STD, _LOWEST_POWER)
+    power, residual = roots.newton(residual_and_slope, start, lower=None, upper=None, tolerance=tolerance)
+    if not np.all(np.abs(residual) <= tolerance):
         raise InputError(f"no shape gives a cov of {np.max(cov):g}")
-    return power - miss / (2 * (special.digamma(1 + 2 * power) - special.digamma(1 + power)))
+    return power - residual / _log_variance_ratio_slope(power)
 
 
 class _OfGumbel(Family):
@@ -66,6 +87,7 @@ class _OfGumbel(Family):
     def _map(self, u: Numbers, order: int) -> tuple[Numbers, ...]:
         largest = self._side > 0
         v = u if largest else -u
+        # t is a standard exponential variable, and `hazard` is φ(v)/Φ(v).
         t = _minus_log_cdf(v)
         x, slope, bend = self._from_w(-np.log(t) if largest else np.log(t))
         if order == 0:
@@ -239,7 +261,9 @@ class _FixedShape(_PowerLaw):
             shift = self.mean - self.std / cov
         require(self.mean > shift, "mean", "must exceed shift (0 if not given)", self.mean)
         vars(self).setdefault("std", cov * (self.mean - shift))
-        self._rate, self._scale, self._shift = power, (self.mean - shift) / math.gamma(1 + power), shift
+        self._rate = power
+        self._scale = (self.mean - shift) / math.gamma(1 + power)
+        self._shift = shift
 
 
 class Exponential(_FixedShape):
@@ -326,10 +350,11 @@ class GEV(_OfGumbel):
     _shared: ClassVar[Mapping[str, float | None]] = {"shape": None}
 
     def _standard_moments(self, shape: Numbers) -> tuple[Numbers, Numbers]:
-        # So near zero the Gumbel limit is met to rounding, and no formula needs a special case.
-        self._xi = xi = np.where(np.abs(shape) < 1e-30, 1e-30, shape)[()]
+        """Sets ξ, and returns the mean and std for a loc of 0 and a scale of 1."""
+        self._xi = xi = np.where(np.abs(shape) < _LEAST_GEV_SHAPE, _LEAST_GEV_SHAPE, shape)[()]
         series = xi * (np.euler_gamma + xi * _GUMBEL_STD**2 / 2)
-        log_gamma = np.where(np.abs(xi) < 1e-6, series, np.where(xi < 1, special.gammaln(1 - xi), np.inf))
+        exact = np.where(xi < 1, special.gammaln(1 - xi), np.inf)
+        log_gamma = np.where(np.abs(xi) < _MEAN_SERIES_BELOW, series, exact)
         return np.expm1(log_gamma) / xi, np.exp(log_gamma) * np.sqrt(np.expm1(_log_variance_ratio(-xi))) / np.abs(xi)
 
     def _from_moments(self, shape: Numbers) -> None:

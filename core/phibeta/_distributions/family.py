@@ -14,6 +14,8 @@ from phibeta._distributions.fractile import with_fractile
 MOMENT_KEYS = ("mean", "std", "cov", "nominal", "bias", "fractile")
 _MOMENT_FORMS = ({"mean", "std"}, {"mean", "cov"}, {"nominal", "bias", "cov"})
 _CENTRE_FORMS = ({"mean"}, {"nominal", "bias"})
+# The stand-in for a variable with no scatter is nearly normal with this cov, and its parameters are still accurate.
+_STAND_IN_COV = 1e-3
 
 
 class Family(Distribution):
@@ -27,36 +29,47 @@ class Family(Distribution):
 
     @explained("Normal(mean=10, std=1), Gumbel(mean=5, cov=0.2) or Uniform(lower=0, upper=1), with each number named")
     def __init__(self, **given: Numbers) -> None:
+        self._given = numbers = self._checked_numbers(given)
+        if "fractile" in numbers:
+            self._become(with_fractile(type(self), numbers))
+            return
+        try:
+            with np.errstate(all="ignore"):
+                self._set_parameters(numbers)
+        except ArithmeticError:
+            raise InputError(f"the numbers of this {self.name} variable are too large or too small") from None
+
+    def _checked_numbers(self, given: Mapping[str, Numbers]) -> dict[str, Numbers]:
         numbers = {}
         for key, value in given.items():
             if key not in MOMENT_KEYS and key not in self._native and key not in self._shared:
                 raise unknown(f"{self.name} key", key, (*MOMENT_KEYS, *self._native, *self._shared))
             numbers[key] = as_numbers(value, key)
-        self._given = numbers
         if np.ndarray in map(type, numbers.values()):
             common_shape({key: shape_of(value) for key, value in numbers.items()})
-        if "fractile" in numbers:
-            vars(self).update(vars(with_fractile(type(self), numbers)), _given=numbers)
-            object.__setattr__(self, "__class__", _Degenerate if "_spread" in vars(self) else type(self))
-            return
+        return numbers
+
+    def _become(self, other: Distribution) -> None:
+        """Takes the other's class and parameters, but keeps the numbers that were given."""
+        vars(self).update(vars(other), _given=self._given)
+        object.__setattr__(self, "__class__", type(other))
+
+    def _set_parameters(self, numbers: Mapping[str, Numbers]) -> None:
+        """From whichever form the keys make."""
         shared = {key: numbers.get(key, default) for key, default in self._shared.items()}
-        keys = numbers.keys() - shared.keys()
         if shared and any(value is None for value in shared.values()):
             raise self._wrong_keys()
-        try:
-            with np.errstate(all="ignore"):
-                if keys == set(self._native):
-                    self._from_native(**{key: numbers[key] for key in keys}, **shared)
-                elif keys in _MOMENT_FORMS or (self._one_parameter and keys in _CENTRE_FORMS):
-                    self._read_moments(numbers)
-                    if self.name != "constant" and _has_zero(vars(self).get("std", 1.0)):
-                        self._degenerate()
-                    else:
-                        self._from_moments(**shared)
-                else:
-                    raise self._wrong_keys()
-        except ArithmeticError:
-            raise InputError(f"the numbers of this {self.name} variable are too large or too small") from None
+        keys = numbers.keys() - shared.keys()
+        if keys == set(self._native):
+            self._from_native(**{key: numbers[key] for key in keys}, **shared)
+        elif keys in _MOMENT_FORMS or (self._one_parameter and keys in _CENTRE_FORMS):
+            self._read_moments(numbers)
+            if self.name != "constant" and _has_zero(vars(self).get("std", 1.0)):
+                self._become_degenerate()
+            else:
+                self._from_moments(**shared)
+        else:
+            raise self._wrong_keys()
 
     def _read_moments(self, numbers: Mapping[str, Numbers]) -> None:
         if "nominal" in numbers:
@@ -78,10 +91,12 @@ class Family(Distribution):
         given = vars(self).get("_given")
         return super()._batch_shape() if given is None or np.ndarray in map(type, given.values()) else ()
 
-    def _degenerate(self) -> None:
+    def _become_degenerate(self) -> None:
+        """No family has parameters for a std of 0, so they are found for a stand-in with a little scatter."""
         fixed = np.equal(self.std, 0)
+        # A nominal value of zero is a load that is absent, which must do even for a family of positive values.
         mean = np.where(fixed & np.equal(self.mean, 0) & ("nominal" in self._given), 1.0, self.mean)[()]
-        std = np.where(fixed, 1e-3 * np.where(mean == 0, 1.0, np.abs(mean)), self.std)[()]
+        std = np.where(fixed, _STAND_IN_COV * np.where(mean == 0, 1.0, np.abs(mean)), self.std)[()]
         shared = {key: self._given[key] for key in self._shared if key in self._given}
         vars(self).update(_spread=type(self)(mean=mean, std=std, **shared), name=self.name)
         object.__setattr__(self, "__class__", _Degenerate)
@@ -132,7 +147,7 @@ class _Degenerate(Family):
 
     def _map(self, u: Numbers, order: int) -> tuple[Numbers, ...]:
         x, *derivatives = self._spread._map(u, order)
-        return np.where(self.std == 0, self.mean, x), *(np.where(self.std == 0, 0.0, each) for each in derivatives)
+        return np.where(self.std == 0, self.mean, x), *(np.where(self.std == 0, 0.0, slope) for slope in derivatives)
 
     def _unmap(self, x: Numbers) -> Numbers:
         return np.where(self.std == 0, np.where(x < self.mean, -np.inf, np.inf), self._spread._unmap(x))

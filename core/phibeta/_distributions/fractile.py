@@ -9,7 +9,10 @@ import numpy as np
 from phibeta._base import InputError, Numbers, as_numbers, require
 from phibeta._distributions.base import Distribution
 
+# The fractile moves almost in step with the mean, so a few secants are enough, and so many show that there is no root.
 _MOST_STEPS = 50
+# The fractile is met to this share of the variable's size, which is a few thousand times the rounding of a float.
+_TOLERANCE = 1e-12
 
 
 def with_fractile(build: Callable[..., Distribution], given: Mapping[str, Numbers]) -> Distribution:
@@ -37,17 +40,24 @@ def with_fractile(build: Callable[..., Distribution], given: Mapping[str, Number
 
 
 def _by_secants(build: Callable[[Numbers], Distribution], nominal: Numbers, fractile: Numbers) -> Distribution:
+    """The variable whose mean puts the nominal value at the fractile.
+
+    `roots.secant` would give a mean that differs in its last digits. Every point that a model is asked for depends on
+    that mean, so no stored checkpoint of such a study would serve any longer.
+    """
     mean = nominal
-    slope: Numbers = 1.0
     variable = build(mean)
-    miss = variable.ppf(fractile) - nominal
+    residual = variable.ppf(fractile) - nominal
+    # A change of the mean that only shifts the variable moves its fractile by as much.
+    slope: Numbers = 1.0
     for _ in range(_MOST_STEPS):
-        unsettled = np.abs(miss) > 1e-12 * (np.abs(nominal) + variable.std)
+        unsettled = np.abs(residual) > _TOLERANCE * (np.abs(nominal) + variable.std)
         if not np.any(unsettled):
             return variable
-        step = np.where(unsettled, -miss / slope, 0.0)
-        mean, before = mean + step, miss
+        step = np.where(unsettled, -residual / slope, 0.0)
+        mean = mean + step
         variable = build(mean)
-        miss = variable.ppf(fractile) - nominal
-        slope = np.where(unsettled, miss - before, 1.0) / np.where(unsettled, step, 1.0)
+        residual_before = residual
+        residual = variable.ppf(fractile) - nominal
+        slope = np.where(unsettled, residual - residual_before, 1.0) / np.where(unsettled, step, 1.0)
     raise InputError("no mean puts the nominal value at that fractile")

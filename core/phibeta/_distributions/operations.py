@@ -36,6 +36,12 @@ def is_discrete(variable: Distribution) -> bool:
     return variable._discrete
 
 
+def is_from_scipy(variable: Distribution) -> bool:
+    """Whether it wraps a SciPy distribution, or is made from one that does."""
+    parent, _ = made_from(variable)
+    return variable._from_scipy if parent is None else is_from_scipy(parent)
+
+
 def given_numbers(variable: Distribution) -> Mapping[str, Numbers]:
     """The keys that a named family was given."""
     return getattr(variable, "_given", {})

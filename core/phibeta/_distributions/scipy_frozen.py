@@ -11,10 +11,16 @@ import numpy as np
 from phibeta._base import Array, InputError, Numbers, as_numbers, shorten
 from phibeta._distributions.base import Distribution
 from phibeta._distributions.standard_normal import LOG_ROOT_2PI, by_tail, from_tails
+from phibeta._numerics import differences
 
+# x″ is a central difference of x′ with this step in u, which balances truncation against the error of a quantile.
 _STEP = 1e-4
-# A count is tabulated over so many standard deviations, and the table is used if it then holds this far in u.
-_WIDEST_COUNT, _TABLE_REACH, _FARTHEST = 200, 100, 12.0
+# A count with a std above this would need too long a table.
+_WIDEST_COUNT = 200
+# A table spans so many standard deviations either way, since a count's tail may be far heavier than a normal one.
+_TABLE_HALF_WIDTH = 100
+# It is used only if it then holds every value out to this u, beyond which no probability matters.
+_FARTHEST_U = 12.0
 
 
 def from_scipy(frozen: Any) -> Distribution:
@@ -56,7 +62,7 @@ def _as_frozen(variable: Any) -> Any:
         raise InputError("this SciPy object holds arrays; for a batch, give a frozen one such as stats.norm(means, 1)")
     family = SimpleNamespace(name=shorten(variable, 40), shapes="")
     methods = {"ppf": "icdf", "isf": "iccdf", "cdf": "cdf", "sf": "ccdf"}
-    if not any("Discrete" in each.__name__ for each in type(variable).__mro__):
+    if not any("Discrete" in base.__name__ for base in type(variable).__mro__):
         methods["logpdf"] = "logpdf"
     vars(family).update({old: partial(_unshifted, variable, new) for old, new in methods.items()})
     moments = {"median": variable.median, "mean": variable.mean, "std": variable.standard_deviation}
@@ -71,8 +77,11 @@ class _Frozen(Distribution):
     """As accurate in the tails as the distribution's own ppf and isf. A discrete one has no slope, so it can be
     sampled but not searched."""
 
+    _from_scipy = True
+
     def __init__(self, frozen: Any) -> None:
-        self._family, self.name = frozen.dist, f"scipy {frozen.dist.name}"
+        self._family = frozen.dist
+        self.name = f"scipy {frozen.dist.name}"
         self._discrete = not hasattr(frozen.dist, "logpdf")
         keys = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0.0} | dict(zip(keys, frozen.args, strict=False)) | frozen.kwds
@@ -89,11 +98,12 @@ class _Frozen(Distribution):
         """A count's values, and the u at which each ends. SciPy's quantiles are slow, and fail beyond u = 8."""
         if self._batch_shape() or hasattr(self._family, "xk") or not 0 < self.std < _WIDEST_COUNT:
             return None
-        reach = int(_TABLE_REACH * (self.std + 1))
-        values = self._family.ppf(0.5, *self._parameters) + np.arange(-reach, reach)
+        half_width = int(_TABLE_HALF_WIDTH * (self.std + 1))
+        values = self._family.ppf(0.5, *self._parameters) + np.arange(-half_width, half_width)
         ends = self._unmap(values)
-        if not (ends[0] < -_FARTHEST and ends[-1] > _FARTHEST and not np.isnan(ends).any()):
+        if not (ends[0] < -_FARTHEST_U and ends[-1] > _FARTHEST_U and not np.isnan(ends).any()):
             return None
+        # Values outside the count's range are dropped.
         kept = (ends > -np.inf) & np.append(True, ends[:-1] < np.inf)
         return values[kept], np.maximum.accumulate(ends[kept])[:-1]
 
@@ -116,11 +126,16 @@ class _Frozen(Distribution):
         return x, np.exp(-0.5 * u * u - LOG_ROOT_2PI - self._family.logpdf(x, *self._parameters))
 
     def _map(self, u: Numbers, order: int) -> tuple[Numbers, ...]:
-        x, slope = self._value_and_slope(u, order)
         if order < 2:
-            return x, slope
-        ahead, behind = (self._value_and_slope(u + step, 1)[1] for step in (_STEP, -_STEP))
-        return x, slope, (ahead - behind) / (2 * _STEP)
+            return self._value_and_slope(u, order)
+
+        def value_and_slope(points: Array) -> Array:
+            """The two go in a last axis, so that one call of SciPy serves x, x′ and x″."""
+            return np.stack(np.broadcast_arrays(*self._value_and_slope(points[0], 1)), axis=-1)
+
+        u = np.broadcast_arrays(u, *self._parameters)[0]
+        at_u, [derivatives] = differences.gradient(value_and_slope, u[None], _STEP)
+        return at_u[..., 0], at_u[..., 1], derivatives[..., 1]
 
     def _unmap(self, x: Numbers) -> Numbers:
         return from_tails(self._family.cdf(x, *self._parameters), self._family.sf(x, *self._parameters))

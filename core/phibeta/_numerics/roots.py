@@ -3,7 +3,7 @@
 | what is known of the function | method |
 | --- | --- |
 | its values, which may be costly or noisy, and no bracket | `secant` |
-| its values and slopes, and a bracket | `newton` |
+| its values and slopes, and a bracket or that it is convex | `newton` |
 | only on which side of the root a point lies | `bisect` |
 
 With values and a bracket, use SciPy's `optimize.elementwise.find_root`. SciPy's other finders keep no bracket for an
@@ -114,19 +114,22 @@ def newton(
     """Newton's method on a rising function, halving the bracket wherever a step would leave it.
 
     `function` returns its values and slopes. An end of the bracket may be infinite if Newton's steps need no guard on
-    that side. Returns the last points and the function's values there, which are within `tolerance` at a root.
+    that side. Both may be None if the function is convex, and it may then also fall. Returns the last points and the
+    function's values there, which are within `tolerance` at a root.
     """
-    x = np.asarray(start, dtype=float)
+    x = np.asarray(start, dtype=float)[()]
     residual, slope = function(x)
     for _ in range(_MOST_NEWTON_STEPS):
         if np.all(np.abs(residual) <= tolerance):
             break
-        lower = np.where(residual < 0, x, lower)
-        upper = np.where(residual < 0, upper, x)
         with np.errstate(all="ignore"):
             proposed = x - residual / slope
-            inside = (lower <= proposed) & (proposed <= upper)
-            x = np.where(inside, proposed, (lower + upper) / 2)
+            if lower is not None:
+                lower = np.where(residual < 0, x, lower)
+                upper = np.where(residual < 0, upper, x)
+                inside = (lower <= proposed) & (proposed <= upper)
+                proposed = np.where(inside, proposed, (lower + upper) / 2)
+        x = proposed
         residual, slope = function(x)
     return x, residual
 

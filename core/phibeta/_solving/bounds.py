@@ -1,4 +1,7 @@
-"""Bounds on g over boxes of standard normal space."""
+"""Bounds on g over boxes of standard normal space, by affine arithmetic from u through x to the formula.
+
+Arrays have the shape (boxes,), or (dimension, boxes) where they go by the rows of u.
+"""
 
 from __future__ import annotations
 
@@ -19,14 +22,28 @@ from phibeta._distributions import (
     Normal,
     Rayleigh,
     Uniform,
+    is_from_scipy,
     map_from_u,
 )
-from phibeta._formula import Enclosure, Formula, Signs, enclose
+from phibeta._formula import ROUNDING, AffineForm, Enclosure, Formula, Interval, SignProxies, as_shares, enclose
 
-# Whether x is a convex (+1) or a concave (−1) function of u.
-_BENDS = {**dict.fromkeys((Normal, Lognormal, Gumbel, Exponential, Rayleigh, Frechet), 1), GumbelMin: -1}
+_CONVEX, _CONCAVE = 1, -1
+# The curvature of x as a function of u, where it has one sign throughout.
+_CURVATURES = {
+    **dict.fromkeys((Normal, Lognormal, Gumbel, Exponential, Rayleigh, Frechet), _CONVEX),
+    GumbelMin: _CONCAVE,
+}
+# A uniform variable is convex below u = 0 and concave above. A box that ends there may pass it by rounding.
+_PAST_INFLECTION = 1e-9
+# A formula with more nodes than this would take too long to bound, and is left unbounded.
 _MOST_NODES = 2000
+# Every node holds arrays the size of the boxes, so boxes are taken in parts of at most so many numbers in all.
 _MOST_NUMBERS = 2_000_000
+# A variable of unknown curvature is bounded on a grid. SciPy finds some quantiles by a search, a millisecond each.
+_GRID_POINTS = 4096
+_GRID_POINTS_FROM_SCIPY = 128
+# In choosing a side to halve, a term that may be undefined counts this many times the plane's error.
+_WEIGHT_OF_UNDEFINED = 2
 
 
 class Bounds(NamedTuple):
@@ -62,68 +79,104 @@ def bounds_of(
     upper: Array,
 ) -> Bounds:
     """`undefined` is the infinity that stands for an undefined g, if any does."""
-    nodes, count = len(formula.graph.reachable([formula.root])), lower.shape[1]
-    if nodes > _MOST_NODES or not count:
-        endless = np.full(count, np.inf)
-        return Bounds(-endless, endless, 0 * lower, -endless, endless, 0 * lower)
-    if count > 1 and nodes * lower.size > _MOST_NUMBERS:
-        halves = zip(*(np.array_split(each, 2, axis=1) for each in (lower, upper)), strict=True)
-        parts = [bounds_of(formula, variables, constants, dependence, undefined, *each) for each in halves]
-        return Bounds(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
-    middle, half = (lower + upper) / 2, (upper - lower) / 2
-    normals = dict(zip(variables, _dependent_normals(middle, half, dependence), strict=True))
+    nodes = len(formula.graph.reachable([formula.root]))
+    boxes = lower.shape[1]
+    if nodes > _MOST_NODES or not boxes:
+        infinite = np.full(boxes, np.inf)
+        return Bounds(low=-infinite, high=infinite, slopes=0 * lower, below=-infinite, above=infinite, slack=0 * lower)
+    if boxes > 1 and nodes * lower.size > _MOST_NUMBERS:
+        halves = zip(np.array_split(lower, 2, axis=1), np.array_split(upper, 2, axis=1), strict=True)
+        parts = [bounds_of(formula, variables, constants, dependence, undefined, *corners) for corners in halves]
+        return Bounds(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+
+    centres = (lower + upper) / 2
+    half_widths = (upper - lower) / 2
+    normals = dict(zip(variables, _dependent_normals(centres, half_widths, dependence), strict=True))
     inputs = {
         name: _variable(variables[name], normals[name]) if name in variables else Enclosure.constant(constants[name])
         for name in formula.names
     }
-    known = enclose(formula.graph, formula.root, inputs)
-    (low, high, doubt, void), plane, _, suspects = known[formula.root]
-    if plane is not None:
-        signs = Signs(formula.graph, known, lambda name: _logarithm(variables[name], normals[name]), half)
-        plane = signs.of(formula.root).unless(doubt, known[formula.root]).plane
-    if plane is None:
-        slopes, below, above, slack = np.zeros(half.shape), low, high, np.zeros(half.shape)
-    else:
-        slopes, slack = np.where(half > 0, plane.slopes / half, 0.0), plane.slack
-        slack = np.where(doubt, 2 * suspects + slack / (slack.sum(axis=0) + 1e-300), slack)
-        shifts = slopes * middle
-        offset, error = plane.centre - shifts.sum(axis=0), plane.error + 1e-13 * np.abs(shifts).sum(axis=0)
-        below, above = offset - error, offset + error
-    # An undefined g stands for any value on the side that the problem gives it, or on both.
-    unmapped = reduce(np.logical_or, (each.range.doubt for each in inputs.values()), np.False_)
-    sure = void & (undefined is not None)
-    down, up = (doubt & (unmapped | (undefined != side)) for side in (np.inf, -np.inf))
-    zeros = np.zeros(half.shape[1])
-    low, below = (np.where(down, -np.inf, np.where(sure, np.inf, each)) + zeros for each in (low, below))
-    high, above = (np.where(up, np.inf, np.where(sure, -np.inf, each)) + zeros for each in (high, above))
-    return Bounds(low, high, slopes, below, above, np.nan_to_num(slack))
+    enclosures = enclose(formula.graph, formula.root, inputs)
+    g = enclosures[formula.root]
+    form = None
+    if g.form is not None:
+        # The planes need only g's sign, which a proxy may follow more closely, but only where g is defined.
+        proxies = SignProxies(
+            formula.graph, enclosures, lambda name: _logarithm(variables[name], normals[name]), half_widths
+        )
+        form = proxies.of(formula.root).replaced_where(g.interval.maybe_nan, g).form
+    bounds = _with_planes(g, form, centres, half_widths)
+    maybe_unmapped = reduce(np.logical_or, (x.interval.maybe_nan for x in inputs.values()), np.False_)
+    return _allowing_for_undefined(bounds, g.interval, maybe_unmapped, undefined)
 
 
-def _dependent_normals(middle: Array, half: Array, dependence: Any) -> Sequence[Enclosure]:
+def _with_planes(g: Enclosure, form: AffineForm | None, centres: Array, half_widths: Array) -> Bounds:
+    """g's interval, and the affine form of its sign as two parallel planes in u. With no form they are level."""
+    low, high = g.interval.ends
+    if form is None:
+        return Bounds(low, high, slopes=np.zeros(centres.shape), below=low, above=high, slack=np.zeros(centres.shape))
+    slopes = np.where(half_widths > 0, form.coefficients / half_widths, 0.0)
+    rises_to_centre = slopes * centres
+    intercept = form.centre - rises_to_centre.sum(axis=0)
+    error = form.error + ROUNDING * np.abs(rises_to_centre).sum(axis=0)
+    slack_if_undefined = _WEIGHT_OF_UNDEFINED * g.nan_shares + as_shares(form.error_by_row)
+    slack = np.nan_to_num(np.where(g.interval.maybe_nan, slack_if_undefined, form.error_by_row))
+    return Bounds(low, high, slopes=slopes, below=intercept - error, above=intercept + error, slack=slack)
+
+
+def _allowing_for_undefined(bounds: Bounds, g: Interval, maybe_unmapped: Array, undefined: float | None) -> Bounds:
+    """An undefined g stands for the infinity that the problem gives it, or else for any value.
+
+    So does the g of a point whose x cannot be found, whatever the problem says.
+    """
+    may_be_lowest = g.maybe_nan & (maybe_unmapped | (undefined != np.inf))
+    may_be_highest = g.maybe_nan & (maybe_unmapped | (undefined != -np.inf))
+    is_infinite_throughout = g.always_nan & (undefined is not None)
+    # The bounds of a constant are single numbers, and adding these gives one for each box.
+    zeros = np.zeros(bounds.slopes.shape[1])
+
+    def lowered(bound: Array) -> Array:
+        return np.where(may_be_lowest, -np.inf, np.where(is_infinite_throughout, np.inf, bound)) + zeros
+
+    def raised(bound: Array) -> Array:
+        return np.where(may_be_highest, np.inf, np.where(is_infinite_throughout, -np.inf, bound)) + zeros
+
+    return bounds._replace(
+        low=lowered(bounds.low), high=raised(bounds.high), below=lowered(bounds.below), above=raised(bounds.above)
+    )
+
+
+def _dependent_normals(centres: Array, half_widths: Array, dependence: Any) -> Sequence[Enclosure]:
     """Correlated normals are planes in u. Those that a copula gives are not known at all."""
-    factor = np.eye(len(half)) if dependence is None or dependence.factor is None else dependence.factor
-    normals = [Enclosure.linear(row @ middle, row[:, None] * half) for row in factor]
-    for rows, _ in dependence.copulas if dependence else ():
-        unknown = Enclosure.unknown([normals[row] for row in rows])
-        normals = [unknown if row in rows else each for row, each in enumerate(normals)]
+    factor = np.eye(len(centres)) if dependence is None or dependence.factor is None else dependence.factor
+    normals = [Enclosure.linear(row @ centres, row[:, None] * half_widths) for row in factor]
+    if dependence:
+        for rows, _ in dependence.copulas:
+            unknown = Enclosure.unknown([normals[row] for row in rows])
+            for row in rows:
+                normals[row] = unknown
     return normals
 
 
 def _variable(variable: Distribution, z: Enclosure) -> Enclosure:
-    bend: Any = _BENDS.get(type(variable))
+    """x, from its own standard normal z."""
+    curvature: Any = _CURVATURES.get(type(variable))
     if isinstance(variable, Uniform):
-        bend = 1.0 * (z.range.high < 1e-9) - (z.range.low > -1e-9)
-    return z.mapped(lambda u: map_from_u(variable, u, 0)[0], bend, _points(variable))
+        is_convex = z.interval.high < _PAST_INFLECTION
+        is_concave = z.interval.low > -_PAST_INFLECTION
+        curvature = 1.0 * is_convex - is_concave
+    return z.mapped(lambda u: map_from_u(variable, u, 0)[0], curvature, _grid_points(variable))
 
 
 def _logarithm(variable: Distribution, z: Enclosure) -> Enclosure:
-    # A lognormal variable's logarithm is straight, or bent as its shift says; a normal one's is concave.
-    bend = -1 if isinstance(variable, Normal) else None
-    if isinstance(variable, Lognormal) and np.isfinite(shift := variable.from_u(-np.inf)):
-        bend = 1 if shift >= 0 else -1
-    return z.mapped(lambda u: np.log(map_from_u(variable, u, 0)[0]), bend, _points(variable))
+    """ln x. A normal variable's is concave, and a lognormal one's is straight, or curved as its shift says."""
+    curvature = _CONCAVE if isinstance(variable, Normal) else None
+    if isinstance(variable, Lognormal):
+        shift = variable.from_u(-np.inf)
+        if np.isfinite(shift):
+            curvature = _CONVEX if shift >= 0 else _CONCAVE
+    return z.mapped(lambda u: np.log(map_from_u(variable, u, 0)[0]), curvature, _grid_points(variable))
 
 
-def _points(variable: Distribution) -> int:
-    """SciPy finds some quantiles by a search, a millisecond each."""
-    return 128 if "scipy" in variable.name else 4096
+def _grid_points(variable: Distribution) -> int:
+    return _GRID_POINTS_FROM_SCIPY if is_from_scipy(variable) else _GRID_POINTS

@@ -10,9 +10,8 @@ import numpy as np
 
 from phibeta._base import Array, Numbers
 from phibeta._distributions import map_from_u, sample
-from phibeta._formula import Formula
+from phibeta._formula import Formula, monotonic
 from phibeta._problem import Problem, anatomy
-from phibeta._solving import monotony
 from phibeta._solving.evaluation import Evaluator
 from phibeta._solving.normal_map import NormalMap, quietly
 from phibeta._workers import Model
@@ -99,7 +98,7 @@ class Margin(NormalMap):
         ends = np.multiply.outer([-1.0, 1.0], np.atleast_1d(radius))
         values = self._values([map_from_u(variable, ends, 0)[0] for variable in self.variables])
         ranges = {name: (float(values[name].min()), float(values[name].max())) for name in self._formula.names}
-        return monotony.monotonic(self._formula, ranges, self.names)
+        return monotonic(self._formula, ranges, self.names)
 
     @quietly
     def g(self, u: Array) -> Numbers:

@@ -10,12 +10,17 @@ from pathlib import Path
 import numpy as np
 
 import phibeta as pb
+from phibeta._numerics import roots
 from phibeta.plugin import Member, Numbers, Step, unknown
 from phibeta_plugins.codes._shared import require, worked
 
 _SOURCE = "Aluminum Design Manual (2005), Part II-B"
 _SLENDERNESS = tuple(round(0.1 * tenths, 1) for tenths in range(2, 26))
+# The Euler stress has no bound at a slenderness of 0, and this range holds every column that is built.
+_LEAST_SLENDER = 0.01
 _MOST_SLENDER = 10
+# The tangent-modulus equation is solved to this share of the Euler stress, which is far finer than the alloys' data.
+_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,9 @@ class Alloy:
         return intercept, slope, 2 * intercept / (3 * slope)
 
     def euler_stress(self, slenderness: Numbers) -> Numbers:
-        within = (slenderness >= 0.01) & (slenderness <= _MOST_SLENDER)
-        require(
-            within, f"slenderness must be from 0.01 to {_MOST_SLENDER}: the tangent-modulus stress has no bound at 0"
-        )
+        within = (slenderness >= _LEAST_SLENDER) & (slenderness <= _MOST_SLENDER)
+        limits = f"from {_LEAST_SLENDER} to {_MOST_SLENDER}"
+        require(within, f"slenderness must be {limits}: the tangent-modulus stress has no bound at 0")
         return self.yield_stress / np.square(slenderness)
 
     def nominal_stress(self, slenderness: Numbers) -> Numbers:
@@ -53,11 +57,16 @@ class Alloy:
 
     def tangent_modulus_stress(self, slenderness: Numbers) -> Numbers:
         """Eqs. 28 and 29 are s + k sⁿ = e in units of σ0.2. That is convex, so Newton from above cannot fail."""
-        euler, n = self.euler_stress(slenderness) / self.proof_stress, self.exponent
+        euler = self.euler_stress(slenderness) / self.proof_stress
+        n = self.exponent
         k = 0.002 * n * self.modulus / self.proof_stress
-        stress = np.minimum(euler, (euler / k) ** (1 / n))
-        while np.any((excess := stress + k * stress**n - euler) > 1e-12 * euler):
-            stress = stress - excess / (1 + k * n * stress ** (n - 1))
+
+        def excess_and_slope(stress: Numbers) -> tuple[Numbers, Numbers]:
+            return stress + k * stress**n - euler, 1 + k * n * stress ** (n - 1)
+
+        # Either term alone reaches e at a stress above the root.
+        start = np.minimum(euler, (euler / k) ** (1 / n))
+        stress, _ = roots.newton(excess_and_slope, start, lower=None, upper=None, tolerance=_TOLERANCE * euler)
         return stress * self.proof_stress
 
     def mean_stress(self, slenderness: Numbers) -> Numbers:
@@ -103,11 +112,12 @@ def column_curve(alloy: str = "6061-t6", slenderness: tuple[float, ...] = _SLEND
     """Nominal, factored and mean column stress in ksi over slenderness (Fig. C-4)."""
     if alloy.lower() not in ALLOYS:
         raise unknown("alloy", alloy, ALLOYS)
-    chosen, at = ALLOYS[alloy.lower()], np.array(slenderness)
-    phi = pb.assess(f"aluminum/column-{alloy}", parameters={"slenderness": at}).phi
-    nominal, tangent = chosen.nominal_stress(at), chosen.tangent_modulus_stress(at)
-    grid = {"slenderness": at, "nominal_stress": nominal, "phi": phi, "factored_stress": phi * nominal}
-    grid |= {"tangent_modulus_stress": tangent, "mean_stress": chosen.mean_stress(at), "bias": chosen.bias(at)}
+    chosen = ALLOYS[alloy.lower()]
+    ratios = np.array(slenderness)
+    phi = pb.assess(f"aluminum/column-{alloy}", parameters={"slenderness": ratios}).phi
+    nominal, tangent = chosen.nominal_stress(ratios), chosen.tangent_modulus_stress(ratios)
+    grid = {"slenderness": ratios, "nominal_stress": nominal, "phi": phi, "factored_stress": phi * nominal}
+    grid |= {"tangent_modulus_stress": tangent, "mean_stress": chosen.mean_stress(ratios), "bias": chosen.bias(ratios)}
     constants = dict(zip(("Bc", "Dc", "Cc"), chosen.buckling_constants, strict=True))
     return pb.Derivation(grid=grid, values=constants, steps=_strength_steps(chosen, slenderness[0]))
 
@@ -145,16 +155,16 @@ def column_calibration(
     solver: str = "fosm-log",
 ) -> pb.Derivation:
     """For the four alloys, β under the recommended φ(λ) (Fig. C-5), and the φ that meets the target."""
-    at = np.array(slenderness)
-    shared: dict[str, Numbers] = {"parameters": {"slenderness": at}, "load_ratio": load_ratio, "solver": solver}
+    ratios = np.array(slenderness)
+    shared: dict[str, Numbers] = {"parameters": {"slenderness": ratios}, "load_ratio": load_ratio, "solver": solver}
     assessed = [pb.assess(f"aluminum/column-{name}", **shared) for name in ALLOYS]
     needed = [pb.calibrate(f"aluminum/column-{name}", target_beta=target_beta, **shared) for name in ALLOYS]
-    beta = np.array([each.beta for each in assessed])
-    grid = {"alloy": np.array(list(ALLOYS))[:, None], "slenderness": at, "phi_recommended": assessed[0].phi}
+    beta = np.array([result.beta for result in assessed])
+    grid = {"alloy": np.array(list(ALLOYS))[:, None], "slenderness": ratios, "phi_recommended": assessed[0].phi}
     return worked(
         *assessed,
         *needed,
-        grid=grid | {"beta": beta, "phi": [each.phi for each in needed]},
+        grid=grid | {"beta": beta, "phi": [result.phi for result in needed]},
         values={"least_beta": beta.min(), "mean_beta": beta.mean(), "greatest_beta": beta.max()},
         steps=[*_strength_steps(next(iter(ALLOYS.values())), slenderness[0]), *assessed[0].steps],
     )
