@@ -30,6 +30,8 @@ _SMALLEST_RELATIVE_STEP = 1e-14
 _SHARE_TOWARD_ZERO = 0.75
 # While the function has had no value, each step goes to the other side, and is this much longer.
 _WIDENING = 1.5
+# A noisy function's tolerance is about half its standard error, so two values must differ by so many to give a slope.
+_NOISE_IN_TOLERANCES = 4
 # Even if each of Newton's steps is replaced by a halving, so many reach the precision of a float.
 _MOST_NEWTON_STEPS = 100
 
@@ -44,38 +46,60 @@ class Roots:
     highest: Array
 
 
-def secant(function: Callable[[Array], tuple[Array, Numbers]], start: Array, first_step: Numbers) -> Roots:
-    """The secant method, kept inside a bracket once there is one.
+def secant(
+    function: Callable[[Array], tuple[Array, Numbers]],
+    start: Array,
+    first_step: Numbers = None,
+    *,
+    slope: Numbers = None,
+    longest_step: float = math.inf,
+    limits: tuple[float, float] = (-math.inf, math.inf),
+    most_steps: int = _MOST_SECANT_STEPS,
+) -> Roots:
+    """The secant method, kept inside the `limits`, and inside a bracket once there is one.
 
     `function` returns its values and the size below which each counts as zero. It may return NaN or raise InputError
-    outside its range, and the step is then shortened. Its last call is at the values returned.
+    outside its range, and the step is then shortened. Its last call is at the values returned. An element that has
+    converged, or that is stopped by a limit, keeps its x exactly, so the function need not work it out again.
+
+    Give a `first_step`, or else an estimate of the `slope` of a monotonic function. The first step is then Newton's,
+    no step exceeds `longest_step`, and a secant replaces the slope only if it stands clear of the function's noise.
     """
     x = trial = np.array(start, dtype=float)
     residual, tolerance = function(x)
     lowest = highest = residual
     converged = np.abs(residual) <= tolerance
+    if np.all(converged):
+        return Roots(x, converged, lowest, highest)
     # The ends of the bracket, each NaN until the function has been seen with that sign.
     negative_at = np.where(residual < 0, x, np.nan)
     positive_at = np.where(residual > 0, x, np.nan)
+    if slope is not None:
+        first_step = _newton_step(residual, slope, longest_step)
     step = np.where(converged, 0.0, first_step)
 
-    for _ in range(_MOST_SECANT_STEPS):
+    for _ in range(most_steps):
+        next_point, step = _kept_in_limits(x, step, limits)
         stalled = np.abs(step) <= _SMALLEST_RELATIVE_STEP * np.abs(x)
         if np.all(converged | stalled):
             break
         try:
-            trial_residual, tolerance = function(x + step)
+            trial_residual, tolerance = function(next_point)
         except InputError:
             step = _step_after_refusal(x, step)
             continue
-        trial = x + step
+        trial = next_point
         lowest = np.fmin(lowest, trial_residual)
         highest = np.fmax(highest, trial_residual)
         converged = np.abs(trial_residual) <= tolerance
         negative_at = np.where(trial_residual < 0, trial, negative_at)
         positive_at = np.where(trial_residual > 0, trial, positive_at)
 
-        proposed = trial + _secant_step(residual, trial_residual, step, first_step)
+        if slope is None:
+            proposed = trial + _secant_step(residual, trial_residual, step, first_step)
+        else:
+            slope = _renewed_slope(slope, trial_residual - residual, step, tolerance)
+            proposed = trial + _newton_step(trial_residual, slope, longest_step)
         proposed = _kept_in_bracket(proposed, negative_at, positive_at)
         has_value = np.isfinite(trial_residual)
         retreat = np.where(np.isfinite(residual), step / 2, -_WIDENING * step)
@@ -84,6 +108,27 @@ def secant(function: Callable[[Array], tuple[Array, Numbers]], start: Array, fir
         x = np.where(has_value, trial, x)
         residual = np.where(has_value, trial_residual, residual)
     return Roots(trial, converged, lowest, highest)
+
+
+def _kept_in_limits(x: Array, step: Array, limits: tuple[float, float]) -> tuple[Array, Array]:
+    """Where the step ends, which is exactly on a limit that it would pass, and the step as far as that."""
+    unlimited = x + step
+    end = np.clip(unlimited, *limits)
+    return end, np.where(end == unlimited, step, end - x)
+
+
+@np.errstate(all="ignore")
+def _newton_step(residual: Array, slope: Numbers, longest: float) -> Array:
+    """Zero where the function has no value."""
+    return np.nan_to_num(np.clip(-residual / slope, -longest, longest))
+
+
+@np.errstate(all="ignore")
+def _renewed_slope(slope: Numbers, rise: Array, run: Array, tolerance: Numbers) -> Array:
+    """The secant's slope, unless its sign is wrong or its rise could be noise."""
+    secant_slope = rise / run
+    is_credible = (secant_slope * slope > 0) & (np.abs(rise) > _NOISE_IN_TOLERANCES * tolerance)
+    return np.where(is_credible, secant_slope, slope)
 
 
 def _step_after_refusal(x: Array, step: Array) -> Array:
