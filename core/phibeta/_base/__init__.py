@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         NotApplicable,
         PhibetaError,
         PhibetaWarning,
+        cause_of,
         explained,
         explained_class,
         located,
@@ -21,7 +22,18 @@ if TYPE_CHECKING:
     from phibeta._base.excerpts import Excerpt, excerpt, excerpts, leading, situations
     from phibeta._base.files import PathLike, check_format, decode, read_bytes, read_toml, write_atomically
     from phibeta._base.notices import Kind, Notice, kind_of, prefixed
-    from phibeta._base.numbers import Array, Numbers, as_numbers, common_shape, place, positive, require, shape_of
+    from phibeta._base.numbers import (
+        Array,
+        BadElement,
+        Numbers,
+        as_numbers,
+        at_element,
+        common_shape,
+        place,
+        positive,
+        require,
+        shape_of,
+    )
     from phibeta._base.output import FORMAT, Output, load_result, plain, presentation, summary, working_tables
     from phibeta._base.plain_math import plain_math
     from phibeta._base.presentation import (
@@ -35,6 +47,7 @@ if TYPE_CHECKING:
         why_not_ok,
     )
     from phibeta._base.progress import Progress
+    from phibeta._base.schemas import UNION_CHOICE, folded_keys, input_error
     from phibeta._base.spelling import printable_here, spell_what_streams_lack
     from phibeta._base.table import Table, even_cells, laid_out, numeric_columns, show
 else:

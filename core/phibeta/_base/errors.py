@@ -9,6 +9,8 @@ from typing import ParamSpec, TypeVar
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
+_E = TypeVar("_E", bound="InputError")
+# More choices than this would bury the cause, and the nearest one is suggested anyway.
 _MOST_CHOICES = 60
 
 
@@ -88,6 +90,15 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def cause_of(error: InputError, kind: type[_E]) -> _E | None:
+    """The error of this kind that `located` has made into `error`, or `error` itself. None if it is another's."""
+    cause: BaseException | None = error
+    while cause is not None and not isinstance(cause, kind):
+        cause = cause.__context__
+    # The context may also be an unrelated error that was being handled at the time.
+    return cause if cause is not None and str(error).endswith(str(cause)) else None
 
 
 def shorten(text: object, most: int = 80) -> str:

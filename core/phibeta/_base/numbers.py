@@ -41,7 +41,25 @@ def require(holds: Any, key: str, rule: str, value: Numbers) -> None:
         raise InputError(f"{key} {rule}, not {float(value):g}")
     first = int(np.argmin(holds))
     offender = np.broadcast_to(value, np.shape(holds)).flat[first]
-    raise InputError(f"{key} {rule}, not {offender:g} ({place(first, np.shape(holds))})")
+    raise at_element(f"{key} {rule}, not {offender:g}", first, np.shape(holds))
+
+
+class BadElement(InputError):
+    """The fault lies at one `index` of a batch with one axis. The message ends by saying which, in brackets."""
+
+    index: int
+
+
+def at_element(fault: str, index: int, shape: tuple[int, ...]) -> InputError:
+    """The error for a fault at a flat position of a batch, which may be of one situation."""
+    if not shape:
+        return InputError(fault)
+    message = f"{fault} ({place(index, shape)})"
+    if len(shape) > 1:
+        return InputError(message)
+    error = BadElement(message)
+    error.index = index
+    return error
 
 
 def place(index: int, shape: tuple[int, ...]) -> str:

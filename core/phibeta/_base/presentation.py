@@ -80,7 +80,7 @@ class Presentation:
     is not trustworthy, should it not be. What is costly is a function, which only reports and plots call.
 
     `main` is what to show after the lead, as tables and notes, if not the first of the result's tables.
-    `options` are each solver's.
+    `options` are each solver's. `input_titles` name those of the result's tables that hold inputs, and not answers.
 
     `problem` is the study that was solved, less its `swept` numbers. `needs_problem` says that its absence is worth
     a note. `names` are the user's own, to be shown as typed.
@@ -96,6 +96,7 @@ class Presentation:
     drawings: Callable[[], Iterable[Drawing]] = tuple
     chart: Callable[[], Chart] | None = None
     inputs: Callable[[], Iterable[Table]] = tuple
+    input_titles: Sequence[str] = ()
     steps: Sequence[Step] = ()
     iterations: Callable[[], Iterable[Table]] = tuple
     problem: Any = None

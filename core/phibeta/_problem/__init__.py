@@ -8,21 +8,15 @@ from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
     from phibeta._problem.constants import resolve_numbers
+    from phibeta._problem.copies import at_an_instant, with_limit_state
     from phibeta._problem.dependence import Copula
     from phibeta._problem.functions import NamedFunction
-    from phibeta._problem.problem import (
-        Problem,
-        Reference,
-        anatomy,
-        at_an_instant,
-        rebuilt,
-        require_plain,
-        value_of,
-        with_limit_state,
-    )
+    from phibeta._problem.problem import Problem, anatomy, rebuilt, require_plain
+    from phibeta._problem.reference import Reference
     from phibeta._problem.service_life import NESTING_TOLERANCE, Life, Observation, Timing
     from phibeta._problem.situations import Situations
     from phibeta._problem.study import load
     from phibeta._problem.system import System
+    from phibeta._problem.values import value_of
 else:
     __getattr__, __dir__, __all__ = face(__name__)

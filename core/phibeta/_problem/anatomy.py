@@ -23,6 +23,14 @@ class Given(NamedTuple):
     parameters: dict[str, Any]
     correlation: dict[tuple[str, str], Any]
 
+    @classmethod
+    def copied(
+        cls, variables: Mapping[str, Any], parameters: Mapping[str, Any], correlation: Mapping[tuple[str, str], Any]
+    ) -> Given:
+        """Safe from what the caller later does to these dicts, and to each variable's."""
+        tables = {name: dict(given) if isinstance(given, dict) else given for name, given in variables.items()}
+        return cls(tables, dict(parameters), dict(correlation))
+
 
 class Anatomy(NamedTuple):
     """`parts` are `resistance` and `load`, or a system's components. `functions` stand behind g's call nodes.

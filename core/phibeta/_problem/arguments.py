@@ -28,10 +28,10 @@ def check_arguments(
     for key, table in zip(_TABLES, (variables, parameters, define, correlation, models), strict=True):
         if table is not None and type(table) is not dict and not isinstance(table, Mapping):
             _check_pairs(key, table)
-    for name, formula in dict(define).items() if define else ():
+    for name, formula in dict(define or {}).items():
         if isinstance(formula, numbers.Number):
             raise InputError(f"define.{name}: must be a formula in quotes; a number goes in parameters")
-    if not isinstance(copulas, tuple | list) or not all(isinstance(each, Copula) for each in copulas):
+    if not isinstance(copulas, tuple | list) or not all(isinstance(copula, Copula) for copula in copulas):
         raise InputError(
             f'copulas: must be like [Copula("clayton", ["R", "S"], kendall=0.4)], not {shorten(repr(copulas))}'
         )
@@ -48,14 +48,17 @@ def _check_pairs(key: str, table: Any) -> None:
 
 
 def checked_step(step: Any) -> float | None:
-    if step is not None and not (isinstance(step, numbers.Real) and 0 < float(step) <= 1):
+    if step is None:
+        return None
+    if not (isinstance(step, numbers.Real) and 0 < float(step) <= 1):
         raise InputError(f"step must lie in (0, 1] standard deviations, not {step!r}")
-    return None if step is None else float(step)
+    return float(step)
 
 
 def checked_undefined(meaning: Any) -> str | None:
     if meaning is None:
         return None
-    if str(meaning).strip().lower() not in _MEANINGS:
+    folded = str(meaning).strip().lower()
+    if folded not in _MEANINGS:
         raise InputError(f"undefined: {unknown('meaning', meaning, _MEANINGS)}")
-    return str(meaning).strip().lower()
+    return folded

@@ -12,7 +12,11 @@ from phibeta._base import InputError, Numbers, as_numbers, common_shape, located
 from phibeta._formula import Formula, Program, Scope
 
 Names = tuple[str, ...]
+# Pairs of a key and its formula.
 Texts = tuple[tuple[str, str], ...]
+
+# A calibration changes the numbers of a few problems many times, and their formulas never.
+_CACHED_PROGRAMS = 128
 
 
 def resolve_numbers(
@@ -41,16 +45,17 @@ def resolve_numbers(
         tuple(models),
     )
     with np.errstate(all="ignore"):
-        values = program({name: np.asarray(value) for name, value in known.items()})
-    found = {key: as_numbers(value, key) for key, value in zip(keys, values, strict=True)}
-    return {name: known[name] if name in known else found[f"parameters.{name}"] for name in parameters}, found
+        outputs = program({name: np.asarray(value) for name, value in known.items()})
+    values = {key: as_numbers(output, key) for key, output in zip(keys, outputs, strict=True)}
+    numbers = {name: known[name] if name in known else values[f"parameters.{name}"] for name in parameters}
+    return numbers, values
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=_CACHED_PROGRAMS)
 def _compiled(
     known: Names, derived: Texts, others: Texts, variables: Names, define: Texts, models: Names
 ) -> tuple[Names, Program]:
-    """Cached, since a calibration changes the numbers many times and the formulas never."""
+    """Return the keys of all the formulas, and the program that gives their values from the `known` parameters."""
     scope = Scope([*known, *variables], dict(derived) | {f"define.{name}": text for name, text in define}, models)
     roots = {key: scope.node(key.partition(".")[2]) for key, _ in derived}
     for key, text in others:
@@ -61,10 +66,12 @@ def _compiled(
 
 
 def _refuse_random(scope: Scope, roots: Mapping[str, int], known: set[str]) -> None:
+    # One walk clears all the formulas, where a walk for each would repeat what they share.
     nodes = (scope.graph.nodes[index] for index in scope.graph.reachable(roots.values()))
     if all(node.op != "call" and (node.op != "name" or node.label in known) for node in nodes):
         return
     for key, root in roots.items():
         formula = Formula(scope.graph, root)
-        if others := formula.names - known | formula.models:
+        others = (formula.names - known) | formula.models
+        if others:
             raise InputError(f"{key}: may use parameters only, not {', '.join(sorted(others))}")

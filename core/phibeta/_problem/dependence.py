@@ -14,6 +14,8 @@ from phibeta._host import registry
 from phibeta._problem.nataf import Pairs, cholesky_factor
 
 _USAGE = 'Copula("clayton", ["R", "S"], kendall=0.4)'
+# The step in u of a copula's central differences. Their error is about its square, and rounding adds far less.
+_JACOBIAN_STEP = 1e-4
 
 
 class Copula:
@@ -41,7 +43,9 @@ class Copula:
     def __init__(self, family: str, variables: Sequence[str], **parameters: Any) -> None:
         if not isinstance(family, str) or not isinstance(variables, Iterable):
             raise InputError(f"a copula takes a family and the names of its variables. Write it like {_USAGE}")
-        self.family, self.variables, self.parameters = family, tuple(variables), parameters
+        self.family = family
+        self.variables = tuple(variables)
+        self.parameters = parameters
 
     def __repr__(self) -> str:
         numbers = "".join(f", {key}={value!r}" for key, value in self.parameters.items())
@@ -50,17 +54,22 @@ class Copula:
 
 @dataclass(frozen=True)
 class Dependence:
-    """`factor` is the Cholesky factor: one matrix, or one for each situation along a last axis."""
+    """`factor` is the Cholesky factor: one matrix, or one for each situation along a last axis.
+
+    Each of `copulas` is the rows that it joins, and its map from u to z. Both have the shape (variables, ...).
+    """
 
     factor: Array | None
     copulas: tuple[tuple[list[int], Callable[[Array], Array]], ...]
 
     def take(self, index: Any) -> Dependence:
+        """For some of the situations."""
         if self.factor is None or self.factor.ndim == 2:
             return self
         return replace(self, factor=self.factor[..., index])
 
     def forward(self, u: Array) -> Array:
+        """z from u."""
         z = u.copy() if self.factor is None else _multiply(self.factor, u)
         for rows, transform in self.copulas:
             block = u[rows]
@@ -76,9 +85,9 @@ class Dependence:
         """∂z/∂u, with the matrix in the last two axes."""
         if self.factor is not None and not self.copulas:
             return np.moveaxis(self.factor, (0, 1), (-2, -1))
-        steps = 1e-4 * np.eye(len(u)).reshape(len(u), len(u), *[1] * (u.ndim - 1))
+        steps = _JACOBIAN_STEP * np.eye(len(u)).reshape(len(u), len(u), *[1] * (u.ndim - 1))
         change = self.forward(u[:, None] + steps) - self.forward(u[:, None] - steps)
-        return np.moveaxis(change / 2e-4, (0, 1), (-2, -1))
+        return np.moveaxis(change / (2 * _JACOBIAN_STEP), (0, 1), (-2, -1))
 
 
 def _multiply(matrix: Array, vectors: Array) -> Array:
@@ -98,21 +107,29 @@ def build_dependence(
     if factor is not None and factor.ndim > 2:
         count = len(variables)
         factor = np.moveaxis(np.broadcast_to(factor, (*shape, count, count)).reshape(-1, count, count), 0, -1)
-    names, taken, blocks = list(variables), {name for pair in pairs for name in pair}, []
+    names = list(variables)
+    dependent = {name for pair in pairs for name in pair}
+    blocks = []
     for number, copula in enumerate(copulas, 1):
         with located(f"copulas[{number}]"):
             for name in copula.variables:
                 if name not in variables:
                     raise unknown("random variable", name, variables)
-                if name in taken:
+                if name in dependent:
                     raise InputError(f"{name} already has a correlation or a copula")
-                taken.add(name)
-            try:
-                transform = registry().find("copula", copula.family).build(len(copula.variables), **copula.parameters)
-            except TypeError as error:
-                raise InputError(str(error)) from None
-            blocks.append(([names.index(name) for name in copula.variables], transform))
+                dependent.add(name)
+            rows = [names.index(name) for name in copula.variables]
+            blocks.append((rows, _transform(copula)))
     return Dependence(factor, tuple(blocks))
+
+
+def _transform(copula: Copula) -> Callable[[Array], Array]:
+    family = registry().find("copula", copula.family)
+    try:
+        return family.build(len(copula.variables), **copula.parameters)  # type: ignore[no-any-return]
+    except TypeError as error:
+        # The parameters do not fit the family's signature.
+        raise InputError(str(error)) from None
 
 
 def _check_pairs(variables: Mapping[str, Distribution], pairs: Pairs) -> None:

@@ -11,23 +11,17 @@ import numpy as np
 
 from phibeta._base import Array, InputError, shorten, unknown
 
+# NumPy may round one point and a whole array differently, but by far less than this share of g's size.
+_SAME_VALUE = 1e-9
+
 
 class NamedFunction:
     """Calls a user's function with the variables and parameters that its signature names."""
 
     def __init__(self, function: Callable[..., Any], declared: Sequence[str], vectorized: bool) -> None:
-        self.function, self.vectorized = function, vectorized
-        try:
-            parameters = inspect.signature(function).parameters.values()
-        except ValueError:
-            raise InputError("the function has no signature; wrap it in one that names its variables") from None
-        takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters)
-        self.names = list(declared) if takes_all else [each.name for each in parameters if each.name in declared]
-        for each in parameters:
-            if each.kind in (each.VAR_POSITIONAL, each.POSITIONAL_ONLY):
-                raise InputError(f"the function's argument {each.name} is positional; name each variable instead")
-            if each.name not in declared and each.default is each.empty and each.kind is not each.VAR_KEYWORD:
-                raise unknown("name among the function's arguments", each.name, declared)
+        self.function = function
+        self.vectorized = vectorized
+        self.names = _argument_names(function, declared)
 
     def __call__(self, *values: float) -> float:
         """One point."""
@@ -37,7 +31,10 @@ class NamedFunction:
         return returned if type(returned) is float else float(_checked(returned, 1)[0])
 
     def evaluate(self, rows: Array, notes: dict[str, None]) -> Array:
-        """One value for each row. An arithmetic or domain error is an undefined value, and leaves a note."""
+        """One value for each of the `rows`, of shape (points, names).
+
+        An arithmetic or domain error is an undefined value, and leaves a note.
+        """
         if self.vectorized:
             return self._at_once(rows)
         values = np.empty(len(rows))
@@ -56,7 +53,8 @@ class NamedFunction:
         """A reduction such as np.max([a, b]) gives the right shape and wrong values; single points expose it."""
         scale = np.max(np.abs(values), initial=0, where=np.isfinite(values))
         for index in (0, -1):
-            if not np.isclose(self(*rows[index]), values[index], rtol=1e-9, atol=1e-9 * scale, equal_nan=True):
+            alone = self(*rows[index])
+            if not np.isclose(alone, values[index], rtol=_SAME_VALUE, atol=_SAME_VALUE * scale, equal_nan=True):
                 raise InputError(
                     "the vectorized function gives another value for a point when it is called alone; "
                     "use np.minimum and np.maximum, or an axis, in place of a reduction over all points"
@@ -66,7 +64,25 @@ class NamedFunction:
         return _checked(self.function(**dict(zip(self.names, rows.T.copy(), strict=True))), len(rows))
 
 
+def _argument_names(function: Callable[..., Any], declared: Sequence[str]) -> list[str]:
+    """The declared names that the function takes. With **keywords it takes them all."""
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except ValueError:
+        raise InputError("the function has no signature; wrap it in one that names its variables") from None
+    for argument in arguments:
+        if argument.kind in (argument.VAR_POSITIONAL, argument.POSITIONAL_ONLY):
+            raise InputError(f"the function's argument {argument.name} is positional; name each variable instead")
+        is_required = argument.default is argument.empty and argument.kind is not argument.VAR_KEYWORD
+        if is_required and argument.name not in declared:
+            raise unknown("name among the function's arguments", argument.name, declared)
+    if any(argument.kind is argument.VAR_KEYWORD for argument in arguments):
+        return list(declared)
+    return [argument.name for argument in arguments if argument.name in declared]
+
+
 def _checked(returned: Any, count: int) -> Array:
+    """What a function returned, as floats of shape (count,). A masked or a complex value is undefined."""
     try:
         values = np.ma.filled(returned, np.nan) if np.ma.isMaskedArray(returned) else np.asarray(returned)
     except (TypeError, ValueError):

@@ -5,13 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from phibeta._base import InputError, located
 from phibeta._formula import Formula, Node, Scope, is_sympy
 from phibeta._problem.functions import NamedFunction
 from phibeta._problem.system import System
 from phibeta._workers import Model
+
+# A calibration or a sweep builds a few limit states many times over.
+_CACHED_TEXTS = 128
+
+
+class LimitStateSource(NamedTuple):
+    """As the user gave it: `g`, or the other two. Each is text, SymPy, a function or a Model, and g may be a System."""
+
+    g: Any
+    resistance: Any
+    load: Any
 
 
 @dataclass(frozen=True)
@@ -24,54 +35,56 @@ class CompiledLimitState:
 
 
 def compile_limit_state(
-    given: tuple[Any, Any, Any],
+    source: LimitStateSource,
     names: tuple[str, ...],
     define: Mapping[str, str],
     models: tuple[str, ...],
     vectorized: bool,
 ) -> CompiledLimitState:
-    """`given` is g, resistance and load. Text is compiled once for all the problems that share it."""
-    g, resistance, load = given
-    if (g is None) == (resistance is None) or (resistance is None) != (load is None):
+    """`names` are the variables and parameters. Text is compiled once for all the problems that share it."""
+    has_g = source.g is not None
+    has_resistance = source.resistance is not None
+    has_load = source.load is not None
+    if has_g == has_resistance or has_resistance != has_load:
         raise InputError("limit_state: give g, or both resistance and load")
-    is_text = all(each is None or type(each) is str for each in given)
-    return (_compile_text if is_text else _compile)(given, names, tuple(define.items()), models, vectorized)
+    is_text = all(part is None or type(part) is str for part in source)
+    compiler = _compile_text if is_text else _compile
+    return compiler(source, names, tuple(define.items()), models, vectorized)
 
 
 def _compile(
-    given: tuple[Any, Any, Any],
+    source: LimitStateSource,
     names: tuple[str, ...],
     define: tuple[tuple[str, str], ...],
     models: tuple[str, ...],
     vectorized: bool,
 ) -> CompiledLimitState:
-    g, resistance, load = given
+    g, resistance, load = source
     scope = Scope(names, {f"define.{name}": text for name, text in define}, models)
     graph = scope.graph
     functions: dict[str, Model | NamedFunction] = {}
 
-    def read(key: str, source: Any) -> int:
+    def read(key: str, part: Any) -> int:
+        """A function becomes a call node, under its key."""
+        is_function = (callable(part) or isinstance(part, Model)) and not is_sympy(part)
         with located(key):
-            if is_sympy(source) or not (callable(source) or isinstance(source, Model)):
-                return scope.read(source)
-            if isinstance(source, Model):
-                named = NamedFunction(source.function, names, vectorized)
-                functions[key] = replace(source, function=named)
-            else:
-                functions[key] = named = NamedFunction(source, names, vectorized)
+            if not is_function:
+                return scope.read(part)
+            named = NamedFunction(part.function if isinstance(part, Model) else part, names, vectorized)
+            functions[key] = replace(part, function=named) if isinstance(part, Model) else named
             return graph.intern(Node("call", tuple(map(scope.node, named.names)), key))
 
     if isinstance(g, System):
-        parts = {name: read(f"components.{name}", source) for name, source in g.components.items()}
+        parts = {name: read(f"components.{name}", part) for name, part in g.components.items()}
         root = g._combine(graph, parts)
     elif g is None:
         parts = {"resistance": read("limit_state.resistance", resistance), "load": read("limit_state.load", load)}
         root = graph.apply("sub", *parts.values())
     else:
-        parts, root = {}, read("limit_state.g", g)
-    return CompiledLimitState(
-        Formula(graph, root), {name: Formula(graph, part) for name, part in parts.items()}, functions
-    )
+        parts = {}
+        root = read("limit_state.g", g)
+    formulas = {name: Formula(graph, part) for name, part in parts.items()}
+    return CompiledLimitState(Formula(graph, root), formulas, functions)
 
 
-_compile_text = lru_cache(maxsize=128)(_compile)
+_compile_text = lru_cache(maxsize=_CACHED_TEXTS)(_compile)

@@ -2,71 +2,28 @@
 
 from __future__ import annotations
 
-import copy
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from phibeta._base import (
-    InputError,
-    Numbers,
-    as_numbers,
-    common_shape,
-    explained,
-    explained_class,
-    located,
-    shape_of,
-    shorten,
-    unknown,
-)
-from phibeta._distributions import Distribution, batch_shape, given_numbers, with_scatter
-from phibeta._formula import Formula, check_names
+from phibeta._base import BadElement, InputError, Numbers, cause_of, common_shape, explained, shorten
+from phibeta._distributions import Distribution, with_scatter
+from phibeta._formula import UnknownName
 from phibeta._problem.anatomy import Anatomy, Given
 from phibeta._problem.arguments import USAGE, check_arguments, checked_step, checked_undefined
-from phibeta._problem.constants import resolve_numbers
 from phibeta._problem.dependence import Copula, build_dependence
-from phibeta._problem.limit_state import compile_limit_state
+from phibeta._problem.limit_state import CompiledLimitState, LimitStateSource, compile_limit_state
+from phibeta._problem.reference import Reference
+from phibeta._problem.resolution import resolve
 from phibeta._problem.situations import Situations, read_situations
 from phibeta._problem.system import System
-from phibeta._problem.variables import CLOCK, TEXT_KEYS, TIMING_KEYS, as_distribution, with_key
+from phibeta._problem.values import with_changes
+from phibeta._problem.variables import CLOCK, changes_with_time
 from phibeta._workers import Model
 
 if TYPE_CHECKING:
     from phibeta._problem.service_life import Life
-
-MAX_VARIABLES = 2000
-_TIME_KEYS = ("time.period", "time.survived")
-
-
-@explained_class('Reference(beta=3.0, source="closed form")')
-@dataclass(frozen=True, kw_only=True)
-class Reference:
-    """A known answer, for a Problem's `references`.
-
-    Attributes
-    ----------
-    beta, pf : float, optional
-        With situations, `beta` may be a list with one value for each.
-    mean_beta : float, optional
-        The situations' weighted mean.
-    solver : str
-        The method that the answer belongs to. Left empty, it is the true β or pf.
-    source : str
-
-    Examples
-    --------
-    >>> import phibeta as pb
-    >>> pb.Reference(beta=3.0, source="closed form").beta
-    3.0
-    """
-
-    beta: Any = None
-    pf: float | None = None
-    mean_beta: float | None = None
-    solver: str = ""
-    source: str = ""
 
 
 class _Fixed(dict[Any, Any]):
@@ -169,106 +126,72 @@ class Problem:
         tags: Sequence[str] = (),
     ) -> None:
         check_arguments(g, variables, parameters, define, correlation, models, copulas)
-        self.step, self.undefined = checked_step(step), checked_undefined(undefined)
-        grid: Situations | None = situations if isinstance(situations, Situations) else None
-        if grid is None and len(situations or ()):
-            grid = read = read_situations(situations)
-            parameters = {**(parameters or {}), **read.parameters}
-        self.g, self.resistance, self.load = g, resistance, load
-        self.define, self.copulas = _Fixed(define or {}), tuple(copulas)
-        self.models = {name: each if isinstance(each, Model) else Model(each) for name, each in (models or {}).items()}
-        references = [references] if isinstance(references, Reference) else references
-        self.title, self.source, self.references = title, source, tuple(references)
+        self.step = checked_step(step)
+        self.undefined = checked_undefined(undefined)
+        grid, parameters = _with_situations(situations, parameters or {})
+        given = Given.copied(variables or {}, parameters, correlation or {})
+
+        self.g = g
+        self.resistance = resistance
+        self.load = load
+        self.define = _Fixed(define or {})
+        self.copulas = tuple(copulas)
+        self.correlation_measure = correlation_measure
+        self.models = _as_models(models or {})
+        self._vectorized = vectorized
+        self.title = title
+        self.source = source
+        self.references = (references,) if isinstance(references, Reference) else tuple(references)
         self.tags = (tags,) if isinstance(tags, str) else tuple(tags)
-        self.correlation_measure, self._vectorized = correlation_measure, vectorized
-        given = Given(
-            {name: dict(each) if isinstance(each, dict) else each for name, each in (variables or {}).items()},
-            dict(parameters or {}),
-            dict(correlation or {}),
-        )
+
+        # Each stage may use what those before it have set.
+        has_time = time is not None
         try:
-            clock = {} if time is None else CLOCK
-            self._read_numbers(*given, grid, clock)
-            life = self._read_life(given.variables, time, observations)
-            names = (*self.variables, *self.parameters, *clock)
-            compiled = compile_limit_state((g, resistance, load), names, self.define, tuple(self.models), vectorized)
+            self._resolve_numbers(given, grid, has_time)
+            life = self._read_life(given, time, observations)
+            limit_state = self._compile_limit_state(has_time)
         except InputError as error:
-            if time is None and "unknown name 't'" in str(error):
-                raise InputError(f"{error}. For t to be the time, give [time] with its period") from None
-            raise _in_situation(error, grid) from None
-        random = {name: each for name, each in self.variables.items() if each.name != "constant"}
-        if compiled.g.names.isdisjoint(random):
-            raise InputError("limit_state: depends on no random variable")
-        scattered = {name: with_scatter(each) for name, each in random.items()}
-        dependence = build_dependence(scattered, self.correlation, correlation_measure, self.copulas, self.shape)
-        functions = {**compiled.functions, **self.models}
-        self._anatomy = Anatomy(compiled.g, compiled.parts, functions, random, dependence, given, grid, life)
+            raise _with_hint(error, grid, has_time) from None
+        self._anatomy = self._assemble(limit_state, given, grid, life)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dict__ and name != "title":
             raise AttributeError(f"a Problem's {name} is fixed; use with_values, or make a new one")
         self.__dict__[name] = value
 
-    def _read_numbers(
-        self,
-        variables: dict[str, Any],
-        parameters: dict[str, Any],
-        correlation: dict[tuple[str, str], Any],
-        grid: Situations | None,
-        clock: Mapping[str, Any],
-    ) -> None:
-        if not 0 < len(variables) <= MAX_VARIABLES:
-            raise InputError(f"variables: a problem has 1 to {MAX_VARIABLES:,}, not {len(variables):,}")
-        check_names({"variables": variables, "parameters": parameters, "define": self.define, "models": self.models})
-        formulas = {
-            f"variables.{name}.{key}": value
-            for name, table in variables.items()
-            if isinstance(table, dict)
-            for key, value in table.items()
-            if isinstance(value, str) and key not in TEXT_KEYS
-        }
-        for pair in correlation:
-            if not isinstance(pair, tuple) or len(pair) != 2:
-                raise InputError(
-                    f'correlation: a key is a pair of names, such as ("R", "S"), not {shorten(repr(pair))}'
-                )
-        pair_keys = {pair: "correlation.{}.{}".format(*pair) for pair in correlation}
-        formulas |= {pair_keys[pair]: rho for pair, rho in correlation.items() if isinstance(rho, str)}
-        others = ({**clock, **variables} if clock else variables, self.define, self.models)
-        if any(isinstance(each, dict) for each in parameters.values()):
-            from phibeta._problem.design_equation import with_designs
+    def _resolve_numbers(self, given: Given, grid: Situations | None, has_time: bool) -> None:
+        resolved = resolve(given, self.define, self.models, grid, has_time)
+        self.parameters = _Fixed(resolved.parameters)
+        self.correlation = _Fixed(resolved.correlation)
+        self.variables: dict[str, Distribution] = _Fixed(resolved.variables)
+        self.shape = resolved.shape
 
-            parameters = dict(with_designs(parameters, *others))
-        numbers, found = resolve_numbers(parameters, formulas, *others)
-        self.parameters = _Fixed(numbers)
-        self.correlation = _Fixed(
-            {pair: as_numbers(found.get(key, correlation[pair]), key) for pair, key in pair_keys.items()}
-        )
-        built = {}
-        for name, given in variables.items():
-            if isinstance(given, dict):
-                given = {key: found.get(f"variables.{name}.{key}", value) for key, value in given.items()}
-            if not isinstance(given, Distribution):
-                with located(f"variables.{name}"):
-                    given = as_distribution(given)
-            built[name] = given
-        self.variables: dict[str, Distribution] = _Fixed(built)
-        self.shape = common_shape(
-            {name: batch_shape(each) for name, each in self.variables.items()}
-            | {name: shape_of(value) for name, value in self.parameters.items()}
-            | {pair_keys[pair]: shape_of(rho) for pair, rho in self.correlation.items()}
-            | ({"situations": grid.weights.shape} if grid else {})
-        )
-
-    def _read_life(self, variables: dict[str, Any], time: Any, observations: Any) -> Life | None:
-        changes = any(isinstance(each, dict) and not each.keys().isdisjoint(TIMING_KEYS) for each in variables.values())
-        if time is None and not observations and not changes:
+    def _read_life(self, given: Given, time: Any, observations: Any) -> Life | None:
+        """Time and observations, whose numbers may widen the batch. None for a plain problem."""
+        if time is None and not observations and not any(map(changes_with_time, given.variables.values())):
             return None
         from phibeta._problem.service_life import read_life
 
-        life = read_life(self, variables, time, observations or ())
+        life = read_life(self, given.variables, time, observations or ())
         vars(self)["shape"] = common_shape({"the problem": self.shape} | life.shapes())
         return life
+
+    def _compile_limit_state(self, has_time: bool) -> CompiledLimitState:
+        names = (*self.variables, *self.parameters, *(CLOCK if has_time else ()))
+        source = LimitStateSource(self.g, self.resistance, self.load)
+        return compile_limit_state(source, names, self.define, tuple(self.models), self._vectorized)
+
+    def _assemble(
+        self, limit_state: CompiledLimitState, given: Given, grid: Situations | None, life: Life | None
+    ) -> Anatomy:
+        """Pick out the random variables, and build their dependence."""
+        random = {name: variable for name, variable in self.variables.items() if variable.name != "constant"}
+        if limit_state.g.names.isdisjoint(random):
+            raise InputError("limit_state: depends on no random variable")
+        scattered = {name: with_scatter(variable) for name, variable in random.items()}
+        dependence = build_dependence(scattered, self.correlation, self.correlation_measure, self.copulas, self.shape)
+        functions = {**limit_state.functions, **self.models}
+        return Anatomy(limit_state.g, limit_state.parts, functions, random, dependence, given, grid, life)
 
     @property
     def size(self) -> int:
@@ -296,36 +219,18 @@ class Problem:
         """
         if not isinstance(values, Mapping) or not all(isinstance(key, str) for key in values):
             raise InputError(f'with_values takes a dict such as {{"k": 2, "R.cov": 0.1}}, not {shorten(repr(values))}')
-        variables, parameters, correlation = self._anatomy.given
-        variables, parameters, correlation = given = Given(dict(variables), dict(parameters), dict(correlation))
-        life = self._anatomy.life
-        time = life and life.given["time"]
-        taken: dict[Any, str] = {}
-        for key, value in values.items():
-            name, _, rest = key.partition(".")
-            with located(key):
-                number = frozenset(rest.split(".")) if name == "correlation" else rest.lower().replace("cov", "std")
-                if (other := taken.setdefault((name, number), key)) != key:
-                    raise InputError(f"sets the same number as {other}; give one of them")
-                if key in parameters:
-                    parameters[key] = value
-                elif name in variables and rest:
-                    variables[name] = with_key(variables[name], rest.lower(), value)
-                elif name in variables and name not in self._anatomy.random:
-                    variables[name] = {"dist": "constant", "value": value}
-                elif time and key in _TIME_KEYS:
-                    time = time | {rest: value}
-                elif name == "correlation" and rest.count(".") == 1:
-                    first, second = rest.split(".")
-                    correlation.pop((second, first), None)
-                    correlation[first, second] = value
-                else:
-                    raise unknown("parameter", key, [*parameters, *(f"{each}.cov" for each in self._anatomy.random)])
-        return rebuilt(self, given, time=time) if values else self
+        if not values:
+            return self
+        given, time = with_changes(self._anatomy, values)
+        return rebuilt(self, given, time=time)
 
     def __repr__(self) -> str:
-        g = f"{self.g.type} system" if isinstance(self.g, System) else self.g
-        shown = f"({self.resistance}) - ({self.load})" if g is None else g
+        if isinstance(self.g, System):
+            shown = f"{self.g.type} system"
+        elif self.g is None:
+            shown = f"({self.resistance}) - ({self.load})"
+        else:
+            shown = self.g
         return f"<Problem {shorten(shown)}: {len(self.variables)} variables, shape {self.shape}>"
 
 
@@ -333,33 +238,16 @@ def anatomy(problem: Problem) -> Anatomy:
     return problem._anatomy
 
 
-def value_of(problem: Problem, key: str) -> Numbers:
-    """The number that `with_values` would replace."""
-    name, _, rest = key.partition(".")
-    if key in problem.parameters:
-        return problem.parameters[key]
-    if life := problem._anatomy.life:
-        if key in _TIME_KEYS and life.period is not None:
-            return getattr(life, rest)
-        if name in life.timings and life.timings[name].key == rest:
-            return life.timings[name].value
-    if name in problem.variables and (rest or name not in problem._anatomy.random):
-        variable = problem.variables[name]
-        value = given_numbers(variable).get(rest, getattr(variable, rest or "mean", None))
-        if value is not None and not callable(value) and not isinstance(value, str):
-            return value
-    raise unknown("parameter", key, [*problem.parameters, *(f"{each}.mean" for each in problem._anatomy.random)])
-
-
 def rebuilt(problem: Problem, given: Given, **changes: Any) -> Problem:
     """With other numbers, or other keywords. The references are left behind: they belong to the original."""
-    variables, parameters, correlation = given
     keywords: dict[str, Any] = {
+        "g": problem.g,
+        "variables": given.variables,
         "resistance": problem.resistance,
         "load": problem.load,
-        "parameters": parameters,
+        "parameters": given.parameters,
         "define": problem.define,
-        "correlation": correlation,
+        "correlation": given.correlation,
         "correlation_measure": problem.correlation_measure,
         "copulas": problem.copulas,
         "models": problem.models,
@@ -370,38 +258,45 @@ def rebuilt(problem: Problem, given: Given, **changes: Any) -> Problem:
         "title": problem.title,
         "source": problem.source,
     }
-    if life := problem._anatomy.life:
+    life = problem._anatomy.life
+    if life is not None:
         keywords |= life.given
-    return Problem(**{"g": problem.g, "variables": variables} | keywords | changes)
-
-
-def at_an_instant(problem: Problem) -> Problem:
-    """The plain problem at the end of the period, with each variable drawn once and nothing observed."""
-    given, life = problem._anatomy.given, problem._anatomy.life
-    assert life is not None
-    variables = {
-        name: {key: value for key, value in each.items() if key not in TIMING_KEYS} if name in life.timings else each
-        for name, each in given.variables.items()
-    }
-    parameters = given.parameters | ({} if life.period is None else {"t": life.period})
-    return rebuilt(problem, Given(variables, parameters, given.correlation), time=None, observations=())
-
-
-def with_limit_state(problem: Problem, g: Formula) -> Problem:
-    """The same variables under another formula, for a solver alone: the copy's own `g` still reads as before."""
-    changed = copy.copy(problem)
-    vars(changed)["_anatomy"] = problem._anatomy._replace(g=g, parts={})
-    return changed
+    return Problem(**keywords | changes)
 
 
 def require_plain(problem: Problem, who: str) -> None:
     """Refuse a study with time or observations, which `who` would answer as if it had none."""
-    if life := problem._anatomy.life:
+    life = problem._anatomy.life
+    if life is not None:
         raise InputError(f"{who} cannot take a study with {life.subject}; run, compare, sweep and optimize can")
 
 
-def _in_situation(error: InputError, grid: Situations | None) -> InputError:
-    place = re.search(r"\(element (\d+)\)$", str(error))
-    if not (grid and place and int(place[1]) < len(grid.weights)):
-        return error
-    return InputError(f"{str(error)[:-1]}: {shorten(grid.describe(int(place[1])), 200)})")
+def _with_situations(situations: Any, parameters: Mapping[str, Any]) -> tuple[Situations | None, Mapping[str, Any]]:
+    """Return the grid, if there is one, and the parameters with its columns among them."""
+    if isinstance(situations, Situations):
+        # This is a copy's grid. Its columns are already among the parameters, where they may have been changed.
+        return situations, parameters
+    if not len(situations or ()):
+        return None, parameters
+    grid = read_situations(situations)
+    return grid, {**parameters, **grid.parameters}
+
+
+def _as_models(models: Mapping[str, Model | Callable[..., float]]) -> dict[str, Model]:
+    return {name: model if isinstance(model, Model) else Model(model) for name, model in models.items()}
+
+
+def _with_hint(error: InputError, grid: Situations | None, has_time: bool) -> InputError:
+    """Add what only the whole problem knows: what t might have meant, or which situation an element is."""
+    undeclared = cause_of(error, UnknownName)
+    if undeclared is not None and undeclared.name in CLOCK and not has_time:
+        return InputError(f"{error}. For t to be the time, give [time] with its period")
+    element = cause_of(error, BadElement)
+    index = None if element is None else element.index
+    # TEMPORARY alias: until design_equation.py raises at_element.
+    if index is None and (place := re.search(r"\(element (\d+)\)$", str(error))):
+        index = int(place[1])
+    if index is not None and grid is not None and index < len(grid.weights):
+        situation = shorten(grid.describe(index), 200)
+        return InputError(f"{str(error).removesuffix(')')}: {situation})")
+    return error

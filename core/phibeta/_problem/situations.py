@@ -11,6 +11,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError, as_numbers, located, require, shorten
 
+# Axes multiply, so a short file could ask for more than memory holds. Each column of this many takes 8 MB.
 MAX_SITUATIONS = 1_000_000
 
 
@@ -35,6 +36,13 @@ class Situations(NamedTuple):
         )
 
 
+class _Axis(NamedTuple):
+    """One block of a study. Labels are arrays of objects, parameters are arrays of floats, and `weights` sum to 1."""
+
+    columns: dict[str, Array]
+    weights: Array
+
+
 def read_situations(blocks: Any) -> Situations:
     if isinstance(blocks, Mapping):
         blocks = [blocks]
@@ -44,29 +52,39 @@ def read_situations(blocks: Any) -> Situations:
     for number, block in enumerate(blocks, 1):
         with located(f"situations[{number}]"):
             axes.append(_axis(block))
-    shape = tuple(len(weights) for _, weights in axes)
+    shape = tuple(len(axis.weights) for axis in axes)
     if math.prod(shape) > MAX_SITUATIONS:
-        sizes = " × ".join(f"{each:,}" for each in shape)
+        sizes = " × ".join(f"{length:,}" for length in shape)
         raise InputError(f"situations: the grid has {shorten(sizes)} of them, past the limit of {MAX_SITUATIONS:,}")
+    return _grid(axes, shape)
+
+
+def _grid(axes: Sequence[_Axis], shape: tuple[int, ...]) -> Situations:
+    """Every combination of the axes' rows."""
     labels: dict[str, Array] = {}
     parameters: dict[str, Array] = {}
-    weights, names = np.ones(math.prod(shape)), []
-    for at, (columns, own) in enumerate(axes):
-        rows = np.tile(np.repeat(np.arange(shape[at]), math.prod(shape[at + 1 :])), math.prod(shape[:at]))
-        weights *= own[rows]
+    weights = np.ones(math.prod(shape))
+    names = []
+    for position, axis in enumerate(axes):
+        one_cycle = np.repeat(np.arange(shape[position]), math.prod(shape[position + 1 :]))
+        rows = np.tile(one_cycle, math.prod(shape[:position]))
+        weights *= axis.weights[rows]
         # Each axis may have a plain `label`.
-        columns = {
-            f"label_{at + 1}" if key == "label" and key in labels else key: each for key, each in columns.items()
-        }
+        label_key = f"label_{position + 1}" if "label" in labels else "label"
+        columns = {label_key if key == "label" else key: column for key, column in axis.columns.items()}
         for key, column in columns.items():
             if key in labels or key in parameters:
-                raise InputError(f"situations[{at + 1}].{key}: is already a key of an earlier axis")
-            (labels if column.dtype == object else parameters)[key] = column[rows]
+                raise InputError(f"situations[{position + 1}].{key}: is already a key of an earlier axis")
+            if column.dtype == object:
+                labels[key] = column[rows]
+            else:
+                parameters[key] = column[rows]
+        # A label describes a situation best, so labels come first.
         names.append(tuple(sorted(columns, key=lambda key: key not in labels)))
     return Situations(labels, parameters, weights, tuple(names), shape)
 
 
-def _axis(block: Mapping[str, Any]) -> tuple[dict[str, Array], Array]:
+def _axis(block: Mapping[str, Any]) -> _Axis:
     columns = {}
     for key, values in block.items():
         name = key.lower() if str(key).lower() in ("label", "weight") else key
@@ -75,28 +93,34 @@ def _axis(block: Mapping[str, Any]) -> tuple[dict[str, Array], Array]:
         columns[name] = _column(name, values)
     if not columns:
         raise InputError("is empty; give a list for each parameter, such as v_R = [0.05, 0.20]")
-    first, size = next((key, len(each)) for key, each in columns.items())
+    first = next(iter(columns))
+    size = len(columns[first])
     for key, column in columns.items():
         if len(column) != size:
             raise InputError(f"{key} has {len(column):,} values and {first} has {size:,}; they must be of equal length")
     weights = columns.pop("weight", np.ones(size))
+    return _Axis(columns, _normalised(weights))
+
+
+def _normalised(weights: Array) -> Array:
     require(weights >= 0, "weight", "must not be negative", weights)
     if not weights.any():
         raise InputError("weight: all are zero")
+    # The sum of very large weights would overflow.
     weights = weights / weights.max()
-    return columns, weights / weights.sum()
+    return weights / weights.sum()  # type: ignore[no-any-return]
 
 
 def _column(key: str, values: Any) -> Array:
-    if isinstance(values, str) or not hasattr(values, "__len__") or isinstance(values, Mapping):
+    if isinstance(values, str | Mapping) or not hasattr(values, "__len__"):
         raise InputError(f"{key} must be a list with one value for each situation, not {shorten(repr(values))}")
     if not len(values):
         raise InputError(f"{key} is an empty list")
-    if key == "label" or (key != "weight" and all(isinstance(each, str) for each in values)):
-        return np.array([str(each) for each in values], dtype=object)
-    for at, each in enumerate(values):
-        if not isinstance(each, numbers.Real) or isinstance(each, bool):
+    if key == "label" or (key != "weight" and all(isinstance(value, str) for value in values)):
+        return np.array([str(value) for value in values], dtype=object)
+    for index, value in enumerate(values):
+        if not isinstance(value, numbers.Real) or isinstance(value, bool):
             raise InputError(
-                f"{key} must hold numbers alone, or labels alone, not {shorten(repr(each))} (element {at})"
+                f"{key} must hold numbers alone, or labels alone, not {shorten(repr(value))} (element {index})"
             )
     return as_numbers(list(values), key)  # type: ignore[no-any-return]

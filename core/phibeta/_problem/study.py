@@ -8,11 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from phibeta._base import InputError, PathLike, check_format, explained, located, read_toml, shorten
+from phibeta._base import InputError, PathLike, check_format, explained, folded_keys, located, read_toml, shorten
 from phibeta._host import is_statistic_file, registry
 from phibeta._problem.dependence import Copula
-from phibeta._problem.problem import Problem, Reference
-from phibeta._problem.study_schema import folded_keys, validate
+from phibeta._problem.problem import Problem
+from phibeta._problem.reference import Reference
+from phibeta._problem.study_schema import validate
 from phibeta._problem.system import System
 from phibeta._workers import Model
 
@@ -43,16 +44,23 @@ def load(study: PathLike, *, allow_code: bool = False) -> Problem:
         raise InputError(
             f"load takes the path of a study file or a name from the catalogue, not {shorten(repr(study))}"
         )
-    is_file = os.path.exists(study) and not os.path.isdir(study)
-    if isinstance(study, str) and not is_file and Path(study).name == study and not study.lower().endswith(".toml"):
+    if _is_catalogue_name(study):
         with located(f"{study}: no such file"):
             entry = registry().find("limit state", study)
         problem: Problem = entry.build()
         return problem
     with located(study):
-        content = folded_keys(read_toml(study))
-        check_format(content.get("format", 1), FORMAT)
+        content = read_toml(study)
+        # A later format may have keys that this schema would refuse.
+        check_format(folded_keys(content).get("format", 1), FORMAT)
         return _problem(validate(content), Path(study).parent, allow_code)
+
+
+def _is_catalogue_name(study: PathLike) -> bool:
+    """Whether it is a bare word that names no file."""
+    if not isinstance(study, str) or (os.path.exists(study) and not os.path.isdir(study)):
+        return False
+    return Path(study).name == study and not study.lower().endswith(".toml")
 
 
 def _problem(study: dict[str, Any], folder: Path, allow_code: bool) -> Problem:
@@ -88,13 +96,16 @@ def _limit_state(study: dict[str, Any]) -> dict[str, Any]:
 
 
 def _variable(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A statistic's file is found from the study's folder."""
     if is_statistic_file(table.get("statistic", "")):
         return table | {"statistic": (folder / table["statistic"]).absolute()}
     return table
 
 
 def _correlation(table: dict[str, Any]) -> tuple[dict[tuple[str, str], Any], str]:
-    pairs, measure = {}, "pearson"
+    """Return the coefficients by pair of names, and their measure."""
+    pairs = {}
+    measure = "pearson"
     for key, value in table.items():
         if key.lower() == "measure" and isinstance(value, str):
             measure = value.strip().lower()
@@ -115,16 +126,17 @@ def _axis(number: int, block: dict[str, Any], folder: Path) -> dict[str, Any]:
         return block
     from phibeta._spreadsheets import read_table
 
-    own = {key: value for key, value in block.items() if key != files[0]}
+    written = {key: value for key, value in block.items() if key != files[0]}
     with located(f"situations[{number}].file"):
         table = read_table(folder / block[files[0]])
         # As in `fit`, a header counts without what it has in brackets.
         columns = {re.sub(r"\s*[(\[].*", "", header) or header: values for header, values in table.items()}
         if len(columns) < len(table):
             raise InputError("two columns have the same name but for their brackets")
-        if twice := columns.keys() & own.keys():
+        twice = columns.keys() & written.keys()
+        if twice:
             raise InputError(f"the column {min(twice)} is a key of this block too")
-    return columns | own
+    return columns | written
 
 
 def _models(tables: dict[str, dict[str, Any]], folder: Path, allow_code: bool) -> dict[str, Model]:
@@ -132,7 +144,8 @@ def _models(tables: dict[str, dict[str, Any]], folder: Path, allow_code: bool) -
     models: dict[str, Model] = {}
     for name, table in tables.items():
         built = _model(name, table, folder, allow_code)
-        for key, model in (built if isinstance(built, Mapping) else {name: built}).items():
+        outputs = built if isinstance(built, Mapping) else {name: built}
+        for key, model in outputs.items():
             if key in models:
                 raise InputError(f"models.{name}: {key} is already the name of another model or output")
             models[key] = model

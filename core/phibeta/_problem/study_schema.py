@@ -10,19 +10,7 @@ from typing import Any
 from pydantic_core import SchemaValidator, ValidationError
 from pydantic_core import core_schema as schema
 
-from phibeta._base import InputError, shorten, unknown
-
-
-def folded_keys(table: Any) -> Any:
-    if not isinstance(table, dict):
-        return table
-    folded = {}
-    for key, value in table.items():
-        plain = key.strip().lower().replace("-", "_").replace(" ", "_")
-        if plain in folded:
-            raise InputError(f"{plain} is given twice")
-        folded[plain] = value
-    return folded
+from phibeta._base import UNION_CHOICE, InputError, folded_keys, input_error, shorten
 
 
 def _number_or_formula(value: Any) -> Any:
@@ -31,15 +19,16 @@ def _number_or_formula(value: Any) -> Any:
     return value
 
 
+def _parameter(value: Any) -> Any:
+    """A table is a design equation, which is checked as it is solved."""
+    return value if isinstance(value, dict) else _number_or_formula(value)
+
+
 def _table(keys: dict[str, Any], required: tuple[str, ...] = (), others: Any = None) -> Any:
     """`others` is the schema of any further key; with none, such a key is refused."""
 
     def fold(table: Any) -> Any:
-        table = folded_keys(table)
-        for key in table if isinstance(table, dict) and others is None else ():
-            if key not in keys:
-                raise unknown("key", key, keys)
-        return table
+        return folded_keys(table, keys if others is None else None)
 
     fields = {key: schema.typed_dict_field(kind, required=key in required) for key, kind in keys.items()}
     inner = schema.typed_dict_schema(fields, extra_behavior="allow", extras_schema=others)
@@ -47,6 +36,7 @@ def _table(keys: dict[str, Any], required: tuple[str, ...] = (), others: Any = N
 
 
 def _named(kind: Any) -> Any:
+    """A table whose keys are the user's own names."""
     return schema.dict_schema(_TEXT, kind, strict=True)
 
 
@@ -54,14 +44,14 @@ def _list(kind: Any) -> Any:
     return schema.list_schema(kind, strict=True)
 
 
-_ANY, _TEXT, _WHOLE = schema.any_schema(), schema.str_schema(strict=True), schema.int_schema(strict=True)
+_ANY = schema.any_schema()
+_TEXT = schema.str_schema(strict=True)
+_WHOLE = schema.int_schema(strict=True)
 _NUMBER = schema.float_schema(strict=True, allow_inf_nan=False)
 _VALUE = schema.no_info_plain_validator_function(_number_or_formula)
-_PARAMETER = schema.no_info_plain_validator_function(
-    lambda given: given if isinstance(given, dict) else _number_or_formula(given)
-)
+_PARAMETER = schema.no_info_plain_validator_function(_parameter)
 _REFERENCE = {
-    "beta": schema.union_schema([_NUMBER, _list(_NUMBER)]),
+    "beta": schema.union_schema([(_NUMBER, UNION_CHOICE), (_list(_NUMBER), UNION_CHOICE)]),
     "mean_beta": _NUMBER,
     "pf": schema.float_schema(strict=True, gt=0, lt=1),
     "solver": _TEXT,
@@ -95,16 +85,4 @@ def validate(content: dict[str, Any]) -> dict[str, Any]:
     try:
         return _VALIDATOR.validate_python(content)  # type: ignore[no-any-return]
     except ValidationError as failure:
-        error = failure.errors()[0]
-    key = "".join(
-        f"[{part + 1}]" if isinstance(part, int) else f".{shorten(part)}" for part in error["loc"] if part != "float"
-    )[1:]
-    if error["type"] == "value_error":
-        cause = str(error["ctx"]["error"])
-    elif error["type"] == "missing":
-        cause = "is missing"
-    else:
-        wanted = {"dict_type": "a table", "string_type": "text in quotes"}.get(error["type"])
-        rule = f"must be {wanted}" if wanted else error["msg"].replace("Input should", "must")
-        cause = f"{rule}, not {shorten(repr(error['input']))}"
-    raise InputError(f"{key}: {cause}" if key else cause)
+        raise input_error(failure) from None

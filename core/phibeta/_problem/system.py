@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -14,8 +14,10 @@ from phibeta._host import fold
 
 TYPES = ("series", "parallel", "k-of-n", "cut-sets")
 _USAGE = 'System("series", {"bending": "Mp - M", "shear": "Vp - V"})'
+# A k-of-n system has n choose k cut sets, and each costs a multinormal probability.
 _MAX_CUT_SETS = 10_000
-_MAX_SORTING_NODES = 100_000
+# Its g takes a min and a max for each of k·n comparisons, and each is a NumPy call at every evaluation.
+_MAX_COMPARISONS = 100_000
 
 
 @explained_class(_USAGE)
@@ -63,45 +65,63 @@ class System:
             self._check()
 
     def _check(self) -> None:
-        count = len(self.components)
-        if not count:
+        if not self.components:
             raise InputError("has no components")
         for key, owner in (("min_failures", "k-of-n"), ("cut_sets", "cut-sets")):
-            if (getattr(self, key) is None) == (self.type == owner):
+            is_given = getattr(self, key) is not None
+            if is_given != (self.type == owner):
                 raise InputError(f"{key} is needed by the type {owner}, and taken by no other")
         if self.min_failures is not None:
-            if not isinstance(self.min_failures, int) or not 1 <= self.min_failures <= count:
-                raise InputError(f"min_failures must be a whole number from 1 to {count}, not {self.min_failures!r}")
-            if self.min_failures * count > _MAX_SORTING_NODES:
-                raise InputError(f"min_failures times the components is past the limit of {_MAX_SORTING_NODES:,}")
+            _check_min_failures(self.min_failures, len(self.components))
         if self.cut_sets is not None:
-            if not self.cut_sets or any(isinstance(each, str) or not each for each in self.cut_sets):
-                raise InputError('cut_sets must be lists of component names, such as [["a", "b"], ["c"]]')
-            for name in itertools.chain(*self.cut_sets):
-                if name not in self.components:
-                    raise unknown("component", name, self.components)
+            _check_cut_sets(self.cut_sets, self.components)
 
     @property
     def _threshold(self) -> int:
-        return self.min_failures or (1 if self.type == "series" else len(self.components))
+        """How many components must fail, for any type but cut sets."""
+        if self.min_failures is not None:
+            return self.min_failures
+        return 1 if self.type == "series" else len(self.components)
 
     def as_cut_sets(self) -> list[tuple[str, ...]]:
         """Any type of system as the sets of components whose joint failure fails it."""
         if self.cut_sets is not None:
-            return list(dict.fromkeys(tuple(sorted(set(each))) for each in self.cut_sets))
+            return list(dict.fromkeys(tuple(sorted(set(names))) for names in self.cut_sets))
         if math.comb(len(self.components), self._threshold) > _MAX_CUT_SETS:
             raise NotApplicable(f"the system has more than {_MAX_CUT_SETS:,} cut sets; use a sampler")
         return list(itertools.combinations(self.components, self._threshold))
 
     def _combine(self, graph: Graph, roots: Mapping[str, int]) -> int:
-        """One g for the system."""
-        if self.type != "k-of-n":
-            sets = self.as_cut_sets()
-            return graph.reduce("min", [graph.reduce("max", [roots[name] for name in each]) for each in sets])
-        # The k-th smallest, by keeping the k smallest in order.
-        smallest: list[int] = []
-        for root in roots.values():
-            for rank, held in enumerate(smallest):
-                smallest[rank], root = graph.apply("min", held, root), graph.apply("max", held, root)
-            smallest = [*smallest, root][: self._threshold]
-        return smallest[-1]
+        """One g for the system, from its components' nodes."""
+        if self.type == "k-of-n":
+            return _kth_smallest(graph, roots.values(), self._threshold)
+        margins = [graph.reduce("max", [roots[name] for name in cut_set]) for cut_set in self.as_cut_sets()]
+        return graph.reduce("min", margins)
+
+
+def _check_min_failures(min_failures: Any, count: int) -> None:
+    if not isinstance(min_failures, int) or not 1 <= min_failures <= count:
+        raise InputError(f"min_failures must be a whole number from 1 to {count}, not {min_failures!r}")
+    if min_failures * count > _MAX_COMPARISONS:
+        raise InputError(f"min_failures times the components is past the limit of {_MAX_COMPARISONS:,}")
+
+
+def _check_cut_sets(cut_sets: Sequence[Sequence[str]], components: Mapping[str, Any]) -> None:
+    if not cut_sets or any(isinstance(names, str) or not names for names in cut_sets):
+        raise InputError('cut_sets must be lists of component names, such as [["a", "b"], ["c"]]')
+    for name in itertools.chain(*cut_sets):
+        if name not in components:
+            raise unknown("component", name, components)
+
+
+def _kth_smallest(graph: Graph, nodes: Iterable[int], k: int) -> int:
+    """An insertion sort by min and max, which keeps only the k smallest."""
+    smallest: list[int] = []
+    for node in nodes:
+        larger = node
+        for rank, held in enumerate(smallest):
+            smallest[rank] = graph.apply("min", held, larger)
+            larger = graph.apply("max", held, larger)
+        if len(smallest) < k:
+            smallest.append(larger)
+    return smallest[-1]

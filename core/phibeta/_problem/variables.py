@@ -6,46 +6,85 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
-from phibeta._base import InputError, Numbers
+from phibeta._base import InputError, Numbers, located
 from phibeta._distributions import Constant, Distribution, Family, from_scipy, given_numbers
 from phibeta._host import distribution, statistic
 
+# The keys of a variable whose text is no formula.
 TEXT_KEYS = ("dist", "statistic", "source")
 # The time, to the formulas of numbers: it is no parameter, and a design equation is for a new structure.
 CLOCK = {"t": {"dist": "constant", "value": 0.0}}
+# The keys that say how a variable changes with time.
 TIMING_KEYS = ("renews_every", "pulse_rate", "correlation_time")
 
 
+def formulas_in(variables: Mapping[str, Any]) -> dict[str, str]:
+    """The variables' numbers that are given as formulas, by keys such as `variables.R.mean`."""
+    return {
+        f"variables.{name}.{key}": value
+        for name, table in variables.items()
+        if isinstance(table, dict)
+        for key, value in table.items()
+        if isinstance(value, str) and key not in TEXT_KEYS
+    }
+
+
+def with_numbers(name: str, given: Any, values: Mapping[str, Numbers]) -> Distribution:
+    """One variable's distribution. `values` are those of the formulas that `formulas_in` lists."""
+    if isinstance(given, Distribution):
+        return given
+    if isinstance(given, dict):
+        given = {key: values.get(f"variables.{name}.{key}", value) for key, value in given.items()}
+    with located(f"variables.{name}"):
+        return as_distribution(given)
+
+
+def changes_with_time(given: Any) -> bool:
+    return isinstance(given, dict) and not given.keys().isdisjoint(TIMING_KEYS)
+
+
+def without_timing(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key not in TIMING_KEYS}
+
+
 def as_distribution(given: Any) -> Distribution:
+    """From a distribution, a table of keys, a number, or a frozen SciPy distribution."""
     if isinstance(given, Distribution):
         return given
     if isinstance(given, Mapping):
-        return _from_table({key: value for key, value in given.items() if key not in TIMING_KEYS})
+        return _from_table(without_timing(given))
     return Constant(value=given) if isinstance(given, int | float) else from_scipy(given)
 
 
 def _from_table(keys: dict[str, Any]) -> Distribution:
-    lower, upper = keys.pop("truncate_lower", None), keys.pop("truncate_upper", None)
-    count, source = keys.pop("maximum_of", None), keys.pop("source", "")
-    if "statistic" in keys:
-        record = statistic(keys.pop("statistic"))
-        if set(keys) != {"nominal"}:
-            raise InputError(f"a statistic takes its nominal value alone. Given: {', '.join(keys) or 'nothing'}")
-        variable = record.variable(keys["nominal"])
-    elif set(keys) == {"dist"} and not isinstance(keys["dist"], str):
-        variable = copy.copy(as_distribution(keys["dist"]))
-    elif "dist" in keys:
-        variable = distribution(**keys)
-    else:
-        raise InputError('needs dist, such as dist = "normal", or statistic')
+    """The parent distribution, then its truncation, then the largest of several draws."""
+    lower = keys.pop("truncate_lower", None)
+    upper = keys.pop("truncate_upper", None)
+    count = keys.pop("maximum_of", None)
+    source = keys.pop("source", "")
+    variable = _parent(keys)
     variable.source = source or variable.source
     if lower is not None or upper is not None:
         variable = variable.truncated(lower, upper)
     return variable if count is None else variable.maximum_of(count)
 
 
+def _parent(keys: dict[str, Any]) -> Distribution:
+    if "statistic" in keys:
+        record = statistic(keys.pop("statistic"))
+        if set(keys) != {"nominal"}:
+            raise InputError(f"a statistic takes its nominal value alone. Given: {', '.join(keys) or 'nothing'}")
+        return record.variable(keys["nominal"])
+    if "dist" not in keys:
+        raise InputError('needs dist, such as dist = "normal", or statistic')
+    if len(keys) == 1 and not isinstance(keys["dist"], str):
+        # The copy may get another source.
+        return copy.copy(as_distribution(keys["dist"]))
+    return distribution(**keys)
+
+
 def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
-    """A variable's table with one number changed. A std takes the place of a cov, and the reverse."""
+    """A variable's table with one number changed."""
     if isinstance(given, Family):
         given = {"dist": given.name, "source": given.source, **given_numbers(given)}
     if not isinstance(given, Mapping):
@@ -54,15 +93,26 @@ def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
     if key in TIMING_KEYS:
         return table | {key: value}
     if not isinstance(table.get("dist", ""), str):
+        # The numbers are those of a distribution inside the table.
         inner = with_key(table.pop("dist"), key, value)
         return table | inner
     if "statistic" in table and key in ("bias", "cov", "dist"):
         record = statistic(table.pop("statistic"))
         table |= {"dist": record.dist, "bias": record.bias, "cov": record.cov}
-    if key in ("mean", "bias") and "fractile" in table and "nominal" in table:
-        del table["fractile" if key == "bias" else "nominal"]
-    if key != "nominal":
-        # The variable is no longer the one that its source describes.
-        table.pop("source", None)
-    table.pop({"std": "cov", "cov": "std"}.get(key, ""), None)
+    for superseded in _superseded_by(key, table):
+        table.pop(superseded, None)
     return table | {key: value}
+
+
+def _superseded_by(key: str, table: Mapping[str, Any]) -> list[str]:
+    """The keys that would contradict a new value of this one."""
+    if key == "nominal":
+        return []
+    # The variable is no longer the one that its source describes.
+    superseded = ["source"]
+    if key in ("std", "cov"):
+        superseded.append("cov" if key == "std" else "std")
+    if key in ("mean", "bias") and "fractile" in table and "nominal" in table:
+        # A nominal value and its fractile already fix the mean.
+        superseded.append("fractile" if key == "bias" else "nominal")
+    return superseded

@@ -10,49 +10,36 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from phibeta import InputError, Model
-from phibeta.plugin import unknown
+from phibeta._base.schemas import folded_keys, input_error
 
 # One name may stand without its brackets.
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 
 class Keys(BaseModel):
+    """A table whose keys ignore letter case, and whose values are never converted."""
+
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
     def _fold(cls, table: Any) -> Any:
-        if not isinstance(table, Mapping):
-            raise InputError("must be a table")
-        folded: dict[str, Any] = {}
-        for key, value in table.items():
-            plain = key.strip().lower()
-            if plain not in cls.model_fields:
-                raise unknown("key", key, cls.model_fields)
-            if plain in folded:
-                raise InputError(f"{plain} is given twice")
-            folded[plain] = value
-        return folded
+        return folded_keys(table, cls.model_fields)
 
     @classmethod
     def read(cls, table: Mapping[str, Any]) -> Self:
         try:
             return cls.model_validate(table)
         except ValidationError as failure:
-            error = failure.errors()[0]
-        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"])[1:]
-        if error["type"] == "value_error":
-            cause = str(error["ctx"]["error"])
-        elif error["type"] == "missing":
-            cause = "is missing"
-        else:
-            cause = f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r:.80}"
-        raise InputError(f"{key}: {cause}" if key else cause)
+            raise input_error(failure) from None
 
 
 class ModelKeys(Keys):
+    """The keys that every type of model has."""
+
     arguments: Names = Field(default_factory=list)
     fingerprint: str | None = Field(default=None, min_length=1)
+    # The default of a Model: the step of differences, in standard deviations.
     step: float = 1e-4
     timeout: float | None = None
 
@@ -90,6 +77,7 @@ def refuse_escapes(text: str) -> None:
 
 
 def content_of(path: Path, most: int) -> bytes:
+    """Refused if it is longer than `most` bytes."""
     try:
         if not path.is_file():
             raise InputError(f"{path}: {'this is not a file' if path.exists() else 'no such file'}")

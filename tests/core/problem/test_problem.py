@@ -185,3 +185,20 @@ def test_a_wrong_guess_at_a_class_shows_the_right_form(guess, shown):
     with pytest.raises(pb.InputError) as refusal:
         guess()
     assert shown in str(refusal.value)
+
+
+def test_a_hint_follows_the_kind_of_an_error_and_not_its_words():
+    x = pb.Normal(mean=1, std=1)
+    with pytest.raises(pb.InputError, match="For t to be the time"):
+        pb.Problem("x - t", {"x": x})
+    # The formula is quoted in this message, and happens to spell the other one.
+    with pytest.raises(pb.InputError, match=r"unknown name 't'$"):
+        pb.Problem("x + unknown name 't'", {"x": x})
+
+
+def test_an_error_that_was_being_handled_names_no_situation():
+    try:
+        pb.Normal(mean=1, std=[1, -1])
+    except pb.InputError:
+        with pytest.raises(pb.InputError, match=r"Choices: x, k$"):
+            pb.Problem("x - y", {"x": pb.Normal(mean=1, std=1)}, situations=[{"k": [1, 2]}])

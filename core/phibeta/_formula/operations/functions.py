@@ -61,7 +61,7 @@ def _sympy_extreme(name: str) -> SympyRule:
 
     def write(sympy: Any, *args: Any) -> Any:
         extreme = getattr(sympy, name)
-        merged = []
+        merged: list[Any] = []
         for arg in args:
             merged += arg.args if arg.func is extreme else [arg]
         return extreme(*merged, evaluate=False)

@@ -63,7 +63,7 @@ def interval_alone(_: Application) -> None:
 
 
 def _weighted_sum(*terms: tuple[Any, Enclosure]) -> AffineForm:
-    centre = coefficients = error = error_by_row = 0.0
+    centre, coefficients, error, error_by_row = AffineForm(0.0, 0.0, 0.0, 0.0)
     for weight, term in terms:
         if term.form is None:
             amount = weight * term.interval.low

@@ -9,8 +9,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from phibeta import InputError
-from phibeta.plugin import unknown
+from phibeta._base.schemas import folded_keys, input_error
 
+# Each call is a nonlinear analysis of the whole frame, and a study makes many. A larger table is refused at once.
 MAX_MEMBERS = 200
 # In metres, kilonewtons and kilopascals.
 LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
@@ -39,12 +40,24 @@ def _one_of(*choices: str) -> BeforeValidator:
 def _fraction(value: Any) -> Any:
     """Imperfections are usually written as 1/500."""
     written = re.fullmatch(r"\s*([-−+]?)1\s*/\s*([1-9]\d{0,8})\s*", value) if isinstance(value, str) else None
-    return (1 if written[1] in "+" else -1) / int(written[2]) if written else value
+    if not written:
+        return value
+    sign = -1 if written[1] in ("-", "−") else 1
+    return sign / int(written[2])
 
 
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e15, le=1e15)]
+# No size or load comes near this in any unit, and products of such numbers stay far from overflow.
+_LARGEST = 1e15
+# An imperfection of over 1/20 is a slip, such as 500 for 1/500.
+_LARGEST_IMPERFECTION = 0.05
+# Refinement multiplies both the elements and their fibres, so the cost grows at least with its square.
+_FINEST = 4
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-_LARGEST, le=_LARGEST)]
 Positive = Annotated[Number, Field(gt=0)]
-Imperfection = Annotated[float, Field(strict=True, ge=-0.05, le=0.05), BeforeValidator(_fraction)]
+Imperfection = Annotated[
+    float, Field(strict=True, ge=-_LARGEST_IMPERFECTION, le=_LARGEST_IMPERFECTION), BeforeValidator(_fraction)
+]
 Length = Annotated[str, _one_of(*LENGTHS)]
 
 
@@ -56,18 +69,7 @@ class _Table(BaseModel):
     @classmethod
     def _fold_keys(cls, table: Any) -> Any:
         """As in the rest of a study file, keys ignore letter case and the names that it declares do not."""
-        if not isinstance(table, Mapping):
-            return table
-        fields = {field.casefold(): field for field in cls.model_fields}
-        folded = {}
-        for key, value in table.items():
-            field = fields.get(re.sub("[- ]", "_", str(key).strip().casefold()))
-            if field is None:
-                raise unknown("key", key, cls.model_fields)
-            if field in folded:
-                raise InputError(f"{field} is given twice")
-            folded[field] = value
-        return folded
+        return folded_keys(table, cls.model_fields)
 
 
 class Units(_Table):
@@ -111,6 +113,7 @@ class LoadTable(_Table):
 class FrameTable(_Table):
     type: Literal["frame"] = "frame"
     units: Units
+    # Each group has four properties, and there are two loads.
     arguments: list[str] = Field(max_length=4 * MAX_MEMBERS + 2)
     groups: dict[str, Group] = Field(min_length=1, max_length=MAX_MEMBERS)
     nodes: dict[str, tuple[Number, Number]] = Field(min_length=2, max_length=2 * MAX_MEMBERS)
@@ -119,21 +122,15 @@ class FrameTable(_Table):
     loads: list[LoadTable] = Field(min_length=1, max_length=10 * MAX_MEMBERS)
     out_of_plumbness: Imperfection = 0.0
     residual_stress: Annotated[bool, Field(strict=True)] = True
-    refinement: Annotated[int, Field(strict=True, ge=1, le=4)] = 1
+    refinement: Annotated[int, Field(strict=True, ge=1, le=_FINEST)] = 1
     timeout: Positive | None = None
 
 
 def read_table(table: Mapping[str, Any]) -> FrameTable:
     try:
         return FrameTable.model_validate(table)
-    except ValidationError as invalid:
-        error = invalid.errors()[0]
-    place = error["loc"]
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part[:40]}" for part in place).lstrip(".")
-    if place[:1] == ("nodes",) and len(place) > 1:
-        raise InputError(f"nodes.{str(place[1])[:40]}: must be two finite numbers, [x, y]")
-    if error["type"] == "missing":
-        raise InputError(f"{key} is missing")
-    cause = "must be a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
-    cause = re.sub(r"^\w+ should", "must", cause.removeprefix("Value error, "))
-    raise InputError(f"{key}: {cause}" if key else cause)
+    except ValidationError as failure:
+        location = failure.errors()[0]["loc"]
+        if len(location) > 1 and location[0] == "nodes":
+            raise InputError(f"nodes.{str(location[1])[:40]}: must be two finite numbers, [x, y]") from None
+        raise input_error(failure, missing="{key} is missing") from None

@@ -1,0 +1,77 @@
+"""A problem's numbers by their keys, such as `k`, `R.cov` or `time.period`: reading one, and changing some."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from phibeta._base import InputError, Numbers, located, unknown
+from phibeta._distributions import given_numbers
+from phibeta._problem.anatomy import Anatomy, Given
+from phibeta._problem.variables import with_key
+
+if TYPE_CHECKING:
+    from phibeta._problem.problem import Problem
+
+_TIME_KEYS = ("time.period", "time.survived")
+
+
+def value_of(problem: Problem, key: str) -> Numbers:
+    """The number that `with_values` would replace."""
+    if key in problem.parameters:
+        return problem.parameters[key]
+    name, _, rest = key.partition(".")
+    life, random = problem._anatomy.life, problem._anatomy.random
+    if life is not None:
+        if key in _TIME_KEYS and life.period is not None:
+            return getattr(life, rest)
+        if name in life.timings and life.timings[name].key == rest:
+            return life.timings[name].value
+    if name in problem.variables and (rest or name not in random):
+        variable = problem.variables[name]
+        value = given_numbers(variable).get(rest, getattr(variable, rest or "mean", None))
+        if value is not None and not callable(value) and not isinstance(value, str):
+            return value
+    raise unknown("parameter", key, [*problem.parameters, *(f"{name}.mean" for name in random)])
+
+
+def with_changes(anatomy: Anatomy, values: Mapping[str, Numbers]) -> tuple[Given, dict[str, Any] | None]:
+    """Return copies of what the problem was given and of its `time`, with these numbers changed."""
+    given = Given(dict(anatomy.given.variables), dict(anatomy.given.parameters), dict(anatomy.given.correlation))
+    time = anatomy.life.given["time"] if anatomy.life else None
+    time = None if time is None else dict(time)
+    first_keys: dict[Hashable, str] = {}
+    for key, value in values.items():
+        with located(key):
+            first_key = first_keys.setdefault(_number_behind(key), key)
+            if first_key != key:
+                raise InputError(f"sets the same number as {first_key}; give one of them")
+            _change(given, time, anatomy.random, key, value)
+    return given, time
+
+
+def _number_behind(key: str) -> Hashable:
+    """The same for keys that set one number: `R.cov` and `R.std`, or a correlation's pair in either order."""
+    name, _, rest = key.partition(".")
+    if name == "correlation":
+        return name, frozenset(rest.split("."))
+    return name, rest.lower().replace("cov", "std")
+
+
+def _change(given: Given, time: dict[str, Any] | None, random: Mapping[str, Any], key: str, value: Numbers) -> None:
+    """Change one number in `given` or in `time`."""
+    name, _, rest = key.partition(".")
+    if key in given.parameters:
+        given.parameters[key] = value
+    elif name in given.variables and rest:
+        given.variables[name] = with_key(given.variables[name], rest.lower(), value)
+    elif name in given.variables and name not in random:
+        given.variables[name] = {"dist": "constant", "value": value}
+    elif time and key in _TIME_KEYS:
+        time[rest] = value
+    elif name == "correlation" and rest.count(".") == 1:
+        first, second = rest.split(".")
+        given.correlation.pop((second, first), None)
+        given.correlation[first, second] = value
+    else:
+        raise unknown("parameter", key, [*given.parameters, *(f"{name}.cov" for name in random)])
