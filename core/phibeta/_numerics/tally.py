@@ -13,9 +13,10 @@ from phibeta._numerics.intervals import TAIL_95, clopper_pearson, error_factor
 
 # Weights are even while no one sample moves the estimate by more than this many of its standard errors.
 _LARGEST_INFLUENCE = 0.5
-# Undefined samples leave only bounds once they weigh a fifth as much as the rarer outcome, which is four times what
-# an answer may have. So many of them, and so small a cov, rule out that this is chance.
-_UNDEFINED_FOR_BOUNDS = 0.2
+# Undefined values may leave a probability this uncertain, about as much as sampling does, before only bounds are given.
+MOST_UNDEFINED = 0.05
+# Sampling can end at four times that share, given so many undefined samples and so small a cov that it is not chance.
+_UNDEFINED_FOR_BOUNDS = 4 * MOST_UNDEFINED
 _FEWEST_UNDEFINED_FOR_BOUNDS = 20
 _COV_FOR_BOUNDS = 0.15
 

@@ -30,25 +30,32 @@ class _OnFirstUse:
         return self._function(*arguments, **options)
 
 
+def _solver(name: str, path: str, summary: str, *, batched: bool = False, moment_based: bool = False) -> Solver:
+    return Solver(name=name, solve=_OnFirstUse(path), summary=summary, batched=batched, moment_based=moment_based)
+
+
 @hookimpl
 def phibeta_solvers() -> Iterator[Solver]:
-    for name, solve, batched, summary in (
-        ("fosm", "fosm.solve", True, "Mean-value first-order second-moment"),
-        ("fosm-log", "fosm.solve_log", True, "β = ln(Rm/Qm)/√(VR² + VQ²), the format of the LRFD publications"),
-        ("form", "form.solve", True, "First-order reliability, at the nearest design point"),
-        ("sorm", "sorm.solve", True, "FORM corrected for curvature: Tvedt, Hohenbichler–Rackwitz, Breitung"),
-        ("system-form", "system_form.solve", False, "FORM on each component of a system, with Ditlevsen bounds"),
-        ("integration", "integration.solve", False, "The Level III integral, for up to three variables"),
-        ("monte-carlo", "monte_carlo.solve_openturns", False, "Crude Monte Carlo, sampled by OpenTURNS"),
-        ("monte-carlo-numpy", "monte_carlo.solve_numpy", False, "Crude Monte Carlo in NumPy, on all cores"),
-        ("lhs", "monte_carlo.solve_lhs", False, "Repeated Latin hypercubes from OpenTURNS"),
-        ("importance", "importance.solve", False, "Importance sampling about all the design points"),
-        ("line", "line.solve", False, "Line sampling toward each design point"),
-        ("directional", "directional.solve", False, "Directional simulation"),
-        ("subset", "subset.solve", False, "Subset simulation, repeated for an honest error"),
-        ("cross-entropy", "cross_entropy.solve", False, "Importance sampling with a mixture fitted level by level"),
-        ("auto", "auto.solve", False, "Design points, SORM and sampling, checked against each other"),
-    ):
-        yield Solver(
-            name=name, solve=_OnFirstUse(solve), batched=batched, moment_based=name.startswith("fosm"), summary=summary
-        )
+    yield _solver("fosm", "fosm.solve", "Mean-value first-order second-moment", batched=True, moment_based=True)
+    yield _solver(
+        "fosm-log",
+        "fosm.solve_log",
+        "β = ln(Rm/Qm)/√(VR² + VQ²), the format of the LRFD publications",
+        batched=True,
+        moment_based=True,
+    )
+    yield _solver("form", "form.solve", "First-order reliability, at the nearest design point", batched=True)
+    yield _solver(
+        "sorm", "sorm.solve", "FORM corrected for curvature: Tvedt, Hohenbichler–Rackwitz, Breitung", batched=True
+    )
+    yield _solver("system-form", "system_form.solve", "FORM on each component of a system, with Ditlevsen bounds")
+    yield _solver("integration", "integration.solve", "The Level III integral, for up to three variables")
+    yield _solver("monte-carlo", "monte_carlo.solve_openturns", "Crude Monte Carlo, sampled by OpenTURNS")
+    yield _solver("monte-carlo-numpy", "monte_carlo.solve_numpy", "Crude Monte Carlo in NumPy, on all cores")
+    yield _solver("lhs", "monte_carlo.solve_lhs", "Repeated Latin hypercubes from OpenTURNS")
+    yield _solver("importance", "importance.solve", "Importance sampling about all the design points")
+    yield _solver("line", "line.solve", "Line sampling toward each design point")
+    yield _solver("directional", "directional.solve", "Directional simulation")
+    yield _solver("subset", "subset.solve", "Subset simulation, repeated for an honest error")
+    yield _solver("cross-entropy", "cross_entropy.solve", "Importance sampling with a mixture fitted level by level")
+    yield _solver("auto", "auto.solve", "Design points, SORM and sampling, checked against each other")

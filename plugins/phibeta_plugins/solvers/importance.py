@@ -1,4 +1,7 @@
-"""Importance sampling from a mixture about all the design points, and within a formula's boxes where that is thin."""
+"""Importance sampling from a Gaussian mixture at all the design points.
+
+For a formula, the boxes that cover the event take over wherever that mixture is thin.
+"""
 
 from __future__ import annotations
 
@@ -7,56 +10,76 @@ import math
 import numpy as np
 
 from phibeta import Result
-from phibeta._numerics import Tally
+from phibeta._numerics import Budget, ImportanceSampler, Mixture, StoppingRule, Tally
+from phibeta._numerics.sequential import block_size, sample
 from phibeta.plugin import Run
-from phibeta_plugins.solvers.sampling import mixture
-from phibeta_plugins.solvers.sampling.evidence import Evidence, check_for
-from phibeta_plugins.solvers.sampling.loop import TARGET_COV, Draw, Goal, block_size, sample
+from phibeta_plugins.solvers.sampling.box_sample import BoxSample, check_by_boxes
+from phibeta_plugins.solvers.sampling.design_points import search_design_points
+from phibeta_plugins.solvers.sampling.event import rarer_event
+from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome
-from phibeta_plugins.solvers.sampling.survey import small_pilot, survey
+from phibeta_plugins.solvers.sampling.proposals import at_design_points
+from phibeta_plugins.solvers.sampling.streams import Stream
 
-# No sample counts for more than so many times the event's probability; the boxes serve where one would.
-_HEAVIEST = 40
+# No point of the mixture weighs more than so many times the event's probability; the boxes serve where one would.
+_HEAVIEST_MIXTURE_WEIGHT = 40
+# A draw in the boxes weighs at most so many times that probability, so that those add little to the variance.
+_HEAVIEST_BOX_WEIGHT = 8
+# This first guess at a sample's calls allows for the few draws in the boxes that need one.
+_CALLS_A_SAMPLE = 1.1
 
 
 def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = None) -> Result:
-    goal = Goal.checked(run.space, target_cov, max_calls)
-    event = small_pilot(run, goal)
-    found = survey(run, event, goal.left(run) / 2)
-    if not found.findings.points:
-        return found.without_points(event)
-    evidence = check_for(run, goal, event, found.expected)
-    proposal = mixture.defended(mixture.about_design_points(found.points), run.space.dimension)
-    if evidence and evidence.fits:
-        draw, draws_each = _with_boxes(proposal, evidence)
-        tally = sample(run, goal, draw, block=max(block_size(run.space) // draws_each, 1), calls_each=1.1)
+    rule, budget = checked_options(run, target_cov, max_calls)
+    event = rarer_event(run.space, budget)
+    search = search_design_points(event, budget, calls=budget.left / 2)
+    if not search.findings.points:
+        return search.result_without_points()
+    boxes = check_by_boxes(event, budget, search.probability)
+    proposal = at_design_points(search.points)
+    if boxes and boxes.fits:
+        tally = _sample_with_boxes(proposal, boxes, rule, budget)
     else:
-        tally = sample(run, goal, lambda rng, count: mixture.weigh(event, proposal, rng, count)[0])
-    notes = () if found.points else ("no design point borders the rarer event, so this is crude Monte Carlo",)
+        sampler = ImportanceSampler(event.indicator, proposal, run.space.dimension, budget)
+        tally = sampler.estimate(rule, Stream.ESTIMATE)
     return outcome(
         tally,
-        goal,
         event,
-        evidence=evidence,
-        doubts=found.doubts(evidence),
-        warnings=notes,
-        details=found.details(run),
-        **found.fields(run),
+        rule,
+        budget,
+        boxes=boxes,
+        doubts=search.doubts(boxes),
+        warnings=[] if search.points else ["no design point borders the rarer event, so this is crude Monte Carlo"],
+        details=search.details(),
+        **search.result_fields(),
     )
 
 
-def _with_boxes(proposal: mixture.Mixture, evidence: Evidence) -> tuple[Draw, int]:
-    """Each sample is one point of the mixture and some draws in the boxes, and each part of space counts once."""
-    cover, heaviest = evidence.cover, math.log(_HEAVIEST * evidence.tally.mean)
-    draws_each = math.ceil(cover.mass / evidence.tally.mean / 8)
+def _sample_with_boxes(proposal: Mixture, boxes: BoxSample, rule: StoppingRule, budget: Budget) -> Tally:
+    """Each sample is one point of the mixture and some draws in the boxes.
+
+    The mixture's weight at a point decides which of the two counts there, so each part of space counts once.
+    """
+    cover, dimension = boxes.cover, boxes.cover.event.space.dimension
+    proposal = proposal.with_defensive_share(dimension)
+    log_heaviest = math.log(_HEAVIEST_MIXTURE_WEIGHT * boxes.tally.mean)
+    draws_a_sample = math.ceil(cover.mass / boxes.tally.mean / _HEAVIEST_BOX_WEIGHT)
 
     def draw(rng: np.random.Generator, count: int) -> Tally:
-        u, logs = mixture.draw_weighted(proposal, rng, count)
-        far = cover.candidates(rng, count * draws_each)
-        far, near = far[:, mixture.log_weights(proposal, far) > heaviest], np.flatnonzero(logs <= heaviest)
-        g = cover.event.g(np.hstack([u[:, near], far]))
-        owners = np.concatenate([near, rng.choice(count * draws_each, far.shape[1], replace=False) % count])
-        weights = np.concatenate([np.exp(logs[near]), np.full(far.shape[1], cover.mass / draws_each)])
-        return Tally.of_shares(*(np.bincount(owners, weights * each, count) for each in (g <= 0, np.isnan(g))))
+        u, log_weights = proposal.draw(rng, count)
+        mixture_samples = np.flatnonzero(log_weights <= log_heaviest)
+        box_points = cover.candidates(rng, count * draws_a_sample)
+        box_points = box_points[:, proposal.log_weights(box_points) > log_heaviest]
+        # The draws come sorted by box, so they are dealt to the samples at random.
+        box_samples = rng.choice(count * draws_a_sample, box_points.shape[1], replace=False) % count
+        box_weights = np.full(box_points.shape[1], cover.mass / draws_a_sample)
 
-    return draw, draws_each
+        g = cover.event.g(np.hstack([u[:, mixture_samples], box_points]))
+        samples = np.concatenate([mixture_samples, box_samples])
+        weights = np.concatenate([np.exp(log_weights[mixture_samples]), box_weights])
+        in_event = np.bincount(samples, weights * (g <= 0), count)
+        undefined = np.bincount(samples, weights * np.isnan(g), count)
+        return Tally.of_shares(in_event, undefined)
+
+    block = max(block_size(dimension) // draws_a_sample, 1)
+    return sample(draw, rule, budget, block=block, stream=Stream.ESTIMATE, calls_a_sample=_CALLS_A_SAMPLE)

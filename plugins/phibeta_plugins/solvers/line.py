@@ -1,80 +1,125 @@
-"""Line sampling. Each design point's direction serves the cone of points that it is the nearest direction to."""
+"""Line sampling: the exact probability along random lines that are parallel to a design point's direction.
+
+With several directions, each serves the cone of points that it is the nearest direction to, so no region counts twice.
+`directions` has the shape (directions, dimension), and `distances`, to the event along each, the shape (directions,).
+"""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
-from scipy import special
+from numpy.typing import NDArray
 
 from phibeta import Result
-from phibeta._numerics import Tally
+from phibeta._numerics import Budget, StoppingRule, Tally
+from phibeta._numerics.sequential import block_size, sample
 from phibeta.plugin import Array, NotApplicable, Run
-from phibeta_plugins.solvers.sampling.evidence import check_for
-from phibeta_plugins.solvers.sampling.lines import Lines
-from phibeta_plugins.solvers.sampling.loop import TARGET_COV, Goal, block_size, sample
+from phibeta_plugins.solvers.sampling.box_sample import check_by_boxes
+from phibeta_plugins.solvers.sampling.design_points import MOST_DESIGN_POINTS, DesignPointSearch, search_design_points
+from phibeta_plugins.solvers.sampling.event import rarer_event
+from phibeta_plugins.solvers.sampling.lines import CALLS_FOR_ROOTS, GRID_STEP, MIN_LINES, ROOT_TOLERANCE, LineIntegrator
+from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome
-from phibeta_plugins.solvers.sampling.survey import small_pilot, survey
+from phibeta_plugins.solvers.sampling.proposals import tempered_shares
+from phibeta_plugins.solvers.sampling.streams import Stream
 
-_GRID_STEP = 0.5
-_FEWEST_LINES = 200
-_MOST_DIRECTIONS = 64
-_ROOT_TOLERANCE = 1e-6
+# Two directions with a larger cosine are under 3° apart, and the lines of one serve both.
+_SAME_DIRECTION = 0.999
+# A point of the event needs a direction of its own if it lies this far short of every tangent plane, and no direction
+# points at it with a cosine of this much.
+_SHORT_OF_PLANE = 1
+_POINTS_AT = 0.9
+# Each direction's odds, beside the nearest one's, are raised by this much, so that none goes unsampled.
+_LEAST_ODDS = 0.01
+# The grid runs this far past the nearest design point, and as far behind the origin. Little probability lies beyond.
+_GRID_MARGIN = 5
+# This keeps the grid off the round numbers on which limit states tend to have their kinks.
+_GRID_OFFSET = 0.1234
 
 
 def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = None) -> Result:
-    goal = Goal.checked(run.space, target_cov, max_calls)
-    event = small_pilot(run, goal)
-    found = survey(run, event, goal.left(run) / 2)
-    if not found.findings.points:
-        return found.without_points(event)
-    if not found.points:
+    rule, budget = checked_options(run, target_cov, max_calls)
+    event = rarer_event(run.space, budget)
+    search = search_design_points(event, budget, calls=budget.left / 2)
+    if not search.findings.points:
+        return search.result_without_points()
+    if not search.points:
         raise NotApplicable("the median point lies in the rarer event, so no design point leads toward it")
-    points = found.points[:_MOST_DIRECTIONS]
-    all_directions = np.array([-each.alpha if event.survival else each.alpha for each in points])
-    distinct = ~np.triu(all_directions @ all_directions.T > 0.999, 1).any(axis=0)
-    directions, distances = all_directions[distinct], np.abs([each.beta for each in points])[distinct]
-    evidence = check_for(run, goal, event, found.expected)
-    if evidence:
-        directions, distances = _toward_strays(directions, distances, evidence.points)
-    lines = Lines(event, evidence.tally.mean if evidence and evidence.fits else found.expected)
-    odds = np.exp((special.log_ndtr(-distances) - special.log_ndtr(-distances[0])) / 2) + 0.01
+    directions, distances = _toward_design_points(search)
+    boxes = check_by_boxes(event, budget, search.probability)
+    if boxes:
+        directions, distances = _with_other_regions(directions, distances, boxes.points)
+    integrator = LineIntegrator(event, boxes.tally.mean if boxes and boxes.fits else search.probability)
+    return outcome(
+        _sample_lines(integrator, directions, distances, rule, budget),
+        event,
+        rule,
+        budget,
+        boxes=boxes,
+        doubts=search.doubts(boxes),
+        details=search.details(),
+        **search.result_fields(),
+    )
+
+
+def _toward_design_points(search: DesignPointSearch) -> tuple[Array, Array]:
+    """The distinct directions and their distances, nearest first."""
+    points = search.points[:MOST_DESIGN_POINTS]
+    directions = np.array([-point.alpha if search.event.survival else point.alpha for point in points])
+    distances = np.abs([point.beta for point in points])
+    repeats_an_earlier = np.triu(directions @ directions.T > _SAME_DIRECTION, 1).any(axis=0)
+    return directions[~repeats_an_earlier], distances[~repeats_an_earlier]
+
+
+def _with_other_regions(directions: Array, distances: Array, points: Array) -> tuple[Array, Array]:
+    """The directions and distances, with more toward those `points` of the event that none of them leads to."""
+    for u in sorted(points.T, key=np.linalg.norm):
+        distance = np.linalg.norm(u)
+        is_missed = np.all(directions @ u < np.minimum(distances - _SHORT_OF_PLANE, _POINTS_AT * distance))
+        if is_missed and len(directions) < MOST_DESIGN_POINTS:
+            directions = np.vstack([directions, u / distance])
+            distances = np.append(distances, max(distance, distances[0]))
+    return directions, distances
+
+
+def _sample_lines(
+    integrator: LineIntegrator, directions: Array, distances: Array, rule: StoppingRule, budget: Budget
+) -> Tally:
+    """Each sample is one line, in a direction that is chosen at random."""
+    odds = tempered_shares(distances) + _LEAST_ODDS
     odds /= odds.sum()
-    # Off the round numbers on which limit states tend to have their kinks.
-    grid = distances[0] + 0.1234 + np.arange(-np.ceil(distances[0]) - 5, 5, _GRID_STEP)
+    nearest = distances[0]
+    grid = nearest + _GRID_OFFSET + np.arange(-np.ceil(nearest) - _GRID_MARGIN, _GRID_MARGIN, GRID_STEP)
 
     def draw(rng: np.random.Generator, count: int) -> Tally:
         chosen = rng.choice(len(odds), count, p=odds)
         along = directions[chosen].T
         origins = rng.standard_normal(along.shape)
         origins -= along * np.sum(along * origins, axis=0)
-        others = np.arange(len(odds))[:, None] != chosen
-        borders = directions @ origins / np.where(others, 1 - directions @ along, 1)
-        floor = np.max(borders, axis=0, where=others, initial=-np.inf)
-        masses = lines.masses(origins, along, grid, floor=floor, tolerance=_ROOT_TOLERANCE)
-        return Tally.of_shares(*(each / odds[chosen] for each in masses))
+        floors = _cone_entries(directions, chosen, origins)
+        in_event, undefined = integrator.probabilities(origins, along, grid, floors=floors)
+        return Tally.of_shares(in_event / odds[chosen], undefined / odds[chosen])
 
-    block = max(block_size(run.space) // len(grid), 1)
-    tally = sample(run, goal, draw, fewest=_FEWEST_LINES, block=block, calls_each=len(grid) + 12)
-    # On a flat surface all the lines agree, and what error is left is that of their crossings.
-    tally.least_cov = _ROOT_TOLERANCE * (distances[0] + 1)
-    return outcome(
-        tally,
-        goal,
-        event,
-        evidence=evidence,
-        doubts=found.doubts(evidence),
-        details=found.details(run),
-        **found.fields(run),
+    tally = sample(
+        draw,
+        replace(rule, min_samples=MIN_LINES),
+        budget,
+        block=max(block_size(directions.shape[1]) // len(grid), 1),
+        stream=Stream.ESTIMATE,
+        calls_a_sample=len(grid) + CALLS_FOR_ROOTS,
     )
+    # On a flat surface all the lines agree, and what error is left is that of their crossings.
+    tally.least_cov = ROOT_TOLERANCE * (nearest + 1)
+    return tally
 
 
-def _toward_strays(directions: Array, distances: Array, points: Array) -> tuple[Array, Array]:
-    """More directions, toward those points of the event that lie well short of every design point's tangent plane."""
-    for u in sorted(points.T, key=np.linalg.norm):
-        distance = np.linalg.norm(u)
-        astray = np.all(directions @ u < np.minimum(distances - 1, 0.9 * distance))
-        if astray and len(directions) < _MOST_DIRECTIONS:
-            directions, distances = (
-                np.vstack([directions, u / distance]),
-                np.append(distances, max(distance, distances[0])),
-            )
-    return directions, distances
+def _cone_entries(directions: Array, chosen: NDArray[np.intp], origins: Array) -> Array:
+    """The t at which each line enters the cone of its `chosen` direction: −∞ if there is no other.
+
+    The point origin + t·d is nearer in angle to d than to another direction e where t > e·origin / (1 − e·d).
+    """
+    is_other = np.arange(len(directions))[:, None] != chosen
+    borders = directions @ origins / np.where(is_other, 1 - directions @ directions[chosen].T, 1)
+    entries: Array = np.max(borders, axis=0, where=is_other, initial=-np.inf)
+    return entries

@@ -5,7 +5,7 @@ from scipy import stats
 
 import phibeta as pb
 from phibeta._numerics import Tally
-from phibeta_plugins.solvers import auto
+from phibeta_plugins.solvers.auto import estimators
 
 # As a function, which no bounds can help with. β is 4.
 RATIO = pb.Problem(lambda x1, x2: x1 - x2, EXACT["lognormal-ratio"][1], vectorized=True)
@@ -85,7 +85,7 @@ def test_high_dimension_falls_back_on_a_method_with_no_design_point():
 def test_a_contradicted_estimate_is_replaced(monkeypatch):
     problem, pf = RATIO, stats.norm.sf(4)
     too_low = Tally.of_shares(np.linspace(0.9, 1.1, 1000) * pf / 50, np.zeros(1000))
-    monkeypatch.setattr(auto, "adaptive_importance", lambda *_: (too_low, True))
+    monkeypatch.setattr(estimators, "adaptive_importance", lambda *_: (too_low, True))
     result = pb.solve(problem, seed=1)
     assert (result.status, result.details["method"]) == ("ok", "subset")
     assert result.pf == pytest.approx(pf, rel=0.1)

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from scipy.special import ndtr
 
 import phibeta as pb
-from phibeta_plugins.solvers.sampling import survey
+from phibeta_plugins.solvers.sampling import design_points
 
 CRUDE = ["monte-carlo", "monte-carlo-numpy", "lhs"]
 RARE = ["importance", "line", "directional", "subset", "cross-entropy"]
@@ -74,9 +74,9 @@ def test_the_slice_before_a_pole_is_counted_and_the_pole_named(solver):
 
 @pytest.mark.parametrize("solver", ["line", "importance"])
 def test_forms_doubts_of_a_function_are_carried(solver, monkeypatch):
-    found = survey.find_design_points
+    found = design_points.find_design_points
     monkeypatch.setattr(
-        survey, "find_design_points", lambda *given, **more: replace(found(*given, **more), refuted_at=2.0)
+        design_points, "find_design_points", lambda *given, **more: replace(found(*given, **more), refuted_at=2.0)
     )
     result = pb.solve(pb.Problem(lambda R, S: R - S, RATIO, vectorized=True), solver, seed=1)
     assert result.status == "imprecise" and "passes within 2" in result.warnings[-1]

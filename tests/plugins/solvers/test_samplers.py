@@ -8,7 +8,6 @@ from known_problems import known, standard
 from scipy import stats
 
 import phibeta as pb
-from phibeta_plugins.solvers.sampling.normals import QuickNormals
 
 CRUDE = ["monte-carlo", "monte-carlo-numpy", "lhs"]
 RARE = ["importance", "line", "directional", "subset", "cross-entropy"]
@@ -103,12 +102,3 @@ def test_intervals_cover_the_truth(solver):
     problem, pf = known("rp22")
     intervals = np.array([pb.solve(problem, solver, seed=seed, target_cov=0.1).pf_interval for seed in range(100)])
     assert 0.88 <= np.mean((intervals[:, 0] < pf) & (pf < intervals[:, 1])) < 1
-
-
-def test_quick_normals_are_normal_and_independent():
-    rows = QuickNormals(np.random.SFC64(1)).standard_normal((2, 1_000_001))
-    assert stats.kstest(rows.ravel(), "norm").pvalue > 0.01
-    # The two rows are the two halves of each pair.
-    for values in (rows.ravel(), rows.sum(axis=0) / 2**0.5):
-        assert stats.binomtest(int(np.sum(np.abs(values) > 3.5)), len(values), 2 * stats.norm.sf(3.5)).pvalue > 0.01
-    assert abs(np.corrcoef(rows**2)[0, 1]) < 0.004

@@ -1,9 +1,18 @@
-"""Boxes that hold the whole of a formula's event, and sampling within them, which can miss no part of it."""
+"""Boxes that hold the whole of a formula's event, and rejection sampling within them, which can miss no part of it.
+
+Branch and bound drops the boxes in which the event is impossible. In each one left, g is at least a plane, so the event
+needs plane <= 0. There exp(−tilt·plane) is at least 1, for any tilt >= 0. The normal density times that factor is
+thus an envelope for rejection sampling. It is itself a shifted normal density, and its mass is Chernoff's bound on the
+event's probability in the box.
+
+Arrays have a last axis over the boxes, or over the points.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,122 +20,203 @@ from scipy import special
 from phibeta._numerics import Tally
 from phibeta.plugin import Array
 from phibeta_plugins.solvers.boxes import Boxes, affordable, cube
-from phibeta_plugins.solvers.sampling.loop import Event
+from phibeta_plugins.solvers.sampling.event import Event
 
-BOXES = 6000
-_MOST_A_ROUND = 512
-_MOST_ROUNDS = 60
-# Boxes are split until about this share of their probability is in doubt; or up to the second, as they multiply.
-_WASTE, _MOST_WASTE = 0.3, 0.6
-_HOPELESS = 5000
-_FEW_VARIABLES, _FIRST_BOXES = 4, 400
-# What the outermost box leaves out, beside the probability expected.
-_LEFT_OUT = 1e-4
+# Beyond this many standard deviations a probability is too small for a float.
 FARTHEST = 37.0
+_SMALLEST_TAIL = 1e-305
+# The outermost box may leave out this share of the event's probability, which is far below any sampling error.
+_LEFT_OUT = 1e-4
+# Its size is chosen for a guess at that probability: the first where there is none, and never more than the second.
+_DEFAULT_GUESS = 1e-5
+_LARGEST_GUESS = 1e-2
+# A guess that proves too high is lowered by this factor at least, since each new try bounds all its boxes again.
+_GUESS_REDUCTION = 100
+# Its half-width is rounded up to a quarter, so that its halves share the grid to which boxes are trimmed.
+_REACH_STEP = 0.25
+
+# These limits keep the time of the cover near that of the sampling which follows.
+_MOST_BOXES = 6000
+_MOST_SPLITS_A_ROUND = 512
+_MOST_ROUNDS = 60
+# A round splits the boxes that hold this share of all the waste, and leaves the many that hold little.
+_SPLIT_SHARE = 0.9
+# Splitting ends once the waste is this share of the mass. As boxes multiply, each gains less, so the share that is
+# accepted grows by 1 in so many boxes, up to a limit.
+_ACCEPTED_WASTE = 0.3
+_BOXES_A_UNIT_OF_WASTE = 4000
+_MOST_ACCEPTED_WASTE = 0.6
+# A cover that is still this many times the expected probability, after this share of its boxes, will not come to fit.
+_HOPELESS_EXCESS = 5000
+_HOPELESS_AFTER = 0.25
+# Chernoff's bound is loose even for an exact plane. With so few variables a split or two mends that, so among the
+# first boxes all of a tilted box's mass counts as waste.
+_FEW_VARIABLES = 4
+_FIRST_BOXES = 400
+
+# A tilt that shifts the mean farther than this would lose its mass to rounding.
+_LARGEST_SHIFT = 1e3
+# A uniform variable's width is about this many of its standard deviations: √12.
+_STDS_A_WIDTH = 3.5
+# These stand in for 0 and −∞, where the first would give an infinite point and the second 0·∞.
+_JUST_BELOW_ZERO = -1e-300
+_VERY_NEGATIVE = -1e300
+
+
+@dataclass(frozen=True)
+class _Envelopes:
+    """Each box with its tilt, the mass of its envelope, and its waste: roughly, the mass that is not the event's."""
+
+    boxes: Boxes
+    tilts: Array
+    masses: Array
+    wastes: Array
+
+    def __getitem__(self, index: Any) -> _Envelopes:
+        return _Envelopes(self.boxes[index], self.tilts[index], self.masses[index], self.wastes[index])
+
+    def __add__(self, other: _Envelopes) -> _Envelopes:
+        return _Envelopes(
+            self.boxes + other.boxes,
+            np.concatenate([self.tilts, other.tilts]),
+            np.concatenate([self.masses, other.masses]),
+            np.concatenate([self.wastes, other.wastes]),
+        )
 
 
 @dataclass(frozen=True)
 class Cover:
-    """In each box, points are drawn from the normal density times exp(−tilt·plane), where the plane is the box's lower
-    bound on g. That is no less than the normal density wherever the event may be, and has the total `masses`.
-
-    `outside` is the probability beyond the outermost box, and `spent` the boxes bounded.
-    """
+    """`outside` is the probability beyond the outermost box, and `boxes_bounded` the work that the cover took."""
 
     event: Event
-    boxes: Boxes
-    tilts: Array
-    masses: Array
+    envelopes: _Envelopes
     outside: float
-    spent: int
+    boxes_bounded: int
 
     @property
     def mass(self) -> float:
-        """With `outside`, a bound on the event's probability."""
-        return float(self.masses.sum())
+        """With `outside`, a bound on the event's probability. It is 0 if the event is impossible within the boxes."""
+        return float(self.envelopes.masses.sum())
 
     def candidates(self, rng: np.random.Generator, count: int) -> Array:
-        """Of `count` draws, those that the bounds leave open. Each stands for a probability of mass/count."""
-        chosen = np.repeat(np.arange(len(self.masses)), rng.multinomial(count, self.masses / self.mass))
-        boxes = self.boxes
-        centres = -self.tilts * boxes.slopes
-        side, first, last = _in_lower_tail(boxes.lower - centres, boxes.upper - centres)
-        shares = np.exp(first - last)[:, chosen]
-        levels = last[:, chosen] + np.log(shares + (1 - shares) * (1 - rng.random(shares.shape)))
-        u = centres[:, chosen] + side[:, chosen] * special.ndtri_exp(np.minimum(levels, -1e-300))
+        """Of `count` draws, those that may lie in the event. Each stands for a probability of mass/count."""
+        boxes, tilts = self.envelopes.boxes, self.envelopes.tilts
+        chosen = np.repeat(np.arange(len(tilts)), rng.multinomial(count, self.envelopes.masses / self.mass))
+        means = -tilts * boxes.slopes
+        u = means[:, chosen] + _truncated_normals(boxes.lower - means, boxes.upper - means, chosen, rng)
         planes = boxes.below[chosen] + np.einsum("ij,ij->j", boxes.slopes[:, chosen], u)
-        kept = (planes <= 0) & (self.tilts[chosen] * np.maximum(planes, -1e300) >= -rng.standard_exponential(count))
-        return u[:, kept]  # type: ignore[no-any-return]
+        # A draw is accepted with the chance exp(tilt·plane), which leaves the normal density.
+        accepted = tilts[chosen] * np.maximum(planes, _VERY_NEGATIVE) >= -rng.standard_exponential(count)
+        candidates: Array = u[:, accepted & (planes <= 0)]
+        return candidates
 
-    def weigh(self, rng: np.random.Generator, count: int) -> tuple[Tally, Array]:
+    def sample(self, rng: np.random.Generator, count: int) -> tuple[Tally, Array]:
         """The tally of `count` draws, and the points in the event."""
         u = self.candidates(rng, count)
         g = self.event.g(u) if u.size else np.empty(0)
-        return Tally.of_signs(g, count, self.mass, self.outside), u[:, g <= 0]
+        return Tally.of_signs(g, count, scale=self.mass, unseen=self.outside), u[:, g <= 0]
 
 
-def cover(event: Event, expected: float | None = None, boxes: int = BOXES) -> Cover | None:
-    """`expected` is a guess at the event's probability. None if g cannot be bounded."""
+def cover_event(event: Event, expected: float | None = None) -> Cover | None:
+    """None if g cannot be bounded. `expected` is a guess at the event's probability."""
     if not event.space.exact:
         return None
-    dimension, spent, guess = event.space.dimension, 0, 1e-5 if expected is None else expected
+    dimension = event.space.dimension
+    guess = _DEFAULT_GUESS if expected is None else expected
+    boxes_bounded = 0
     while True:
-        reach = min(
-            math.ceil(-4 * special.ndtri(_LEFT_OUT * min(guess, 1e-2) / (2 * dimension) + 1e-305)) / 4, FARTHEST
-        )
-        found = _refined(event, reach, boxes, spent, expected or 1.0)
-        if found.outside < _LEFT_OUT * found.mass or reach == FARTHEST:
-            return found
-        guess, spent = min(found.mass, guess) / 100, found.spent
+        reach = _reach(guess, dimension)
+        envelopes, bounded = _branch_and_bound(event, reach, expected or 1.0)
+        boxes_bounded += bounded
+        cover = Cover(event, envelopes, 2 * dimension * float(special.ndtr(-reach)), boxes_bounded)
+        if cover.outside < _LEFT_OUT * cover.mass or reach == FARTHEST:
+            return cover
+        guess = min(cover.mass, guess) / _GUESS_REDUCTION
 
 
-def _refined(event: Event, reach: float, budget: int, spent_before: int, expected: float) -> Cover:
-    space, spent = event.space, 1
-    boxes = Boxes.bounded(space, event.survival, *cube(space.dimension, reach))
-    figures, budget = _measured(boxes), affordable(boxes, budget)
+def _reach(probability: float, dimension: int) -> float:
+    """The half-width of a cube that leaves out a negligible share of this probability."""
+    beyond_each_face = _LEFT_OUT * min(probability, _LARGEST_GUESS) / (2 * dimension)
+    reach = -special.ndtri(beyond_each_face + _SMALLEST_TAIL)
+    return min(math.ceil(reach / _REACH_STEP) * _REACH_STEP, FARTHEST)
+
+
+def _branch_and_bound(event: Event, reach: float, expected: float) -> tuple[_Envelopes, int]:
+    """The parts of the cube that may hold the event, and how many boxes were bounded to find them."""
+    dimension = event.space.dimension
+    envelopes = _envelopes(event, *cube(dimension, reach))
+    most_boxes = affordable(envelopes.boxes, _MOST_BOXES)
+    bounded = 1
     for _ in range(_MOST_ROUNDS):
-        tilts, masses, wastes = figures
-        # A tilt's mass is loose even for an exact plane. With few variables a split or two mends that.
-        if space.dimension <= _FEW_VARIABLES and spent < _FIRST_BOXES:
-            wastes = np.maximum(wastes, masses * (tilts > 0))
-        order = np.argsort(-wastes)
-        # Those that hold most of the waste.
-        count = min(
-            int(np.searchsorted(np.cumsum(wastes[order]), 0.9 * wastes.sum())) + 1, _MOST_A_ROUND, (budget - spent) // 2
-        )
-        hopeless = spent > budget / 4 and masses.sum() > _HOPELESS * expected
-        if wastes.sum() <= min(_WASTE + spent / 4000, _MOST_WASTE) * masses.sum() or count < 1 or hopeless:
+        wastes, mass = envelopes.wastes, envelopes.masses.sum()
+        if dimension <= _FEW_VARIABLES and bounded < _FIRST_BOXES:
+            wastes = np.maximum(wastes, envelopes.masses * (envelopes.tilts > 0))
+        accepted_waste = min(_ACCEPTED_WASTE + bounded / _BOXES_A_UNIT_OF_WASTE, _MOST_ACCEPTED_WASTE)
+        is_tight = wastes.sum() <= accepted_waste * mass
+        is_hopeless = bounded > _HOPELESS_AFTER * most_boxes and mass > _HOPELESS_EXCESS * expected
+        affordable_splits = (most_boxes - bounded) // 2
+        if is_tight or is_hopeless or affordable_splits < 1:
             break
-        lower, upper = boxes[order[:count]].halves()
-        fresh, spent = Boxes.bounded(space, event.survival, lower, upper), spent + lower.shape[1]
-        boxes, figures = boxes[order[count:]] + fresh, np.hstack([figures[:, order[count:]], _measured(fresh)])
-    outside = 2 * space.dimension * float(special.ndtr(-reach))
-    return Cover(event, boxes, figures[0], figures[1], outside, spent + spent_before)
+
+        order = np.argsort(-wastes)
+        wasteful = int(np.searchsorted(np.cumsum(wastes[order]), _SPLIT_SHARE * wastes.sum())) + 1
+        splits = min(wasteful, _MOST_SPLITS_A_ROUND, affordable_splits)
+        lower, upper = envelopes.boxes[order[:splits]].halves()
+        envelopes = envelopes[order[splits:]] + _envelopes(event, lower, upper)
+        bounded += lower.shape[1]
+    return envelopes, bounded
 
 
-@np.errstate(all="ignore")
-def _measured(boxes: Boxes) -> Array:
-    """Each box's tilt, its mass under that tilt (Chernoff's bound), and roughly how much of that is not the event."""
-    tilts = np.array([[0.0], [1.0]]) * np.where(np.isfinite(boxes.below), boxes.nearest(boxes.below)[1], 0.0)
-    shifts = tilts[:, None] * boxes.slopes
-    _, first, last = _in_lower_tail(boxes.lower + shifts, boxes.upper + shifts)
-    logs = np.sum(shifts**2 / 2 + last + np.log(-np.expm1(first - last)), axis=1) - np.where(
-        tilts > 0, tilts * boxes.below, 0
-    )
-    # A steep tilt would lose its mass to rounding.
-    tilted = (logs[1] < logs[0]) & (np.abs(shifts[1]).max(axis=0, initial=0) < 1e3)
-    masses = np.exp(np.where(tilted, logs[1], logs[0]))
-    # The plane's height over the box, taken as normal, and the odds that it lies between the two offsets.
-    spreads = np.minimum((boxes.upper - boxes.lower) / 3.5, 1.0)
-    middles = np.clip(0.0, boxes.lower + spreads, boxes.upper - spreads)
-    mean, std = np.sum(boxes.slopes * middles, axis=0), np.linalg.norm(boxes.slopes * spreads, axis=0)
-    sure = special.log_ndtr(-(boxes.above + mean) / std) - special.log_ndtr(-(boxes.below + mean) / std)
-    doubtful = np.fmin(-np.expm1(sure), 1.0)
-    return np.array([tilts[1] * tilted, masses, masses * doubtful * ~boxes.full])
+def _envelopes(event: Event, lower: Array, upper: Array) -> _Envelopes:
+    """For those of the boxes with these corners that may hold the event. A box is tilted if that lowers its mass."""
+    boxes = Boxes.bounded(event.space, event.survival, lower, upper)
+    with np.errstate(all="ignore"):
+        # This tilt centres the envelope on the plane's design point within the box.
+        _, multipliers = boxes.nearest(boxes.below)
+        tilts = np.where(np.isfinite(boxes.below), multipliers, 0.0)
+        log_plain = _log_masses(boxes, np.zeros(len(boxes)))
+        log_tilted = _log_masses(boxes, tilts)
+        is_tilted = (log_tilted < log_plain) & (np.abs(tilts * boxes.slopes).max(axis=0, initial=0) < _LARGEST_SHIFT)
+        masses = np.exp(np.where(is_tilted, log_tilted, log_plain))
+        wastes = np.where(boxes.full, 0.0, masses * _share_in_doubt(boxes))
+    return _Envelopes(boxes, np.where(is_tilted, tilts, 0.0), masses, wastes)
+
+
+def _log_masses(boxes: Boxes, tilts: Array) -> Array:
+    """The logarithm of the integral, over each box, of the normal density times exp(−tilt·plane)."""
+    shifts = tilts * boxes.slopes
+    _, log_first, log_last = _in_lower_tail(boxes.lower + shifts, boxes.upper + shifts)
+    by_variable = shifts**2 / 2 + log_last + np.log(-np.expm1(log_first - log_last))
+    log_masses: Array = by_variable.sum(axis=0) - np.where(tilts > 0, tilts * boxes.below, 0)
+    return log_masses
+
+
+def _share_in_doubt(boxes: Boxes) -> Array:
+    """Of the probability that the lower plane allows the event, roughly the share that the upper does not assure it.
+
+    The planes' height over a box is taken as normal.
+    """
+    stds = np.minimum((boxes.upper - boxes.lower) / _STDS_A_WIDTH, 1.0)
+    means = np.clip(0.0, boxes.lower + stds, boxes.upper - stds)
+    height_mean = np.sum(boxes.slopes * means, axis=0)
+    height_std = np.linalg.norm(boxes.slopes * stds, axis=0)
+    log_assured = special.log_ndtr(-(boxes.above + height_mean) / height_std)
+    log_allowed = special.log_ndtr(-(boxes.below + height_mean) / height_std)
+    share: Array = np.fmin(-np.expm1(log_assured - log_allowed), 1.0)
+    return share
+
+
+def _truncated_normals(lower: Array, upper: Array, chosen: Any, rng: np.random.Generator) -> Array:
+    """A standard normal point within each `chosen` box. Φ is inverted in logarithms, to serve the far tails."""
+    signs, log_first, log_last = _in_lower_tail(lower, upper)
+    ratios = np.exp(log_first - log_last)[:, chosen]
+    log_levels = log_last[:, chosen] + np.log(ratios + (1 - ratios) * (1 - rng.random(ratios.shape)))
+    u: Array = signs[:, chosen] * special.ndtri_exp(np.minimum(log_levels, _JUST_BELOW_ZERO))
+    return u
 
 
 def _in_lower_tail(lower: Array, upper: Array) -> tuple[Array, Array, Array]:
-    """The sign that mirrors each interval to where Φ is accurate, and ln Φ at its two ends there."""
-    side = np.where(lower + upper > 0, -1.0, 1.0)
-    ends = side * lower, side * upper
-    return side, special.log_ndtr(np.minimum(*ends)), special.log_ndtr(np.maximum(*ends))
+    """The sign that mirrors each interval to where Φ is accurate, and ln Φ at its first and last end there."""
+    signs = np.where(lower + upper > 0, -1.0, 1.0)
+    ends = signs * lower, signs * upper
+    return signs, special.log_ndtr(np.minimum(*ends)), special.log_ndtr(np.maximum(*ends))

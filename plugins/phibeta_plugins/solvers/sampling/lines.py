@@ -1,207 +1,122 @@
-"""The probability of the event along straight lines, with every crossing that a grid or the bounds can see."""
+"""The event's probability along straight lines, exact between the points at which g crosses zero.
+
+A grid brackets the crossings, thin slices between its points are sought, and SciPy's root finder then locates them.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import math
 
 import numpy as np
 from scipy import special
 
 from phibeta.plugin import Array
-from phibeta_plugins.solvers.sampling.loop import Event
+from phibeta_plugins.solvers.sampling.event import Event
+from phibeta_plugins.solvers.sampling.segments import Lines, Mass, Segments
+from phibeta_plugins.solvers.sampling.thin_slices import split_at_poles, split_by_bounds
 
-Mass = Callable[[Array, Array], Array]
-Point = Callable[[Array, Any], Array]
+# These serve the samplers. The step, in standard deviations, trades calls against the thinnest slice that is seen
+# without bounds. The crossings' error is far below any sampling error.
+GRID_STEP = 0.5
+ROOT_TOLERANCE = 1e-6
+# This is a first guess at the calls that a sample of lines spends beyond its grid, mostly on its crossings.
+CALLS_FOR_ROOTS = 12
+# A line's probability is smooth, unlike a point's, so that few lines give a usable cov.
+MIN_LINES = 200
 
 # A line takes tens of boxes, and each costs the square of the dimension.
-_MOST_VARIABLES = 12
-_MOST_HALVINGS = 30
-_BOXES_A_LINE = 200
+_MOST_VARIABLES_TO_BOUND = 12
+# Bounds are slow, so they check only the first lines, unless those prove to hide slices.
+_LINES_TO_CHECK = 400
+# A slice is not sought if it is below this share of the event's probability, which a sampler could not resolve.
+_NEGLIGIBLE_SHARE = 1e-3
+# With no guess at that probability, one is taken that is lower than most designs have.
+_DEFAULT_GUESS = 1e-7
+# The root finder needs values that are finite and not 0.
+_LARGEST_G = 1e300
+_JUST_INSIDE = -1e-300
 
 
 def normal_mass(lower: Array, upper: Array) -> Array:
-    side = np.where(lower > 0, -1, 1)
-    return side * (special.ndtr(side * upper) - special.ndtr(side * lower))  # type: ignore[no-any-return]
+    """Φ(upper) − Φ(lower), mirrored into the lower tail, where Φ is accurate."""
+    sign = np.where(lower > 0, -1, 1)
+    mass: Array = sign * (special.ndtr(sign * upper) - special.ndtr(sign * lower))
+    return mass
 
 
-def _scan(event: Event, origins: Array, directions: Array, grid: Array) -> tuple[Array, Array]:
-    """t and g down each line, from −∞ to ∞. One more point goes where g dips, to catch a line that only grazes."""
-    g = event.g(origins[:, None] + directions[:, None] * grid[:, None])
-    lines = np.arange(g.shape[1])
-    lowest = np.clip(np.argmin(np.where(np.isnan(g), np.inf, g), axis=0), 1, len(grid) - 2)
-    (t0, t1, t2), (g0, g1, g2) = (grid[lowest + k] for k in (-1, 0, 1)), (g[lowest + k, lines] for k in (-1, 0, 1))
-    with np.errstate(all="ignore"):
-        before, after = (g1 - g0) / (t1 - t0), (g2 - g1) / (t2 - t1)
-        vertex = (t0 + t1) / 2 - before * (t2 - t0) / (2 * (after - before))
-    dips = (before < 0) & (after > 0) & (g1 > 0) & np.isfinite(vertex)
-    extra_t, extra_g = np.where(dips, vertex, t1), g1
-    if dips.any():
-        extra_g[dips] = event.g(origins[:, dips] + directions[:, dips] * vertex[dips])
-    t = np.vstack([np.broadcast_to(grid[:, None], g.shape), extra_t])
-    order = np.argsort(t, axis=0, kind="stable")
-    t, g = np.take_along_axis(t, order, 0), np.take_along_axis(np.vstack([g, extra_g]), order, 0)
-    return np.pad(t, ((1, 1), (0, 0)), constant_values=(-np.inf, np.inf)), np.vstack([g[:1], g, g[-1:]])
+class LineIntegrator:
+    """Integrates the event along lines. `expected` is a guess at its probability.
 
-
-class _Cells(NamedTuple):
-    """Stretches of lines, with g at their ends."""
-
-    line: Any
-    lower: Array
-    upper: Array
-    first: Array
-    last: Array
-
-    def where(self, mask: Any) -> _Cells:
-        return _Cells(*(each[mask] for each in self))
-
-
-def _together(*parts: _Cells) -> _Cells:
-    return _Cells(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-class Lines:
-    """g is taken to keep its sign beyond a grid's ends, and to cross at most once between neighbouring points.
-
-    For a formula, bounds check the first lines for slices that lie between two points; and all the lines, if those hid
-    any. `expected` is a guess at the event's probability, and a slice below the share `slight` of it is not sought.
-    With no bounds, only the slice beside a pole can be found, from the way that g leaps there.
+    g is taken to keep its sign beyond a grid's ends, and to cross at most once between neighbouring points. For a
+    formula, bounds find the slices that break that rule. With no bounds, only the slice beside a pole can be found.
     """
 
-    def __init__(self, event: Event, expected: float | None, checks: int = 400, slight: float = 1e-3) -> None:
-        self._event, self._slight = event, slight * (expected or 1e-7)
-        self._bounded = event.space.exact and event.space.dimension <= _MOST_VARIABLES
-        self._checks_left: float = checks if self._bounded else 0
+    def __init__(
+        self,
+        event: Event,
+        expected: float | None,
+        *,
+        tolerance: float = ROOT_TOLERANCE,
+        lines_to_check: float = _LINES_TO_CHECK,
+        negligible_share: float = _NEGLIGIBLE_SHARE,
+    ) -> None:
+        self._event = event
+        self._tolerance = tolerance
+        self._negligible = negligible_share * (expected or _DEFAULT_GUESS)
+        self._has_bounds = event.space.exact and event.space.dimension <= _MOST_VARIABLES_TO_BOUND
+        self._lines_to_check = lines_to_check
 
-    def masses(
+    def probabilities(
         self,
         origins: Array,
         directions: Array,
         grid: Array,
-        mass: Mass = normal_mass,
         *,
-        floor: Array | float = -np.inf,
-        tolerance: float = 1e-4,
-        worth: Array | float = 1.0,
+        mass: Mass = normal_mass,
+        floors: Array | float = -np.inf,
+        weights: Array | float = 1.0,
     ) -> tuple[Array, Array]:
-        """For each line origin + t·direction, the mass of t above `floor` in the event, and that where g is undefined.
-
-        `worth` is what each line counts for, beside an average one.
-        """
+        """For each line, the probability of the event and that of an undefined g. `Lines` explains the arguments."""
         origins, directions = np.broadcast_arrays(origins, directions)
-        edges, g = _scan(self._event, origins, directions, grid)
-        count = g.shape[1]
-        floors, worths = np.broadcast_to(floor, count), np.broadcast_to(worth, count)
-        cells = _Cells(
-            np.repeat(np.arange(count), len(g) - 1),
-            *(each.T.ravel() for each in (edges[:-1], edges[1:], g[:-1], g[1:])),
-        )
+        count = origins.shape[1]
+        floors, weights = np.broadcast_to(floors, count), np.broadcast_to(weights, count)
+        lines = Lines(self._event, origins, directions, mass, floors, weights, self._negligible)
 
-        def point(t: Array, line: Any) -> Array:
-            return origins[:, line] + directions[:, line] * t  # type: ignore[no-any-return]
-
-        def mass_of(cells: _Cells) -> Array:
-            return mass(np.maximum(cells.lower, floors[cells.line]), np.maximum(cells.upper, floors[cells.line]))
-
-        def matters(cells: _Cells) -> Any:
-            return mass_of(cells) * worths[cells.line] > self._slight
-
-        if self._checks_left > 0:
-            cells = self._opened(cells, point, matters)
-            self._checks_left -= count
-        elif not self._bounded:
-            cells = self._opened_at_poles(cells.where(cells.upper > cells.lower), point, matters)
-        cells = cells.where(~((cells.first > 0) & (cells.last > 0)))
-        undefined = np.isnan(cells.first) | np.isnan(cells.last)
-        crossed = np.flatnonzero(((cells.first <= 0) != (cells.last <= 0)) & ~undefined)
+        segments = self._with_thin_slices(lines, lines.scan(grid))
+        segments = segments.where(~segments.is_outside)
+        is_undefined = np.isnan(segments.g_lower) | np.isnan(segments.g_upper)
+        crossed = np.flatnonzero(~segments.is_inside & ~is_undefined)
         if crossed.size:
-            roots, leaving = self._roots(cells.where(crossed), point, tolerance), cells.first[crossed] <= 0
-            undefined[crossed] = lost = np.isnan(roots)
-            cells.upper[crossed[leaving & ~lost]] = roots[leaving & ~lost]
-            cells.lower[crossed[~leaving & ~lost]] = roots[~leaving & ~lost]
-        masses = mass_of(cells)
-        return np.bincount(cells.line, masses * ~undefined, count), np.bincount(cells.line, masses * undefined, count)
+            roots = self._roots(lines, segments.where(crossed))
+            is_found = ~np.isnan(roots)
+            is_undefined[crossed] = ~is_found
+            # Each of these segments is cut down to its part within the event.
+            starts_inside = segments.g_lower[crossed] <= 0
+            segments.upper[crossed] = np.where(is_found & starts_inside, roots, segments.upper[crossed])
+            segments.lower[crossed] = np.where(is_found & ~starts_inside, roots, segments.lower[crossed])
+        masses = lines.masses(segments)
+        in_event = np.bincount(segments.line, masses * ~is_undefined, count)
+        undefined = np.bincount(segments.line, masses * is_undefined, count)
+        return in_event, undefined
 
-    def _roots(self, cells: _Cells, point: Point, tolerance: float) -> Array:
-        """NaN where the search met an undefined g."""
+    def _with_thin_slices(self, lines: Lines, segments: Segments) -> Segments:
+        if not self._has_bounds:
+            return split_at_poles(lines, segments)
+        if self._lines_to_check > 0:
+            segments, has_slices = split_by_bounds(lines, segments)
+            self._lines_to_check = math.inf if has_slices else self._lines_to_check - len(lines)
+        return segments
+
+    def _roots(self, lines: Lines, segments: Segments) -> Array:
+        """The t of each segment's crossing: NaN where the search met an undefined g."""
         from scipy.optimize.elementwise import find_root
 
-        def signed(t: Array, line: Array) -> Array:
-            values = np.clip(self._event.g(point(t, line)), -1e300, 1e300)
+        def nonzero_g(t: Array, line: Array) -> Array:
+            g = np.clip(lines.g(t, line), -_LARGEST_G, _LARGEST_G)
             # A stretch where g is exactly 0 belongs to the event; the root finder would stop anywhere on it.
-            return np.where(values == 0, -1e-300, values)
+            return np.where(g == 0, _JUST_INSIDE, g)
 
+        tolerances = {"xatol": self._tolerance, "fatol": 0.0}
         with np.errstate(all="ignore"):
-            tolerances = {"xatol": tolerance, "fatol": 0.0}
-            found = find_root(signed, (cells.lower, cells.upper), args=(cells.line,), tolerances=tolerances)
-        return np.where(found.success, found.x, np.nan)
-
-    @np.errstate(all="ignore")
-    def _opened_at_poles(self, cells: _Cells, point: Point, matters: Callable[[_Cells], Any]) -> _Cells:
-        """A cell in which g moves against both its neighbours is halved for as long as that leap grows."""
-        trend = np.sign(cells.last - cells.first)
-        # The endless cells at each end of a line are level, so no line's trend is held against the next one's.
-        suspect = (trend * np.roll(trend, 1) < 0) & (trend * np.roll(trend, -1) < 0)
-        suspect &= (cells.first > 0) == (cells.last > 0)
-        suspect[suspect] = matters(cells.where(suspect))
-        done, cells = [cells.where(~suspect)], cells.where(suspect)
-        for _ in range(_MOST_HALVINGS):
-            if not len(cells.line):
-                break
-            middle = (cells.lower + cells.upper) / 2
-            g = self._event.g(point(middle, cells.line))
-            halves = _together(cells._replace(upper=middle, last=g), cells._replace(lower=middle, first=g))
-            growth = (halves.last - halves.first) / np.tile(cells.last - cells.first, 2)
-            suspect = (growth > 1) & ((halves.first > 0) == (halves.last > 0))
-            done.append(halves.where(~suspect))
-            cells = halves.where(suspect)
-        return _together(*done, cells)
-
-    def _opened(self, cells: _Cells, point: Point, matters: Callable[[_Cells], Any]) -> _Cells:
-        """The cells, halved for as long as their ends agree and the bounds between them do not."""
-        done, boxes_left = [], _BOXES_A_LINE * (cells.line.max() + 1)
-        for depth in range(_MOST_HALVINGS):
-            agreed = ((cells.first > 0) & (cells.last > 0)) | ((cells.first <= 0) & (cells.last <= 0))
-            if depth and not agreed.all():
-                self._checks_left = np.inf
-            doubtful = agreed & np.isfinite(cells.upper - cells.lower)
-            if not depth:
-                doubtful = self._in_open_runs(cells, doubtful, point, matters)
-            doubtful[doubtful] = matters(cells.where(doubtful))
-            boxes_left -= doubtful.sum()
-            if boxes_left < 0 or not doubtful.any():
-                break
-            doubtful[doubtful] = self._may_cross(cells.where(doubtful), point)
-            done.append(cells.where(~doubtful))
-            cells = cells.where(doubtful)
-            if not doubtful.any():
-                break
-            middle = (cells.lower + cells.upper) / 2
-            g = self._event.g(point(middle, cells.line))
-            cells = _together(cells._replace(upper=middle, last=g), cells._replace(lower=middle, first=g))
-        return _together(*done, cells)
-
-    def _in_open_runs(self, cells: _Cells, agreed: Any, point: Point, matters: Callable[[_Cells], Any]) -> Any:
-        """Which of the agreed cells are left when whole runs of neighbours are bounded at once, and then halved."""
-        starts, stops = np.flatnonzero(np.diff(agreed, prepend=False, append=False)).reshape(-1, 2).T
-        left = np.zeros(len(agreed), bool)
-        while True:
-            left[starts[stops - starts == 1]] = True
-            starts, stops = starts[stops - starts > 1], stops[stops - starts > 1]
-            if not starts.size:
-                return left
-            runs = cells.where(starts)._replace(upper=cells.upper[stops - 1])
-            doubtful = matters(runs)
-            doubtful[doubtful] = self._may_cross(runs.where(doubtful), point)
-            starts, stops = starts[doubtful], stops[doubtful]
-            middles = (starts + stops) // 2
-            starts, stops = np.concatenate([starts, middles]), np.concatenate([middles, stops])
-
-    def _may_cross(self, cells: _Cells, point: Point) -> Any:
-        ends = point(cells.lower, cells.line), point(cells.upper, cells.line)
-        bounds = self._event.space.bounds(np.minimum(*ends), np.maximum(*ends))
-        heights = [np.sum(bounds.slopes * end, axis=0) for end in ends]
-        may_fail = (bounds.low <= 0) & (bounds.below + np.minimum(*heights) <= 0)
-        may_survive = (bounds.high > 0) & (bounds.above + np.maximum(*heights) > 0)
-        return may_fail & may_survive
+            root = find_root(nonzero_g, (segments.lower, segments.upper), args=(segments.line,), tolerances=tolerances)
+        return np.where(root.success, root.x, np.nan)
