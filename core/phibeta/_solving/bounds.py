@@ -124,7 +124,7 @@ def _with_planes(g: Enclosure, form: AffineForm | None, centres: Array, half_wid
     return Bounds(low, high, slopes=slopes, below=intercept - error, above=intercept + error, slack=slack)
 
 
-def _allowing_for_undefined(bounds: Bounds, g: Interval, maybe_unmapped: Array, undefined: float | None) -> Bounds:
+def _allowing_for_undefined(bounds: Bounds, g: Interval, maybe_unmapped: Any, undefined: float | None) -> Bounds:
     """An undefined g stands for the infinity that the problem gives it, or else for any value.
 
     So does the g of a point whose x cannot be found, whatever the problem says.

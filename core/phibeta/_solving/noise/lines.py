@@ -47,11 +47,11 @@ class ProbeLines:
         points = self.u[:, None] + direction[:, None] * as_column(distances, self.u)
         return self.g(points) - self.value  # type: ignore[no-any-return]
 
-    def changes_at_either_end(self, direction: Array, distance: float) -> Array:
+    def changes_at_either_end(self, direction: Array, distance: float) -> Numbers:
         """Whether g has changed at that distance, forward or back. It has not where the direction is zero."""
         changes = self.changes(direction, np.array([distance, -distance]))
         has_changed = np.abs(changes) > LEAST_CHANGE * self.gradient_norm
-        return direction.any(axis=0) & has_changed.any(axis=0)  # type: ignore[no-any-return]
+        return direction.any(axis=0) & has_changed.any(axis=0)
 
     def directions_across_gradient(self) -> list[Array]:
         """Two unit vectors nearly normal to the gradient, since a slope that is hidden there misleads a search."""

@@ -1,0 +1,56 @@
+"""Finite differences, against the derivatives of Rosenbrock's function in SciPy and closed forms."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from phibeta._numerics import differences
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 7])
+def test_the_gradient_and_hessian_of_a_batch_of_points(dimension):
+    u = np.random.default_rng(dimension).normal(size=(dimension, 5))
+    value, gradient = differences.gradient(optimize.rosen, u, 1e-5)
+    hessian = differences.hessian(optimize.rosen, u, 1e-4)
+    assert value == pytest.approx(optimize.rosen(u))
+    for column, point in enumerate(u.T):
+        assert gradient[:, column] == pytest.approx(optimize.rosen_der(point), abs=1e-5)
+        assert hessian[:, :, column] == pytest.approx(optimize.rosen_hess(point), abs=1e-2)
+
+
+def test_the_gradient_is_of_second_order():
+    _, gradient = differences.gradient(lambda u: np.exp(u[0]), np.zeros(1), 0.1)
+    assert gradient == pytest.approx([np.sinh(0.1) / 0.1], rel=1e-12)
+
+
+def test_the_gradient_takes_the_defined_side_at_an_edge():
+    def plane_in_one_quadrant(u):
+        return np.where((u[0] >= 0) & (u[1] <= 0), 2 * u[0] + 3 * u[1], np.nan)
+
+    assert differences.gradient(plane_in_one_quadrant, np.zeros(2), 1e-4)[1] == pytest.approx([2, 3])
+
+
+def test_partial_derivatives_have_a_row_for_each_element_and_stay_within_bounds():
+    matrix = np.random.default_rng(1).normal(size=(3, 2))
+    asked = []
+
+    def linear(x):
+        asked.append(x)
+        return x @ matrix
+
+    rows = differences.partial_derivatives(linear, np.array([0, 0.5, 1]), np.array([0.1, 0.7, 0.01]), lower=0, upper=1)
+    assert rows == pytest.approx(matrix)
+    assert (np.min(asked), np.max(asked)) == (0, 1)
+
+
+def test_partial_derivatives_take_one_side_only_if_given_the_value():
+    def defined_above_one(x):
+        return 5 * x[0] if x[0] >= 1 else np.nan
+
+    assert np.isnan(differences.partial_derivatives(defined_above_one, np.ones(1), 0.1)).all()
+    assert differences.partial_derivatives(defined_above_one, np.ones(1), 0.1, value=5.0) == pytest.approx([5])
+
+
+def test_a_partial_derivative_with_no_room_for_a_step_is_nan():
+    slopes = differences.partial_derivatives(np.sum, np.ones(2), 0.1, lower=1, upper=np.array([1, 2]))
+    assert slopes == pytest.approx([np.nan, 1], nan_ok=True)
