@@ -1,74 +1,119 @@
-"""The record of a run: its convergence, its points, and a cross-validation of each model."""
+"""`Result.details`: the convergence, the training points, and a leave-one-out cross-validation of each metamodel."""
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from phibeta.plugin import Run
+from phibeta._numerics.intervals import Z_95
+from phibeta.plugin import Array, Run
+from phibeta_plugins.active_learning._convergence import NEGLIGIBLE_PROBABILITY, Assessment
 from phibeta_plugins.active_learning._design import explored_share
-from phibeta_plugins.active_learning._learner import Learner
-from phibeta_plugins.active_learning._learning import Z_95, Estimate, Learning
+from phibeta_plugins.active_learning._loop import LearningLoop
+from phibeta_plugins.active_learning._surrogate import Metamodel, Reason
+from phibeta_plugins.active_learning._training import Stream
 
+# So many points, to so many decimals, show the event in a figure and keep a stored result small.
 _EVENT_POINTS = 400
+_EVENT_DECIMALS = 3
 
 
-def describe(run: Run, learning: Learning) -> dict[str, Any]:
-    learners, names = learning.surrogate.learners.values(), run.space.names
-    checks = [_cross_validation(each) for each in learners]
-    event = learning.doubt.event_points(_EVENT_POINTS)
-    # The variables that the event shifts or squeezes most.
-    pull = np.abs(event.mean(axis=1)) + np.abs(event.std(axis=1) - 1) if event.size else np.zeros(len(names))
-    plane = np.sort(np.argsort(-pull, kind="stable")[:2])
+class _CrossValidation(NamedTuple):
+    """Each output as the other training points predict it, with its 95 % interval. NaN where the analysis failed."""
+
+    predicted: Array
+    lower: Array
+    upper: Array
+
+
+def describe(run: Run, loop: LearningLoop) -> dict[str, Any]:
+    convergence, names = loop.convergence, run.space.names
+    probability = max(convergence.latest.probability, NEGLIGIBLE_PROBABILITY)
+    models, points = [], []
+    for metamodel in loop.surrogate.metamodels:
+        validation = _cross_validate(metamodel)
+        analysed = metamodel.inputs.axes.T @ metamodel.training.u
+        explored = explored_share(analysed, probability, run.rng(Stream.DETAILS))
+        models.append(_model_summary(metamodel, validation) | {"explored": explored})
+        points += _point_records(metamodel, validation, names)
     return {
         "method": "active-learning",
-        "batch": learning.batch,
-        "models": [_summary(run, learning, each, check) for each, check in zip(learners, checks, strict=True)],
-        "convergence": [_as_failure(each) for each in learning.history],
+        "batch": loop.batch,
+        "models": models,
+        "convergence": [_convergence_record(assessment) for assessment in convergence.history],
         "learning": {
-            "points": [
-                {"model": each.name, "reason": reason, "u": dict(zip(names, u, strict=True)), "output": output}
-                | dict(zip(("predicted", "lower", "upper"), predicted, strict=True))
-                for each, check in zip(learners, checks, strict=True)
-                for reason, u, output, predicted in zip(
-                    each.reasons, each.u.T.tolist(), each.outputs.tolist(), check.T.tolist(), strict=True
-                )
-            ],
-            "event": "survival" if learning.sampler.survival else "failure",
-            "region": {names[row]: event[row].round(3).tolist() for row in plane},
+            "points": points,
+            "event": "survival" if convergence.latest.survival else "failure",
+            "region": _region(convergence.posterior.event_points(_EVENT_POINTS), names),
         },
     }
 
 
-def _as_failure(estimate: Estimate) -> dict[str, float]:
-    ends = np.minimum([estimate.probability, estimate.lower, estimate.upper], 1)
-    pf, lower, upper = (1 - ends[[0, 2, 1]] if estimate.survival else ends).tolist()
-    return {"calls": estimate.calls, "pf": pf, "lower": lower, "upper": upper}
+def _cross_validate(metamodel: Metamodel) -> _CrossValidation:
+    mean, std = metamodel.process.leave_one_out()
+    half_width = Z_95 * metamodel.std_inflation * std
+    latent = np.array([mean, mean - half_width, mean + half_width])
+    outputs = np.full((len(latent), len(metamodel.training)), np.nan)
+    outputs[:, metamodel.training.defined] = metamodel.to_output(latent)
+    return _CrossValidation(*outputs)
 
 
-def _cross_validation(learner: Learner) -> Any:
-    """Rows of each output's prediction from all the other points, and of the ends of its 95 % interval."""
-    mean, std = learner.process.left_out()
-    rows = np.full((3, len(learner.outputs)), np.nan)
-    rows[:, learner.defined] = learner.output(mean + np.array([[0], [-Z_95], [Z_95]]) * learner.inflation * std, None)
-    return rows
+def _model_summary(metamodel: Metamodel, validation: _CrossValidation) -> dict[str, Any]:
+    training = metamodel.training
+    outputs = training.outputs
+    finite = np.isfinite(outputs)
+    rounding, within_interval = 0.0, math.nan
+    if finite.any():
+        rounding = float(np.median(metamodel.rounding.steps(outputs[finite])))
+        is_within = (validation.lower <= outputs) & (outputs <= validation.upper)
+        within_interval = float(is_within[finite].mean())
 
-
-def _summary(run: Run, learning: Learning, learner: Learner, check: Any) -> dict[str, Any]:
-    finite = np.isfinite(learner.outputs)
-    outputs, (predicted, lower, upper) = learner.outputs[finite], check[:, finite]
     # Far points have errors that say nothing of pf, so the error shown is that of the points chosen to learn from.
-    near = np.array(learner.reasons)[finite] == "learn"
-    probability = max(learning.history[-1].probability, 1e-15)
+    near = finite & training.chosen_for(Reason.LEARNING)
+    residuals = outputs[near] - validation.predicted[near]
     return {
-        "model": learner.name,
-        "inputs": learner.inputs.count,
-        "calls": len(learner.outputs),
-        "undefined": int(np.sum(~learner.defined)),
-        "scale": learner.process.scale.name,
-        "rounding": float(np.median(learner.rounding.steps(outputs))) if outputs.size else 0.0,
-        "error": float(np.sqrt(np.mean(np.square(outputs - predicted)[near]))) if near.any() else np.nan,
-        "within_interval": float(np.mean((lower <= outputs) & (outputs <= upper))) if outputs.size else np.nan,
-        "explored": explored_share(learner.inputs.axes.T @ learner.u, probability, run.rng(3)),
+        "model": metamodel.name,
+        "inputs": metamodel.inputs.count,
+        "calls": len(training),
+        "undefined": int(np.sum(~training.defined)),
+        "scale": metamodel.process.warping.name,
+        "rounding": rounding,
+        "error": float(np.sqrt(np.mean(np.square(residuals)))) if near.any() else math.nan,
+        "within_interval": within_interval,
     }
+
+
+def _point_records(metamodel: Metamodel, validation: _CrossValidation, names: Sequence[str]) -> list[dict[str, Any]]:
+    training = metamodel.training
+    return [
+        {
+            "model": metamodel.name,
+            "reason": reason.value,
+            "u": dict(zip(names, training.u[:, point].tolist(), strict=True)),
+            "output": float(training.outputs[point]),
+            "predicted": float(validation.predicted[point]),
+            "lower": float(validation.lower[point]),
+            "upper": float(validation.upper[point]),
+        }
+        for point, reason in enumerate(training.reasons)
+    ]
+
+
+def _convergence_record(assessment: Assessment) -> dict[str, float]:
+    """The assessment in terms of failure, whichever event was sampled."""
+    probability, lower, upper = np.minimum([assessment.probability, assessment.lower, assessment.upper], 1).tolist()
+    if assessment.survival:
+        return {"calls": assessment.calls, "pf": 1 - probability, "lower": 1 - upper, "upper": 1 - lower}
+    return {"calls": assessment.calls, "pf": probability, "lower": lower, "upper": upper}
+
+
+def _region(u: Array, names: Sequence[str]) -> dict[str, list[float]]:
+    """The event's points `u`, along the two variables whose mean and std in the event differ most from 0 and 1."""
+    departure = np.zeros(len(names))
+    if u.size:
+        departure = np.abs(u.mean(axis=1)) + np.abs(u.std(axis=1) - 1)
+    rows = np.sort(np.argsort(-departure, kind="stable")[:2])
+    return {names[row]: u[row].round(_EVENT_DECIMALS).tolist() for row in rows}

@@ -1,0 +1,147 @@
+"""The candidates for training, and the final estimate, both by importance sampling on the surrogate.
+
+AK-MCS takes its candidates from plain Monte Carlo, which a rare event would escape. Here subset simulation finds the
+event, and a Gaussian mixture is fitted to it. The event is failure or, if that is the likelier, survival.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from phibeta._numerics import Component, Mixture, Tally, Terms, blend, fit_mixture, subset_simulation
+from phibeta.plugin import Array, Space
+from phibeta_plugins.active_learning._surrogate import Surrogate, failure_indicator
+
+# An event that is rarer than this on the surrogate is taken as no event at all.
+SMALLEST_PROBABILITY = 1e-40
+
+# Every assessment predicts a variance at each candidate, so their number trades its time against its resolution.
+_CANDIDATES = 3000
+# So many points tell which event is the rarer, and make a level of subset simulation, which need only find the event.
+_SEARCH_POINTS = 500
+# The mixture is fitted to so many points of each region, which gives every region the same say.
+_POINTS_A_REGION = 400
+# They are resampled, or are the states of Markov chains, so each is taken as worth this share of an independent point.
+_EFFICIENCY = 0.5
+# The fitted mixture has this share of the proposal. The rest is about the origin, for regions that nothing points to.
+_FITTED_SHARE = 0.75
+# Of that rest, one part is the variables' own density, which bounds the weights, and so many are spread out to β.
+_WIDE_PARTS = 3.0
+# If no event is known, they are spread for this probability, a β of 6, which few designs exceed.
+_PROBABILITY_IF_UNKNOWN = 1e-9
+# A likelier event is spread for this probability, so that the wide part stays wider than the variables' own density.
+_LARGEST_PROBABILITY_FOR_SPREAD = 0.1
+
+# The final estimate is drawn in blocks of so many points, and in at most so many blocks.
+_BLOCK = 10_000
+_MOST_BLOCKS = 60
+
+
+class WeightedPoints(NamedTuple):
+    """`u` has the shape (variables, points). The weights are relative, and may all be 0."""
+
+    u: Array
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """`u` and `x` have the shape (variables, candidates), and `features` holds them as each metamodel takes them.
+
+    The sum of the `weights` over a region estimates its probability. `survival` says which event they were drawn for.
+    """
+
+    u: Array
+    x: Array
+    features: list[Array]
+    weights: Array
+    survival: bool
+
+
+def event_indicator(g: Array, survival: bool) -> Array:
+    """1 in the event, 0 outside it, and ½ where g is undefined."""
+    return 1 - failure_indicator(g) if survival else failure_indicator(g)
+
+
+class SurrogateSampler:
+    """The event, and the proposal for it, follow the surrogate each time that candidates are drawn."""
+
+    def __init__(self, space: Space, surrogate: Surrogate, rng: np.random.Generator) -> None:
+        self._space = space
+        self._surrogate = surrogate
+        self._rng = rng
+        self._proposal = Mixture()
+        self.survival = False
+
+    def indicator(self, g: Array) -> Array:
+        return event_indicator(g, self.survival)
+
+    def in_event(self, u: Array) -> Array:
+        """A mask of the points that the predictive means put in the event, or leave undefined."""
+        return self.indicator(self._g(u)) > 0
+
+    def draw_candidates(self, regions: Sequence[WeightedPoints], probability: float) -> Candidates:
+        """Candidates in these regions, and in those that a new subset simulation finds.
+
+        `probability` is the event's latest, or 0. It serves if the subset simulation finds nothing.
+        """
+        dimension = self._space.dimension
+        plain_sample = self._rng.standard_normal((dimension, _SEARCH_POINTS))
+        self.survival = bool(failure_indicator(self._g(plain_sample)).mean() > 0.5)
+        subset = subset_simulation(self._event_g, dimension, _SEARCH_POINTS, self._rng)
+        if subset.probability > SMALLEST_PROBABILITY:
+            regions = [*regions, WeightedPoints(subset.points, np.ones(subset.points.shape[1]))]
+            probability = subset.probability
+
+        fitted = self._fit_to(regions)
+        self._proposal = blend((_FITTED_SHARE, fitted), (1 - _FITTED_SHARE, _about_origin(dimension, probability)))
+        u, log_weights = self._proposal.draw(self._rng, _CANDIDATES)
+        x = self._space.to_x(u)
+        features = [metamodel.inputs.features(x) for metamodel in self._surrogate.metamodels]
+        return Candidates(u, x, features, np.exp(log_weights) / _CANDIDATES, self.survival)
+
+    def integrate(self, target_cov: float) -> Tally:
+        """The event's probability on the predictive means, from fresh samples of the latest proposal."""
+        tally = Tally()
+        for _ in range(_MOST_BLOCKS):
+            u, log_weights = self._proposal.draw(self._rng, _BLOCK)
+            g = self._g(u)
+            tally.add(Terms(self.indicator(g) == 1, np.isnan(g)).tally(np.exp(log_weights)))
+            if tally.cov <= target_cov or not tally.mean:
+                break
+        return tally
+
+    def _g(self, u: Array) -> Array:
+        return self._surrogate.g(self._space.to_x(u))
+
+    def _event_g(self, u: Array) -> Array:
+        """A limit state that is at most 0 in the event, and also where g is undefined, so that both are found."""
+        g = self._g(u)
+        if self.survival:
+            # g = 0 is failure, so it must not be survival too.
+            g = np.finfo(float).tiny - g
+        return np.where(np.isnan(g), -np.inf, g)
+
+    def _fit_to(self, regions: Sequence[WeightedPoints]) -> Mixture:
+        resampled = [np.empty((self._space.dimension, 0))]
+        for u, weights in regions:
+            if weights.sum() > 0:
+                resampled.append(u[:, self._rng.choice(len(weights), _POINTS_A_REGION, p=weights / weights.sum())])
+        distinct = np.unique(np.hstack(resampled), axis=1)
+        return fit_mixture(distinct, np.ones(distinct.shape[1]), self._rng, efficiency=_EFFICIENCY)
+
+
+def _about_origin(dimension: int, probability: float) -> Mixture:
+    """The variables' own density, and one wide enough to reach any region that is as likely as the event."""
+    probability = np.clip(probability or _PROBABILITY_IF_UNKNOWN, SMALLEST_PROBABILITY, _LARGEST_PROBABILITY_FOR_SPREAD)
+    beta = -special.ndtri(probability)
+    # This makes the mean of |u|² that of the points of a half-space at β.
+    wide_std = math.sqrt(1 + beta**2 / dimension)
+    origin = np.zeros(dimension)
+    return Mixture([Component.spherical(1.0, origin), Component.spherical(_WIDE_PARTS, origin, wide_std)])

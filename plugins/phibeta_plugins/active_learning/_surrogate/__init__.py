@@ -1,0 +1,8 @@
+"""The surrogate: a Gaussian process for each call of a model, inside the study's exact formula for g."""
+
+from phibeta_plugins.active_learning._surrogate.inputs import ModelInputs
+from phibeta_plugins.active_learning._surrogate.limit_state import Surrogate, failure_indicator
+from phibeta_plugins.active_learning._surrogate.metamodel import Metamodel, Prediction
+from phibeta_plugins.active_learning._surrogate.training_set import Reason, TrainingSet
+
+__all__ = ["Metamodel", "ModelInputs", "Prediction", "Reason", "Surrogate", "TrainingSet", "failure_indicator"]
