@@ -1,6 +1,4 @@
-"""The solver `opensees`: a frame's system β, or its resistance factor,
-from few analyses.
-"""
+"""The solver `opensees`: a frame's system β, or its resistance factor, from few analyses. `sampler` has the method."""
 
 from phibeta_plugins.opensees._solver.solver import solve
 

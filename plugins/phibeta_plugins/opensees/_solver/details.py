@@ -1,47 +1,61 @@
-"""A frame's design strengths as the plain values of `Result.details`."""
+"""A frame's design strengths as the plain values of `Result.details`, and the warnings that they call for."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from phibeta_plugins.opensees._analysis import ElasticLimit, Frame, Pushdown
+from phibeta_plugins.opensees._analysis import Pushdown
+from phibeta_plugins.opensees._description import Structure
+from phibeta_plugins.opensees._solver.nominal import NominalDesign
 
 
-def describe(frame: Frame, pushdown: Pushdown, elastic: ElasticLimit, plastic: float | None = None) -> dict[str, Any]:
-    structure = frame._structure
-    points = structure.drawn_points.tolist()
-    hinges = pushdown.hinges
+def describe(design: NominalDesign) -> dict[str, Any]:
+    pushdown = design.pushdown
+    strengths = {"lambda_e": design.elastic.load_factor, "lambda_in": pushdown.load_factor}
+    if design.plastic is not None:
+        strengths["lambda_plastic"] = design.plastic
     return {
-        "lambda_e": elastic.load_factor,
-        "lambda_in": pushdown.load_factor,
-        **({} if plastic is None else {"lambda_plastic": plastic}),
+        **strengths,
         "ultimate_load_by": pushdown.rule,
         "members": [
             {"member": name, "interaction": value, "yield_ratio": pushdown.yield_ratios[name]}
-            for name, value in elastic.interaction.items()
+            for name, value in design.elastic.interaction.items()
         ],
         "hinges": [
-            {"member": h.member, "x": h.point[0], "y": h.point[1], "yield_ratio": h.yield_ratio} for h in hinges
+            {"member": hinge.member, "x": hinge.point[0], "y": hinge.point[1], "yield_ratio": hinge.yield_ratio}
+            for hinge in pushdown.hinges
         ],
-        "frame": {
-            "curve": {
-                "displacement": list(pushdown.curve_displacement),
-                "load_factor": list(pushdown.curve_load_factor),
-                "label": pushdown.curve_label,
-            },
-            "members": [{"name": m.name, "start": points[m.start], "end": points[m.end]} for m in structure.members],
-            "supports": structure.drawn_points[structure.held.any(axis=1)].tolist(),
-            "hinges": [{"member": h.member, "point": list(h.point), "yield_ratio": h.yield_ratio} for h in hinges],
-        },
+        "frame": _for_figure(design.frame._structure, pushdown),
     }
 
 
-def design_warnings(frame: Frame, pushdown: Pushdown) -> list[str]:
+def _for_figure(structure: Structure, pushdown: Pushdown) -> dict[str, Any]:
+    points = structure.drawn_points.tolist()
+    return {
+        "curve": {
+            "displacement": list(pushdown.curve_displacement),
+            "load_factor": list(pushdown.curve_load_factor),
+            "label": pushdown.curve_label,
+        },
+        "members": [
+            {"name": member.name, "start": points[member.start], "end": points[member.end]}
+            for member in structure.members
+        ],
+        "supports": structure.drawn_points[structure.held.any(axis=1)].tolist(),
+        "hinges": [
+            {"member": hinge.member, "point": list(hinge.point), "yield_ratio": hinge.yield_ratio}
+            for hinge in pushdown.hinges
+        ],
+    }
+
+
+def design_warnings(design: NominalDesign) -> list[str]:
     warnings = []
-    members = frame._structure.members
-    if slender := [member.name for member in members if not member.section.is_compact(member.fy, member.modulus)]:
+    members = design.frame._structure.members
+    slender = [member.name for member in members if not member.section.is_compact(member.fy, member.modulus)]
+    if slender:
         warnings.append(f"local buckling is not modelled, and these members are not compact: {', '.join(slender)}")
-    if pushdown.rule == "bifurcation":
+    if design.pushdown.rule == "bifurcation":
         warnings.append(
             "the frame buckles from a perfect shape, which overstates its strength; "
             "give out_of_plumbness or a member's out_of_straightness"
