@@ -1,132 +1,133 @@
-"""One independent estimate of the indices at a time. Their scatter gives the intervals."""
+"""The pick-freeze estimators of Sobol indices, for g and for the indicator of failure.
+
+Each call gives one independent replicate. Points are columns, and a group is a list of rows of u.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
+from phibeta._analyses.sobol.particles import MOVES_A_LEVEL, Particles
 from phibeta._base import Array
 from phibeta._solving import Space
 
 Groups = Sequence[Sequence[int]]
 
-_KEPT_SHARE = 0.25
-_MOST_LEVELS = 40
-_MOVES = 4
-_PILOT = 512
-_ACCEPTANCE = 0.35
+# The Sobol sequence has the precision of a float, so that it reaches far into the tails. It is kept half a step from 0,
+# where the normal quantile is infinite.
+_BITS = 52
+_SMALLEST_QUANTILE = 2.0 ** -(_BITS + 1)
+# If g is not finite at more than this share of the sample, the rest would not stand for it.
 _MOST_LEFT_OUT = 0.1
+# The failed points are used so many times, with a move between, since reaching them is much of their cost.
+_USES_OF_FAILED_POINTS = 4
+# The cost of reaching them is planned for so many levels, which is a pf of about 1e-6.
+_LEVELS_PLANNED = 10
+# So many points suffice to tell whether there is a failure region at all.
+_PILOT_POINTS = 512
+# A g that only touches 0, as `abs` does, gets there by rounding alone, and with less than this probability.
+_PROBABILITY_BY_ROUNDING = 1e-12
 
 
-class Estimate(NamedTuple):
-    """`first` and `total` have a value for each group. `size` is the variance of g, or the pf.
+class Replicate(NamedTuple):
+    """`first` and `total` have an index for each group. `scale` is the variance of g, or the pf.
 
     `left_out` is the share of the sample at which g is undefined or infinite.
     """
 
     first: Array
     total: Array
-    size: float
+    scale: float
     left_out: float = 0.0
 
 
-def of_margin(space: Space, groups: Groups, count: int, rng: np.random.Generator) -> Estimate | None:
-    """Saltelli's and Jansen's estimators, by SciPy, on a scrambled Sobol sequence. None if g is often not finite."""
-    shares = stats.qmc.Sobol(2 * space.dimension, bits=52, rng=rng).random(count)
-    a, b = np.split(special.ndtri(np.clip(shares.T, 2.0**-53, None)), 2)
-    values = np.array([space.g(a), space.g(b), *(space.g(_mixed(a, b, rows)) for rows in groups)])
+def replicate_of_g(space: Space, groups: Groups, count: int, rng: np.random.Generator) -> Replicate | None:
+    """Saltelli's first-order and Jansen's total estimator, by SciPy, on a scrambled Sobol sequence.
+
+    Returns None if g is often not finite, or does not vary.
+    """
+    quantiles = stats.qmc.Sobol(2 * space.dimension, bits=_BITS, rng=rng).random(count)
+    a, b = np.split(special.ndtri(np.clip(quantiles.T, _SMALLEST_QUANTILE, None)), 2)
+    values = np.array([space.g(a), space.g(b), *(space.g(_with_rows_of(a, b, rows)) for rows in groups)])
     kept = np.flatnonzero(np.isfinite(values).all(axis=0))
     left_out = 1 - len(kept) / count
     if left_out > _MOST_LEFT_OUT or not np.ptp(values[:2, kept]):
         return None
+
     # SciPy wants a power of 2, so some that are kept count twice.
-    values = values[:, np.resize(kept, count)]
+    g_a, g_b, *g_ab = values[:, np.resize(kept, count)]
     # SciPy wants two inputs at least, so a repeat of A stands for one that does nothing.
-    mixed = np.vstack([values[2:], values[0]])[:, None]
-    found = stats.sobol_indices(func={"f_A": values[[0]], "f_B": values[[1]], "f_AB": mixed}, n=count)
-    return Estimate(found.first_order[:-1], found.total_order[:-1], float(np.var(values[:2])), left_out)
+    with_dummy = np.array([*g_ab, g_a])
+    indices = stats.sobol_indices(func={"f_A": g_a[None], "f_B": g_b[None], "f_AB": with_dummy[:, None]}, n=count)
+    return Replicate(indices.first_order[:-1], indices.total_order[:-1], float(np.var([g_a, g_b])), left_out)
 
 
-def of_failure(space: Space, groups: Groups, count: int, rng: np.random.Generator) -> Estimate | None:
-    """The same estimators on points that fail, which are all that add to them. None if no failure is reached.
+def replicate_of_failure(space: Space, groups: Groups, count: int, rng: np.random.Generator) -> Replicate | None:
+    """The same estimators on points that fail, which are all that add to them. None if nothing fails, or everything.
 
     Of those points, a share `a` still fails when all but one group are drawn again, and a share `b` when that group
     alone is. Its first-order index is (a − pf)/(1 − pf), and its total index (1 − b)/(1 − pf).
     """
-    failed = _Population(space, count, rng)
-    if not failed.descend() or failed.probability == 1:
+    failed = Particles(space, count, rng)
+    if not failed.descend_to_failure() or failed.probability == 1:
         return None
-    still = np.zeros((2, len(groups)))
-    for _ in range(_MOVES):
+
+    def failing_share(u: Array) -> float:
+        return float(np.mean(space.g(u) <= 0))
+
+    with_group_frozen = np.zeros(len(groups))
+    with_group_redrawn = np.zeros(len(groups))
+    for _ in range(_USES_OF_FAILED_POINTS):
         failed.move()
         fresh = rng.standard_normal(failed.u.shape)
-        for at, rows in enumerate(groups):
-            for side, points in enumerate((_mixed(fresh, failed.u, rows), _mixed(failed.u, fresh, rows))):
-                still[side, at] += np.mean(space.g(points) <= 0) / _MOVES
+        for group, rows in enumerate(groups):
+            with_group_frozen[group] += failing_share(_with_rows_of(fresh, failed.u, rows))
+            with_group_redrawn[group] += failing_share(_with_rows_of(failed.u, fresh, rows))
+    a = with_group_frozen / _USES_OF_FAILED_POINTS
+    b = with_group_redrawn / _USES_OF_FAILED_POINTS
     pf = failed.probability
-    return Estimate((still[0] - pf) / (1 - pf), (1 - still[1]) / (1 - pf), pf)
+    return Replicate((a - pf) / (1 - pf), (1 - b) / (1 - pf), pf)
 
 
 def reaches_failure(space: Space, rng: np.random.Generator) -> bool:
-    """A g that only touches 0, as `abs` does, gets there by rounding alone."""
-    failed = _Population(space, _PILOT, rng)
-    return failed.descend() and (failed.probability > 1e-12 or bool(np.any(space.g(failed.u) < 0)))
-
-
-def pooled(estimates: Sequence[Estimate], *, by_size: bool) -> tuple[Array, Array]:
-    """The mean of the first-order and total indices and of the size, in that order, and their 95 % half-widths.
-
-    Estimates of failure count `by_size`, since one that found more of the failure region knows more of it.
-    """
-    values = np.array([[*each.first, *each.total] for each in estimates])
-    sizes = np.array([[each.size] for each in estimates])
-    weights = sizes / sizes.mean() if by_size else np.ones_like(sizes)
-    mean = (weights * values).mean(axis=0)
-    deviations = np.hstack([weights * (values - mean), sizes - sizes.mean()])
-    error = deviations.std(axis=0, ddof=1) / np.sqrt(len(values))
-    return np.append(mean, sizes.mean()), special.stdtrit(len(values) - 1, 0.975) * error
-
-
-def _mixed(most: Array, other: Array, rows: Sequence[int]) -> Array:
-    points = most.copy()
-    points[rows] = other[rows]
-    return points
-
-
-class _Population:
-    """Points of the standard normal distribution below a level of g, which sinks to 0 as in subset simulation."""
-
-    def __init__(self, space: Space, count: int, rng: np.random.Generator) -> None:
-        self._space, self._rng = space, rng
-        self.u = rng.standard_normal((space.dimension, count))
-        self._g = np.nan_to_num(space.g(self.u), nan=np.inf)
-        self._level, self._stride, self.probability = np.inf, 0.6, 1.0
-
-    def descend(self) -> bool:
-        for _ in range(_MOST_LEVELS):
-            level = np.quantile(self._g, _KEPT_SHARE, method="lower")
-            if level >= self._level:
-                # g is flat at this level, so take the next value below it.
-                level = np.max(self._g, where=self._g < self._level, initial=-np.inf)
-            self._level = max(level, 0.0)
-            kept = np.flatnonzero(self._g <= self._level)
-            if not len(kept):
-                return False
-            self.probability *= len(kept) / len(self._g)
-            chosen = np.resize(self._rng.permutation(kept), len(self._g))
-            self.u, self._g = self.u[:, chosen], self._g[chosen]
-            for _ in range(_MOVES):
-                self.move()
-            if self._level == 0:
-                return True
+    failed = Particles(space, _PILOT_POINTS, rng)
+    if not failed.descend_to_failure():
         return False
+    return failed.probability > _PROBABILITY_BY_ROUNDING or bool(np.any(space.g(failed.u) < 0))
 
-    def move(self) -> None:
-        tried = np.sqrt(1 - self._stride**2) * self.u + self._stride * self._rng.standard_normal(self.u.shape)
-        g = self._space.g(tried)
-        taken = g <= self._level
-        self.u[:, taken], self._g[taken] = tried[:, taken], g[taken]
-        self._stride = min(self._stride * np.exp(taken.mean() - _ACCEPTANCE), 1.0)
+
+def _with_rows_of(u: Array, other: Array, rows: Sequence[int]) -> Array:
+    mixed = u.copy()
+    mixed[rows] = other[rows]
+    return mixed
+
+
+class Estimator(NamedTuple):
+    """What replication needs to know of an estimator. `stream` is its number among the run's random streams."""
+
+    subject: str
+    replicate: Callable[[Space, Groups, int, np.random.Generator], Replicate | None]
+    stream: int
+    # A point costs about so many calls, and so many more for each group.
+    fixed_calls: int
+    calls_a_group: int
+    weighs_by_scale: bool
+
+    def calls_a_point(self, groups: Groups) -> int:
+        return self.fixed_calls + self.calls_a_group * len(groups)
+
+
+OF_G = Estimator("g", replicate_of_g, stream=0, fixed_calls=2, calls_a_group=1, weighs_by_scale=False)
+OF_FAILURE = Estimator(
+    "failure",
+    replicate_of_failure,
+    stream=1,
+    fixed_calls=_LEVELS_PLANNED * MOVES_A_LEVEL,
+    calls_a_group=2 * _USES_OF_FAILED_POINTS,
+    # A replicate that found more of the failure region knows more of it.
+    weighs_by_scale=True,
+)

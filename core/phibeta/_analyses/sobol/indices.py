@@ -1,30 +1,60 @@
-"""`sobol`: estimates are repeated until their intervals are narrow enough."""
+"""`sobol`: find pf with `auto`, choose what to sample, estimate the indices of g and of failure, and judge them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phibeta._analyses.session import Session
-from phibeta._analyses.sobol.estimators import Estimate, Groups, of_failure, of_margin, pooled, reaches_failure
+from phibeta._analyses.sobol.estimators import OF_FAILURE, OF_G, Groups, reaches_failure
+from phibeta._analyses.sobol.groups import independent_groups
+from phibeta._analyses.sobol.replication import PooledIndices, replicate_until_precise
 from phibeta._analyses.sobol.result import Sobol
-from phibeta._base import Array, InputError, explained, positive
+from phibeta._base import InputError, Kind, Notice, explained, positive
 from phibeta._host import registry
 from phibeta._problem import Problem, anatomy, require_plain
 from phibeta._solving import Result, Run, Space, checked_options
 
 _USAGE = "sobol(problem, seed=1)"
-_MOST_GROUPS = 200
-_FEWEST_REPEATS = 12
-_LARGEST_SAMPLE = 4096
+
+# With no `max_calls`, a function or a surrogate gets so many calls, since its cost is not known.
 _FUNCTION_CALLS = 3_000_000
-# Calls times variables: a few seconds for a formula.
+# A formula gets so many calls times variables, which takes a few seconds. A call costs at least that of so many.
 _FORMULA_WORK = 200_000_000
-_CHECKING_CALLS = 20
+_LEAST_WORK_A_CALL = 5
+# Unless the model is costly, `auto` gets one part in so many of `max_calls`.
+_AUTO_DIVISOR = 4
+# Of what is left, the indices of g get one part in so many, since those of failure cost more.
+_G_DIVISOR = 3
+
+# So many fresh analyses give the size of a surrogate's error. They are the first of so many points that give g's std.
+_VALIDATION_CALLS = 20
+_POINTS_FOR_STD = 1000
+# A surrogate's error of more than this share of g's std leaves the indices of g too rough to be `ok`.
+_LARGEST_SURROGATE_ERROR = 0.1
+# What is left out of the sample lies in a tail, where it is taken to hold this many times its share of the variance.
 _WEIGHT_OF_A_TAIL = 2
+# The pf of the failed points contradicts `auto` only if it lies so many half-widths, and this share, beyond its
+# interval. Both are generous, since a missed region shows as a large gap.
+_HALF_WIDTHS_TO_CONTRADICT = 2
+_SHARE_TO_CONTRADICT = 0.1
+
+# The estimators have the random streams 0 and 1.
+_VALIDATION_STREAM = 2
+_PILOT_STREAM = 3
+
+
+class _Sampled(NamedTuple):
+    """The g that is sampled, and the calls allowed. `surrogate_error` is a share of g's std, and 0 for g itself."""
+
+    space: Space
+    budget: float
+    surrogate_error: float = 0.0
+    warnings: tuple[str, ...] = ()
 
 
 @explained(_USAGE)
@@ -61,154 +91,181 @@ def sobol(problem: Problem, *, seed: int | None = None, target_error: float = 0.
     if problem.size > 1:
         raise InputError(f"sobol takes one situation, not a batch of {problem.size:,}")
     target_error = positive(target_error, "target_error")
-    groups = _groups(problem)
+    groups = independent_groups(problem)
+    rows = list(groups.values())
+
     with Session(problem, seed, **settings) as session:
-        run, warnings = session.run, [f"{name} are dependent, so they count as one" for name in groups if "+" in name]
-        most_calls = session.options.get("max_calls")
-        is_costly = run.space.expensive
-        share = (
-            {} if most_calls is None else {"max_calls": most_calls - _CHECKING_CALLS if is_costly else most_calls // 4}
-        )
-        checked_options(registry().find("solver", "auto"), session.options)
-        # A function studied for its own sake may never fail, and a search for its design points would be in vain.
-        may_fail = is_costly or most_calls is not None or reaches_failure(run.space, run.rng(3))
-        solved = run.solve("auto", **session.options | share) if may_fail else Result(status="not-converged")
-        space, misfit = run.space, 0.0
-        if solved.surrogate is not None:
-            space, misfit = _surrogate(run, solved, warnings)
-            most_calls = None
-        elif is_costly and most_calls is None:
-            raise InputError("no surrogate of this model could be learnt; give max_calls, to sample the model itself")
-        default = _FUNCTION_CALLS if anatomy(problem).g.models else _FORMULA_WORK // max(space.dimension, 5)
-        budget = default if most_calls is None else most_calls - run.calls
-        sampler = _Sampler(run, list(groups.values()), target_error)
-        margin = sampler.repeat(of_margin, space, budget // 3)
-        if margin and sampler.left_out:
-            warnings.append(
-                f"the indices of g leave out the {100 * sampler.left_out:.2g} % of the sample where it is undefined or "
-                "infinite, so their intervals are wider"
-            )
-            # What is left out lies in a tail, where it holds some times its share of the variance.
-            margin = margin[0], margin[1] + _WEIGHT_OF_A_TAIL * sampler.left_out
-        # The rarer event is the one to sample, and both have the same indices.
-        is_likely = solved.pf > 0.5
-        rarer = space.negated() if is_likely else space
-        failure = sampler.repeat(of_failure, rarer, budget - sampler.calls) if may_fail else None
-        fields = _fields("", groups, margin, misfit) | _fields("failure_", groups, failure, 1 / sampler.points)
-        doubts = _doubts(solved, margin, failure, target_error, misfit)
+        run = session.run
+        solved = _solve_if_it_may_fail(run, session.options)
+        sampled = _what_to_sample(run, solved, session.options.get("max_calls"))
+        of_g = _indices_of_g(run, sampled, rows, target_error)
+        if solved is None:
+            solved = Result(status="not-converged")
+            of_failure = None
+        else:
+            # Failure and survival have the same indices, and the rarer is the one to sample.
+            rarer = sampled.space.negated() if solved.pf > 0.5 else sampled.space
+            calls_left = sampled.budget - (of_g.calls if of_g else 0)
+            of_failure = replicate_until_precise(run, OF_FAILURE, rarer, rows, target_error, calls_left)
+
+    shortcomings = _shortcomings(solved, of_g, of_failure, target_error, sampled.surrogate_error)
+    # No share of the failed points is known more finely than one of them.
+    resolution = 1 / of_failure.points if of_failure else 0.0
     return Sobol(
         title=problem.title,
-        status="ok" if not doubts else "imprecise" if margin or failure else "not-converged",
-        **fields,
-        variance=margin[0][-1] if margin else math.nan,
+        status=_status(shortcomings, has_indices=bool(of_g or of_failure)),
+        **_fields("", groups, of_g, sampled.surrogate_error),
+        **_fields("failure_", groups, of_failure, resolution),
+        variance=of_g.scale if of_g else math.nan,
         beta=solved.beta,
         pf=solved.pf,
         calls=session.evaluator.calls,
         seed=session.seed,
-        warnings=(*warnings, *doubts, *solved.warnings, *session.evaluator.warnings()),
+        warnings=(
+            *_group_warnings(groups),
+            *sampled.warnings,
+            *_left_out_warnings(of_g),
+            *shortcomings,
+            *solved.warnings,
+            *session.evaluator.warnings(),
+        ),
         _problem=problem,
     )
 
 
-def _groups(problem: Problem) -> dict[str, list[int]]:
-    """The positions of the variables that depend on each other, by their joined names."""
-    names = list(anatomy(problem).random)
-    groups = [{name} for name in names]
-    links = [set(pair) for pair, rho in problem.correlation.items() if np.any(rho)]
-    for link in (*links, *(set(copula.variables) for copula in problem.copulas)):
-        groups = [link.union(*(each for each in groups if each & link)), *(each for each in groups if not each & link)]
-    if len(groups) > _MOST_GROUPS:
-        raise InputError(f"sobol takes up to {_MOST_GROUPS} variables, not {len(groups):,}")
-    if len(groups) == 1 < len(names):
-        raise InputError("all the variables depend on each other, so Sobol indices cannot tell them apart")
-    rows = sorted(sorted(map(names.index, each)) for each in groups)
-    return {"+".join(names[row] for row in each): each for each in rows}
+def _solve_if_it_may_fail(run: Run, options: dict[str, Any]) -> Result | None:
+    """The answer of `auto`, or None for a g that a cheap search shows not to fail.
+
+    A function studied for its own sake may never fail, and an unlimited search for its design points would be in vain.
+    """
+    checked_options(registry().find("solver", "auto"), options)
+    max_calls = options.get("max_calls")
+    is_costly = run.space.expensive
+    if max_calls is not None:
+        share = max_calls - _VALIDATION_CALLS if is_costly else max_calls // _AUTO_DIVISOR
+        return run.solve("auto", **options | {"max_calls": share})
+    if is_costly or reaches_failure(run.space, run.rng(_PILOT_STREAM)):
+        return run.solve("auto", **options)
+    return None
 
 
-def _surrogate(run: Run, solved: Result, warnings: list[str]) -> tuple[Space, float]:
-    """Its space, and its error over g's std at fresh points, which bounds the error of an index of g."""
-    with Session(solved.surrogate) as session:
-        space = session.run.space
-    u = run.rng(2).standard_normal((space.dimension, 50 * _CHECKING_CALLS))
-    guessed = space.g(u)
+def _what_to_sample(run: Run, solved: Result | None, max_calls: float | None) -> _Sampled:
+    """The surrogate if `auto` has learnt one, whose calls are free, and otherwise g itself."""
+    if solved is not None and solved.surrogate is not None:
+        with Session(solved.surrogate) as session:
+            space = session.run.space
+        error = _surrogate_error(run, space)
+        warning = (
+            f"the indices are those of a surrogate. At {_VALIDATION_CALLS} fresh analyses its error is {error:.2g} of "
+            "g's std, which widens the intervals for g; those for failure hold the sampling error alone"
+        )
+        return _Sampled(space, _default_budget(run), error, (warning,))
+    if max_calls is not None:
+        return _Sampled(run.space, max_calls - run.calls)
+    if run.space.expensive:
+        raise InputError("no surrogate of this model could be learnt; give max_calls, to sample the model itself")
+    return _Sampled(run.space, _default_budget(run))
+
+
+def _default_budget(run: Run) -> int:
+    if anatomy(run.problem).g.models:
+        return _FUNCTION_CALLS
+    return _FORMULA_WORK // max(run.space.dimension, _LEAST_WORK_A_CALL)
+
+
+def _surrogate_error(run: Run, surrogate: Space) -> float:
+    """The root-mean-square error at fresh points, over g's std, which bounds the error of an index of g."""
+    u = run.rng(_VALIDATION_STREAM).standard_normal((surrogate.dimension, _POINTS_FOR_STD))
+    predicted = surrogate.g(u)
     with np.errstate(all="ignore"):
-        errors = run.space.g(u[:, :_CHECKING_CALLS]) - guessed[:_CHECKING_CALLS]
-        misfit = float(np.sqrt(np.mean(errors**2)) / np.std(guessed))
-    warnings.append(
-        f"the indices are those of a surrogate. At {_CHECKING_CALLS} fresh analyses its error is {misfit:.2g} of "
-        "g's std, which widens the intervals for g; those for failure hold the sampling error alone"
-    )
-    return space, misfit
+        residuals = run.space.g(u[:, :_VALIDATION_CALLS]) - predicted[:_VALIDATION_CALLS]
+        return float(np.sqrt(np.mean(residuals**2)) / np.std(predicted))
 
 
-class _Sampler:
-    def __init__(self, run: Run, groups: Groups, target_error: float) -> None:
-        self._run, self._groups, self._target_error = run, groups, target_error
-        self.calls, self.points, self.left_out = 0, 1, 0.0
-
-    def repeat(
-        self, estimator: Callable[..., Estimate | None], space: Space, budget: float
-    ) -> tuple[Array, Array] | None:
-        """The pooled estimates and their half-widths."""
-        is_failure, count = estimator is of_failure, len(self._groups)
-        calls_for_a_point = 8 * count + 40 if is_failure else count + 2
-        size = min(2 ** int(math.log2(max(budget / (_FEWEST_REPEATS * calls_for_a_point), 1))), _LARGEST_SAMPLE)
-        if size < 32:
-            needed = 32 * _FEWEST_REPEATS * 2 * (8 * count + 40)
-            raise InputError(f"max_calls is too few for these indices: they take {needed:,} at least")
-        estimates: list[Estimate] = []
-        cost, spent = size * calls_for_a_point, 0
-        # A very rare failure takes more levels than `cost` allows for.
-        with self._run.call_limit(budget):
-            while spent + cost <= budget:
-                estimate = estimator(space, self._groups, size, self._run.rng(int(is_failure), len(estimates)))
-                if estimate is None:
-                    return None
-                estimates.append(estimate)
-                spent += cost
-                self._run.progress("indices of failure" if is_failure else "indices of g", spent, int(budget))
-                # A fixed margin, so that stopping does not favour estimates whose scatter looks small by chance.
-                if (
-                    len(estimates) % _FEWEST_REPEATS == 0
-                    and pooled(estimates, by_size=is_failure)[1][:-1].max() < 0.7 * self._target_error
-                ):
-                    break
-        if len(estimates) < 2:
-            return None
-        self.calls, self.points = self.calls + spent, size * len(estimates)
-        self.left_out += float(np.mean([each.left_out for each in estimates]))
-        return pooled(estimates, by_size=is_failure)
+def _indices_of_g(run: Run, sampled: _Sampled, groups: Groups, target_error: float) -> PooledIndices | None:
+    """With intervals that allow for the part of the sample that was left out."""
+    indices = replicate_until_precise(run, OF_G, sampled.space, groups, target_error, sampled.budget // _G_DIVISOR)
+    if indices is None:
+        return None
+    return replace(indices, half_widths=indices.half_widths + _WEIGHT_OF_A_TAIL * indices.left_out)
 
 
-def _fields(prefix: str, groups: dict[str, Any], found: tuple[Array, Array] | None, floor: float) -> dict[str, Any]:
-    means, errors = (each[:-1].reshape(2, -1) for each in found or np.full((2, 2 * len(groups) + 1), np.nan))
+def _fields(prefix: str, names: Collection[str], indices: PooledIndices | None, extra_error: float) -> dict[str, Any]:
+    """The fields of `Sobol` for these indices, with `extra_error` added to each side. With none, they are NaN."""
+    values = errors = np.full((2, len(names)), np.nan)
+    if indices is not None:
+        values = indices.values
+        errors = indices.half_widths + extra_error
     fields: dict[str, Any] = {}
-    for key, mean, error in zip(("first", "total"), means, errors + floor, strict=True):
-        value, lower, upper = np.clip([mean, mean - error, mean + error], 0, 1).tolist()
-        fields[prefix + key] = dict(zip(groups, value, strict=True))
-        fields[f"{prefix}{key}_interval"] = dict(zip(groups, zip(lower, upper, strict=True), strict=True))
+    for key, value, error in zip(("first", "total"), values, errors, strict=True):
+        middle, lower, upper = np.clip([value, value - error, value + error], 0, 1).tolist()
+        fields[f"{prefix}{key}"] = dict(zip(names, middle, strict=True))
+        fields[f"{prefix}{key}_interval"] = dict(zip(names, zip(lower, upper, strict=True), strict=True))
     return fields
 
 
-def _doubts(solved: Result, margin: Any, failure: Any, target_error: float, misfit: float) -> list[str]:
-    doubts = []
-    if margin is None:
-        doubts.append("g has no indices: it is undefined or infinite at many points, or does not vary")
-    if failure is None:
-        doubts.append("failure has no indices: the sample never fails, or always does")
-    for what, found in (("g", margin), ("failure", failure)):
-        if found and (error := found[1][:-1].max()) > target_error:
-            doubts.append(f"the indices of {what} are known only to ±{error:.2g}; raise max_calls or target_error")
-    if not misfit <= 0.1:
-        doubts.append("the surrogate fits g too poorly for the indices of g")
-    if failure and not solved.ok:
-        doubts.append("auto could not confirm pf, so the indices of failure may rest on a part of the failure region")
-    elif failure and solved.pf_interval:
-        lower, upper = solved.pf_interval if solved.pf <= 0.5 else 1 - np.array(solved.pf_interval[::-1])
-        own, error = failure[0][-1], 2 * failure[1][-1]
-        if own + error < 0.9 * lower or own - error > 1.1 * upper:
-            doubts.append(
-                f"the failed points stand for a pf of {own:.2g}, and auto finds {solved.pf:.2g}: "
-                "one of them has missed a region"
-            )
-    return doubts
+def _status(shortcomings: list[str], *, has_indices: bool) -> str:
+    if not has_indices:
+        return "not-converged"
+    return "imprecise" if shortcomings else "ok"
+
+
+def _group_warnings(groups: dict[str, list[int]]) -> list[str]:
+    return [f"{name} are dependent, so they count as one" for name, rows in groups.items() if len(rows) > 1]
+
+
+def _left_out_warnings(of_g: PooledIndices | None) -> list[str]:
+    if of_g is None or not of_g.left_out:
+        return []
+    text = (
+        f"the indices of g leave out the {100 * of_g.left_out:.2g} % of the sample where it is undefined or "
+        "infinite, so their intervals are wider"
+    )
+    return [Notice(text, Kind.UNDEFINED)]
+
+
+def _shortcomings(
+    solved: Result,
+    of_g: PooledIndices | None,
+    of_failure: PooledIndices | None,
+    target_error: float,
+    surrogate_error: float,
+) -> list[str]:
+    """The warnings that keep the result from being `ok`."""
+    warnings: list[str] = []
+    if of_g is None:
+        text = "g has no indices: it is undefined or infinite at many points, or does not vary"
+        warnings.append(Notice(text, Kind.NO_ANSWER))
+    if of_failure is None:
+        warnings.append(Notice("failure has no indices: the sample never fails, or always does", Kind.NO_ANSWER))
+    for subject, indices in ((OF_G.subject, of_g), (OF_FAILURE.subject, of_failure)):
+        if indices is not None and indices.largest_error > target_error:
+            error = indices.largest_error
+            text = f"the indices of {subject} are known only to ±{error:.2g}; raise max_calls or target_error"
+            warnings.append(Notice(text, Kind.BUDGET))
+    if not surrogate_error <= _LARGEST_SURROGATE_ERROR:
+        warnings.append("the surrogate fits g too poorly for the indices of g")
+    if of_failure is not None:
+        warnings += _check_against_auto(of_failure, solved)
+    return warnings
+
+
+def _check_against_auto(of_failure: PooledIndices, solved: Result) -> list[str]:
+    """A warning unless `auto` confirms the pf that the failed points stand for."""
+    if not solved.ok:
+        text = "auto could not confirm pf, so the indices of failure may rest on a part of the failure region"
+        return [Notice(text, Kind.OTHER_REGIONS)]
+    if not solved.pf_interval:
+        return []
+    lower, upper = solved.pf_interval
+    if solved.pf > 0.5:
+        lower, upper = 1 - upper, 1 - lower
+    pf = of_failure.scale
+    error = _HALF_WIDTHS_TO_CONTRADICT * of_failure.scale_half_width
+    if pf + error < (1 - _SHARE_TO_CONTRADICT) * lower or pf - error > (1 + _SHARE_TO_CONTRADICT) * upper:
+        text = (
+            f"the failed points stand for a pf of {pf:.2g}, and auto finds {solved.pf:.2g}: "
+            "one of them has missed a region"
+        )
+        return [Notice(text, Kind.CONTRADICTION)]
+    return []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,10 +13,19 @@ from phibeta._base import Drawing, KeyFigure, Output, Presentation, Table, span,
 from phibeta._solving import titled
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_KEYS = {"first": "g, first", "total": "g, total", "failure_first": "failure, first", "failure_total": "failure, total"}
-_MOST_BARS = 15
+_LABELS = {
+    "first": "g, first",
+    "total": "g, total",
+    "failure_first": "failure, first",
+    "failure_total": "failure, total",
+}
+# A figure with more variables than this would be taller than a page.
+_MOST_DRAWN = 15
+# The summary gives indices to so many decimals, which is one more than the default target error.
+_DECIMALS = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -72,16 +81,17 @@ class Sobol(Output):
     def ok(self) -> bool:
         return self.status == "ok"
 
+    def _intervals(self, key: str) -> Mapping[str, tuple[float, float]]:
+        return getattr(self, f"{key}_interval")
+
     def tables(self) -> list[Table]:
-        rows = [(name, *(getattr(self, key)[name] for key in _KEYS)) for name in self.first]
-        ends = [
-            (name, label, *getattr(self, f"{key}_interval")[name])
-            for name in self.first
-            for key, label in _KEYS.items()
-        ]
+        indices, intervals = [], []
+        for name in self.first:
+            indices.append((name, *(getattr(self, key)[name] for key in _LABELS)))
+            intervals += [(name, label, *self._intervals(key)[name]) for key, label in _LABELS.items()]
         return [
-            Table(titled(self.title, "Sobol indices"), ("variable", *_KEYS.values()), rows),
-            Table("95 % intervals", ("variable", "index", "from", "to"), ends),
+            Table(titled(self.title, "Sobol indices"), ("variable", *_LABELS.values()), indices),
+            Table("95 % intervals", ("variable", "index", "from", "to"), intervals),
         ]
 
     def _present(self) -> Presentation:
@@ -103,51 +113,53 @@ class Sobol(Output):
 
     def _rounded(self) -> list[Table]:
         table = self.tables()[0]
-        return [replace(table, rows=[(name, *(round(each, 3) for each in indices)) for name, *indices in table.rows])]
+        rows = [(name, *(round(index, _DECIMALS) for index in indices)) for name, *indices in table.rows]
+        return [replace(table, rows=rows)]
 
     def _lead(self) -> str:
         clauses = []
-        for what, indices in (("the scatter of g", self.total), ("failure", self.failure_total)):
+        for subject, indices in (("the scatter of g", self.total), ("failure", self.failure_total)):
             name = max(indices, key=indices.__getitem__)
             if math.isfinite(indices[name]):
-                clauses.append(f"{name} matters most to {what} (total index {indices[name]:.2f})")
+                clauses.append(f"{name} matters most to {subject} (total index {indices[name]:.2f})")
         if not clauses:
             return "There are no indices."
-        error = np.nanmax([np.ptp(each) / 2 for key in _KEYS for each in getattr(self, f"{key}_interval").values()])
-        trust = (
-            f"Each index is known to ±{max(error, 0.001):.3f} or better."
-            if self.ok
-            else "Read the warnings before relying on it."
-        )
-        return f"{', and '.join(clauses)}. {trust}"
+        ranking = ", and ".join(clauses)
+        if not self.ok:
+            return f"{ranking}. Read the warnings before relying on it."
+        half_widths = [np.ptp(ends) / 2 for key in _LABELS for ends in self._intervals(key).values()]
+        error = max(np.nanmax(half_widths), 10.0**-_DECIMALS)
+        return f"{ranking}. Each index is known to ±{error:.{_DECIMALS}f} or better."
 
     def _draw(self) -> Figure:
         from phibeta import _drawing
 
-        names = sorted(self.first, key=lambda name: -np.nansum([self.total[name], self.failure_total[name]]))[
-            :_MOST_BARS
-        ]
+        ranked = sorted(self.first, key=lambda name: -np.nansum([self.total[name], self.failure_total[name]]))
+        names = ranked[:_MOST_DRAWN]
         figure = _drawing.new_figure(1.7 + 0.42 * len(names))
-        for ax, prefix in zip(figure.subplots(1, 2, sharey=True), ("", "failure_"), strict=True):
-            _drawing.axes(ax, grid="x")
-            for key, label, shift, colour in (
-                ("first", "first order", -0.19, _drawing.BLUE),
-                ("total", "total", 0.19, _drawing.RED),
-            ):
-                values = np.array([getattr(self, prefix + key)[name] for name in names])
-                ends = np.array([getattr(self, f"{prefix}{key}_interval")[name] for name in names])
-                ax.barh(
-                    np.arange(len(names)) + shift, values, 0.36, xerr=np.abs(ends.T - values), color=colour, label=label
-                )
-            ax.set_yticks(range(len(names)), [_drawing.literal(name, 24) for name in names])
-            ax.set(
-                xlim=(0, 1),
-                ylim=(len(names) - 0.5, -0.5),
-                xlabel=f"share of the variance of {'failure' if prefix else 'g'}",
-            )
-        _drawing.legend(figure.axes[0], loc="lower right")
-        left_out = [f"The {len(names)} largest of {len(self.first)} are drawn."] * (len(names) < len(self.first))
-        return _drawing.finish_panels(figure, self, left_out)
+        left, right = figure.subplots(1, 2, sharey=True)
+        self._draw_panel(left, names, "g", "first", "total")
+        self._draw_panel(right, names, "failure", "failure_first", "failure_total")
+        _drawing.legend(left, loc="lower right")
+        notes = []
+        if len(names) < len(ranked):
+            notes.append(f"The {len(names)} largest of {len(ranked)} are drawn.")
+        return _drawing.finish_panels(figure, self, notes)
+
+    def _draw_panel(self, ax: Axes, names: Sequence[str], subject: str, first_key: str, total_key: str) -> None:
+        from phibeta import _drawing
+
+        _drawing.axes(ax, grid="x")
+        rows = np.arange(len(names))
+        for key, label, shift, colour in (
+            (first_key, "first order", -0.19, _drawing.BLUE),
+            (total_key, "total", 0.19, _drawing.RED),
+        ):
+            values = np.array([getattr(self, key)[name] for name in names])
+            ends = np.array([self._intervals(key)[name] for name in names])
+            ax.barh(rows + shift, values, 0.36, xerr=np.abs(ends.T - values), color=colour, label=label)
+        ax.set_yticks(rows, [_drawing.literal(name, 24) for name in names])
+        ax.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5), xlabel=f"share of the variance of {subject}")
 
     def __repr__(self) -> str:
         return f"<Sobol {self.title}: {self.status}>"
