@@ -47,27 +47,33 @@ class ModelCalls:
     rows: tuple[tuple[int, ...], ...]
 
     def __init__(self, problem: Problem, space: Space, evaluator: Evaluator) -> None:
-        self._problem, self._evaluator = problem, evaluator
-        self._variables, self._constants, formula = space.names, dict(space.constants), anatomy(problem).g
-        graph = Graph(formula.graph.nodes)
-        roots = [index for index in graph.reachable([formula.root]) if graph.nodes[index].op == "call"]
-        roots = roots or [formula.root]
-        around = graph.substitute(formula.root, {root: graph.name(root) for root in roots})
-        self._around = Formula(graph, around)
-        self._calls = [Formula(graph, root) for root in roots if root in self._around.names]
-        self.rows = tuple(
-            tuple(row for row, name in enumerate(space.names) if name in call.names) for call in self._calls
-        )
-        labels = [graph.nodes[call.root].label if call.models else "g" for call in self._calls]
-        self.names = _distinct(
-            [each if rows else f"{each} (constant)" for each, rows in zip(labels, self.rows, strict=True)]
-        )
+        self._problem = problem
+        self._evaluator = evaluator
+        self._variables = space.names
+        self._constants = dict(space.constants)
+        self._around, self._calls = _split_at_calls(anatomy(problem).g)
         self._arguments = [self._random_arguments(call) for call in self._calls]
+        self.rows = tuple(self._rows_reaching(call) for call in self._calls)
+        self.names = _numbered([self._name(call) for call in self._calls])
+
+    def _rows_reaching(self, call: Formula) -> tuple[int, ...]:
+        return tuple(row for row, name in enumerate(self._variables) if name in call.names)
+
+    def _name(self, call: Formula) -> str:
+        name = "g"
+        if call.models:
+            # A function that was given as the limit state, or as a component, is registered under its key.
+            name = call.graph.nodes[call.root].label.removeprefix("limit_state.").removeprefix("components.")
+        return name if self._rows_reaching(call) else f"{name} (constant)"
 
     def _random_arguments(self, call: Formula) -> list[Formula] | None:
-        arguments = [Formula(call.graph, root) for root in dict.fromkeys(call.graph.nodes[call.root].args)]
-        random = [each for each in arguments if not each.names.isdisjoint(self._variables)]
-        return random if call.models and not any(each.models for each in random) else None
+        """Those that are distinct. None if one of them calls a model itself, or if `call` is a plain formula."""
+        if not call.models:
+            return None
+        distinct = dict.fromkeys(call.graph.nodes[call.root].args)
+        arguments = [Formula(call.graph, root) for root in distinct]
+        random = [argument for argument in arguments if self._rows_reaching(argument)]
+        return None if any(argument.models for argument in random) else random
 
     def evaluate(self, index: int, x: Array) -> Array:
         """One call's real output, through the workers and the checkpoint. Each point counts as a call.
@@ -93,7 +99,9 @@ class ModelCalls:
             The variables' values.
         """
         formulas = self._arguments[index]
-        return None if formulas is None else np.array([self._value(each, x, {}) for each in formulas])
+        if formulas is None:
+            return None
+        return np.array([self._value(formula, x, {}) for formula in formulas])
 
     def g(self, x: Array, outputs: Sequence[Numbers]) -> Array:
         """g if the calls gave these outputs, NaN where it is undefined. No model runs, and no call is counted.
@@ -121,9 +129,21 @@ class ModelCalls:
         return vars(self) | {"_problem": None, "_evaluator": None}
 
 
-def _distinct(labels: Sequence[str]) -> tuple[str, ...]:
-    names = [label.removeprefix("limit_state.").removeprefix("components.") for label in labels]
-    return tuple(
-        name if names.count(name) == 1 else f"{name} ({names[: index + 1].count(name)})"
-        for index, name in enumerate(names)
-    )
+def _split_at_calls(g: Formula) -> tuple[Formula, list[Formula]]:
+    """The formula around the calls, in which each is a name that is its node's number, and the outermost calls."""
+    # The graph is copied, since the substitution adds nodes to it.
+    graph = Graph(g.graph.nodes)
+    roots = [node for node in graph.reachable([g.root]) if graph.nodes[node].op == "call"]
+    if not roots:
+        roots = [g.root]
+    around = Formula(graph, graph.substitute(g.root, {root: graph.name(root) for root in roots}))
+    return around, [Formula(graph, root) for root in roots if root in around.names]
+
+
+def _numbered(names: Sequence[str]) -> tuple[str, ...]:
+    """The names, with those that repeat told apart as `beam (1)` and `beam (2)`."""
+    numbered = []
+    for position, name in enumerate(names):
+        occurrence = names[: position + 1].count(name)
+        numbered.append(f"{name} ({occurrence})" if names.count(name) > 1 else name)
+    return tuple(numbered)
