@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phibeta._numerics.intervals import TAIL_95, Z_95
+from phibeta._numerics.tally import MOST_UNDEFINED
 from phibeta.plugin import Array, Run
 from phibeta_plugins.active_learning._candidates import SMALLEST_PROBABILITY, Candidates, SurrogateSampler
 from phibeta_plugins.active_learning._posterior import Posterior
@@ -16,9 +17,8 @@ from phibeta_plugins.active_learning._training import Stream
 
 # No design asks for a probability below this, which is a β of about 8, so no analyses are spent on excluding one.
 NEGLIGIBLE_PROBABILITY = 1e-15
-# Undefined points may leave pf uncertain by this share before only its bounds are given, as in the samplers.
-MOST_UNDEFINED = 0.05
-# Once they pass that share this many times over, the bounds lie far apart, and the target is loosened as many times.
+# Once undefined points pass `MOST_UNDEFINED` this many times over, only bounds far apart can be given. They are not
+# worth sharpening, so the target is loosened as many times.
 _LOOSENING = 4
 
 # So many sample paths, at so many candidates, guide the learning. The cost grows as the cube of the number.

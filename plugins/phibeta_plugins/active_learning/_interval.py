@@ -9,7 +9,8 @@ import numpy as np
 from phibeta._base.notices import Kind, Notice
 from phibeta._numerics import Tally
 from phibeta._numerics.intervals import Z_95, clopper_pearson
-from phibeta_plugins.active_learning._convergence import MOST_UNDEFINED, Convergence
+from phibeta._numerics.tally import MOST_UNDEFINED
+from phibeta_plugins.active_learning._convergence import Convergence
 from phibeta_plugins.active_learning._surrogate import Reason, Surrogate
 
 # Rounding or undefined points that move the probability by less than this share are not worth a warning.

@@ -26,6 +26,10 @@ class NominalDesign:
     What the options leave open comes from the study's design call, or else from AISC 360 and ASCE 7.
     """
 
+    pushdown: Pushdown
+    elastic: ElasticLimit
+    plastic: float | None
+
     def __init__(
         self, run: Run, limit_state: FrameLimitState, name: str, phi: float | None, *, seeks_phi: bool
     ) -> None:
@@ -56,10 +60,8 @@ class NominalDesign:
         # A plastic design of anything but a beam is refused by its analysis.
         if is_beam(frame._structure) or self.name == "plastic":
             analyses.append(frame.plastic_limit)
-        pushdown, elastic, *plastic = self._analyse(analyses)
-        self.pushdown: Pushdown = pushdown
-        self.elastic: ElasticLimit = elastic
-        self.plastic: float | None = plastic[0] if plastic else None
+        self.pushdown, self.elastic, *plastic = self._analyse(analyses)
+        self.plastic = plastic[0] if plastic else None
 
     def _analyse(self, analyses: Sequence[Callable[..., Any]]) -> list[Any]:
         """Runs each under the factored loads, in the workers."""
