@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         hlrf,
         importance,
         intervals,
+        multisection,
         roots,
         sequential,
         subset,

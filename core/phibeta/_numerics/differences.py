@@ -1,13 +1,22 @@
 """Derivatives by finite differences.
 
-`gradient` and `hessian` are for a function of many points at once, such as g in standard normal space, where one step
-suits every variable. `partial_derivatives` is for a function of one point at a time, such as a solver's β.
+| what is wanted | scheme |
+| --- | --- |
+| a gradient or a Hessian, at many points | `gradient`, `hessian` |
+| a gradient or a Jacobian at one point, in half the calls | `forward_gradient` |
+| first and second derivatives along any directions | `central` |
+| a Hessian on a plane, from one second derivative for each element | `pair_directions`, `hessian_from_pairs` |
+| derivatives of a function that takes one point at a time, such as a solver's β | `partial_derivatives` |
+
+All but the last are for a function that takes many points at once, as columns, and for which one step suits every
+variable, such as g in standard normal space.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -42,23 +51,55 @@ def gradient(g: Callable[[Array], Array], u: Array, step: float) -> tuple[Array,
     return centre, slopes
 
 
+def forward_gradient(function: Callable[[Array], Array], u: Array, step: float) -> tuple[Array, Array]:
+    """The function at `u`, of shape (dimension,), and its slopes along a last axis, by forward differences."""
+    dimension = len(u)
+    # The last column of the offsets is zero.
+    values = function(u[:, None] + step * np.eye(dimension, dimension + 1))
+    return values[..., -1], (values[..., :-1] - values[..., -1:]) / step
+
+
+def central(
+    at_offsets: Callable[[Array], Array], directions: Array, step: float, centre: Numbers
+) -> tuple[Array, Array]:
+    """The first and the second derivatives along each column of `directions`, by central differences.
+
+    `at_offsets` gives the function at offsets from the point, where its value is `centre`.
+    """
+    offsets = step * directions
+    ahead, behind = np.split(at_offsets(np.hstack([offsets, -offsets])), 2)
+    return (ahead - behind) / (2 * step), (ahead + behind - 2 * centre) / step**2
+
+
 def hessian(g: Callable[[Array], Array], u: Array, step: float) -> Array:
     """The Hessian, of shape (dimension, *u.shape), by central differences along each axis and each sum of two."""
     dimension = len(u)
-    axes = step * np.eye(dimension)
+    axes = np.eye(dimension)
     centre = g(u)
-
-    def second_differences(offsets: Array) -> Array:
-        ahead, behind = np.split(_at_offsets(g, u, np.hstack([offsets, -offsets])), 2)
-        return (ahead + behind - 2 * centre) / step**2  # type: ignore[no-any-return]
-
-    diagonal = second_differences(axes)
+    at_offsets = partial(_at_offsets, g, u)
+    _, diagonal = central(at_offsets, axes, step, centre)
     matrix = np.empty((dimension, *u.shape))
     matrix[range(dimension), range(dimension)] = diagonal
     for row in range(1, dimension):
-        along_sums = second_differences(axes[:, :row] + axes[:, [row]])
+        _, along_sums = central(at_offsets, axes[:, :row] + axes[:, [row]], step, centre)
         matrix[row, :row] = matrix[:row, row] = (along_sums - diagonal[:row] - diagonal[row]) / 2
     return matrix
+
+
+def pair_directions(axes: Array) -> Array:
+    """The mean of each pair of columns, and each column itself: the directions that fix a Hessian."""
+    first, second = np.triu_indices(axes.shape[1])
+    return (axes[:, first] + axes[:, second]) / 2
+
+
+def hessian_from_pairs(axes: Array, second_derivatives: Array) -> Array:
+    """The Hessian projected on the plane of the orthonormal `axes`, from derivatives along their `pair_directions`."""
+    count = axes.shape[1]
+    first, second = np.triu_indices(count)
+    diagonal = second_derivatives[first == second]
+    matrix = np.zeros((count, count))
+    matrix[first, second] = matrix[second, first] = 2 * second_derivatives - (diagonal[first] + diagonal[second]) / 2
+    return axes @ matrix @ axes.T  # type: ignore[no-any-return]
 
 
 def partial_derivatives(
@@ -76,15 +117,16 @@ def partial_derivatives(
     """
     rows = []
     for index, move in enumerate(np.eye(len(x)) * steps):
-        places, values = [], []
+        coordinates, values = [], []
         for moved in (x + move, x - move):
             moved = np.clip(moved, lower, upper)
-            place, found = moved[index], np.asarray(function(moved), dtype=float)
+            coordinate = moved[index]
+            moved_value = np.asarray(function(moved), dtype=float)
             if value is not None:
-                place = np.where(np.isnan(found), x[index], place)
-                found = np.where(np.isnan(found), value, found)
-            places.append(place)
-            values.append(found)
-        run = places[0] - places[1]
+                coordinate = np.where(np.isnan(moved_value), x[index], coordinate)
+                moved_value = np.where(np.isnan(moved_value), value, moved_value)
+            coordinates.append(coordinate)
+            values.append(moved_value)
+        run = coordinates[0] - coordinates[1]
         rows.append((values[0] - values[1]) / np.where(run > 0, run, np.nan))
     return np.array(rows)

@@ -1,4 +1,4 @@
-"""The step of Hasofer, Lind, Rackwitz and Fiessler (HL-RF), for many points at once.
+"""The step of Hasofer, Lind, Rackwitz and Fiessler (HL-RF), for many points at once or for one.
 
 It replaces the limit surface by the plane on which g, linearised at u, is zero, and goes to that plane's nearest point
 to the origin. That is one iteration of the hand calculation with equivalent normal variables.
@@ -11,6 +11,7 @@ The step has no safeguard: it may cycle, or end at a point that is not the neare
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,23 @@ def linearise(u: Array, g: Array, gradient: Array) -> Linearisation:
     beta = projection + normal_step
     residual = normal_step * normal_step + dot(tangential_step, tangential_step)
     return Linearisation(u, g, gradient_norm, alpha, beta, normal_step, tangential_step, residual)
+
+
+class Plane(NamedTuple):
+    """g linearised at one point. A full step ends at βα."""
+
+    gradient_norm: float
+    alpha: Array
+    beta: float
+
+
+def linearise_one(u: Array, g: float, gradient: Array) -> Plane | None:
+    """The plane at a point of shape (dimension,), with little of NumPy's overhead. None if g has no finite slope."""
+    gradient_norm = math.hypot(*gradient.tolist())
+    if not 0 < gradient_norm < math.inf:
+        return None
+    alpha = gradient / -gradient_norm
+    return Plane(gradient_norm, alpha, float(alpha.dot(u) + g / gradient_norm))
 
 
 def dot(first: Array, second: Array) -> Array:

@@ -23,3 +23,10 @@ def test_a_point_with_no_slope_has_no_step_and_spoils_no_other():
         plane = hlrf.linearise(np.zeros((1, 2)), np.array([1.0, 6.0]), np.array([[0.0, -2.0]]))
     assert not np.isfinite(plane.residual[0])
     assert plane.beta[1] == 3
+
+
+def test_the_plane_at_one_point():
+    plane = hlrf.linearise_one(np.array([1.0, 1.0]), 3.0, np.array([-3.0, -4.0]))
+    assert (plane.beta, plane.gradient_norm, *plane.alpha) == pytest.approx((2, 5, 0.6, 0.8))
+    for slope in (0, np.inf, np.nan):
+        assert hlrf.linearise_one(np.zeros(1), 1.0, np.array([slope])) is None
