@@ -1,37 +1,66 @@
-"""Branch and bound: how far from the origin a formula is sure to keep the sign that it has there."""
+"""Branch and bound: how far from the origin a formula is sure to keep the sign that it has there.
+
+The boxes that may hold the other sign are halved, nearest first, until none is much nearer than the design point.
+The same search on each divisor of the formula finds its poles.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from phibeta._base.notices import Kind, Notice
+from phibeta._numerics import multisection
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.boxes import Boxes, affordable, cube
+from phibeta_plugins.solvers.boxes import FEW_VARIABLES, GRID, Boxes, affordable, cube, nearest_to_origin
 
-Margin = Callable[[Array], Array]
-
-BOXES = 8000
-# The proof aims at the first share of the design point's distance, and at the second while it has spent little.
-_ENOUGH, _THOROUGH = 0.9, 0.99
-_FARTHEST = 30.0
-_MOST_A_ROUND = 512
+# The map from u to x holds this far, so nothing is looked for beyond it.
+FARTHEST = 30.0
+# A larger budget of boxes proves a greater radius of a loosely bounded formula, and takes as much longer.
+_BUDGET = 8000
+# Boxes multiply as the radius nears the design point's distance. So the proof aims at the first share of that distance
+# only while it has spent less than `_EARLY_SHARE` of its budget, and then at the second.
+THOROUGH_SHARE = 0.99
+_SUFFICIENT_SHARE = 0.9
+_EARLY_SHARE = 0.25
+# Larger rounds have less overhead, and smaller ones keep better to the order of nearest first.
+_MOST_HALVED_A_ROUND = 512
+# This bounds the time of a search that halves only a few boxes in each round, and so spends its budget slowly.
 _MOST_ROUNDS = 60
-_TRIES_A_ROUND = 12
+# In many variables, a search that has not left the origin after so many boxes is taken to be hopeless.
+_BOXES_TO_LEAVE_ORIGIN = 500
+# Bounds cost no calls, but trying a point does, so a round tries only so many.
+_TRIALS_A_ROUND = 12
+# A trial point is moved outward, and the ball widened, by this share, so that rounding does not decide.
+_NUDGE = 1e-9
+# Each nearer point will start a search, so they are few, and at least this far apart in u.
 _MOST_NEARER = 8
-_MOST_DIVISORS = 20
+_LEAST_SEPARATION = 0.5
+
 # A pole is within reach if what lies beyond it is about a hundredth as likely as the event.
-_POLE_REACH = 2 * math.log(100)
+SQUARED_POLE_REACH = 2 * math.log(100)
+# Poles give only a warning, so only so many divisors are searched, each with a small budget.
+_MOST_DIVISORS = 20
+_BUDGET_FOR_A_DIVISOR = _BUDGET // 8
+# Four rounds of so many sections place a pole to 6e-8 of its distance, well within the first two of `_ABOUT_A_POLE`.
+_SECTIONS = 64
+# g is tried just before a pole, just after it, and farther on, by these shares of its distance.
+_ABOUT_A_POLE = np.array([-1e-6, 1e-6, 1e-3])
+# A simple pole makes g a thousand times as large at the second as at the third. This much is taken to show one.
+_SOARING = 10
 
 
 @dataclass(frozen=True)
 class Proof:
-    """Nothing within `radius` lies across the limit surface. The columns of `nearer` do, nearest first."""
+    """Nothing within `radius` lies across the limit surface.
+
+    The columns of `nearer` do, nearest first, and are nearer than the design point. `boxes` is how many were bounded.
+    """
 
     radius: float
     nearer: Array
@@ -47,69 +76,95 @@ def prove(space: Space, distance: float | None, boxes: int | None = None) -> Pro
     """For one situation, whose nearest known design point is at `distance`. None if g cannot be bounded."""
     if not space.exact:
         return None
-    radius, nearer, spent = _search(space, space.g, _FARTHEST if distance is None else distance, boxes or BOXES)
-    nearest = min([*np.linalg.norm(nearer, axis=0), radius if distance is None else distance])
-    return Proof(radius, nearer, spent, pole_warnings(space, nearest))
+    proof = _branch_and_bound(space, space.g, FARTHEST if distance is None else distance, boxes or _BUDGET)
+    known = proof.radius if distance is None else distance
+    nearest = min([*np.linalg.norm(proof.nearer, axis=0), known])
+    return replace(proof, warnings=pole_warnings(space, nearest))
 
 
-def _search(space: Space, g: Margin, distance: float, budget: int) -> tuple[float, Array, int]:
+def _branch_and_bound(space: Space, g: Callable[[Array], Array], distance: float, budget: int) -> Proof:
+    """Searches the ball of radius `distance`, which shrinks to each point that `g` shows to be across the surface."""
     dimension = space.dimension
-    found = np.empty((dimension, 0))
-    median = g(np.zeros((dimension, 1)))[0]
-    if np.isnan(median) or not distance > 0:
-        return 0.0, found, 0
-    survival, best, spent = bool(median <= 0), distance, 1
-    boxes = fresh = Boxes.bounded(space, survival, *cube(dimension, distance))
-    bounds = fresh_bounds = boxes.distances()
+    nearer = np.empty((dimension, 0))
+    median_g = g(np.zeros((dimension, 1)))[0]
+    if np.isnan(median_g) or not distance > 0:
+        return Proof(0.0, nearer, boxes=0)
+    survival = bool(median_g <= 0)
+    boxes = new_boxes = Boxes.bounded(space, survival, *cube(dimension, distance))
+    # No point across the surface is nearer than its box's bound.
+    bounds = new_bounds = boxes.distances()
     budget = affordable(boxes, budget)
+    spent = 1
+
     for _ in range(_MOST_ROUNDS):
-        across = _points_across(g, survival, fresh[fresh_bounds < _THOROUGH * best], _THOROUGH * best)
+        clearly_nearer = THOROUGH_SHARE * distance
+        across = _points_across(g, survival, new_boxes[new_bounds < clearly_nearer], clearly_nearer)
         if across.size:
-            found, best = np.hstack([found, across]), float(np.linalg.norm(across, axis=0).min())
-        goal = best * (_THOROUGH if spent < budget / 4 else _ENOUGH)
-        order = np.argsort(bounds)
-        count = min(int(np.sum(bounds < goal)), _MOST_A_ROUND, (budget - spent) // 2)
-        # In many variables a search that has not yet left the origin never will.
-        if count < 1 or (dimension > 10 and spent > 500 and not bounds.min()):
+            nearer = np.hstack([nearer, across])
+            distance = float(np.linalg.norm(across, axis=0).min())
+
+        count = _how_many_to_halve(bounds, distance, spent, budget)
+        is_hopeless = dimension > FEW_VARIABLES and spent > _BOXES_TO_LEAVE_ORIGIN and np.any(bounds == 0)
+        if count < 1 or is_hopeless:
             break
-        lower, upper = _within(*boxes[order[:count]].halves(), best)
-        fresh, spent = Boxes.bounded(space, survival, lower, upper), spent + lower.shape[1]
-        fresh_bounds, rest = fresh.distances(), order[count : np.sum(bounds < best)]
-        boxes, bounds = boxes[rest] + fresh, np.concatenate([bounds[rest], fresh_bounds])
-    return float(bounds.min(initial=best)), _apart(found), spent
+        order = np.argsort(bounds)
+        halved = order[:count]
+        kept = order[count : np.sum(bounds < distance)]
+
+        lower, upper = _cut_to_ball(*boxes[halved].halves(), distance)
+        spent += lower.shape[1]
+        new_boxes = Boxes.bounded(space, survival, lower, upper)
+        new_bounds = new_boxes.distances()
+        boxes = boxes[kept] + new_boxes
+        bounds = np.concatenate([bounds[kept], new_bounds])
+    return Proof(float(bounds.min(initial=distance)), _well_apart(nearer), spent)
 
 
-def _within(lower: Array, upper: Array, radius: float) -> tuple[Array, Array]:
+def _how_many_to_halve(bounds: Array, distance: float, spent: int, budget: int) -> int:
+    """As many as fall short of the radius that is aimed at, and as a round and the budget allow."""
+    share = THOROUGH_SHARE if spent < _EARLY_SHARE * budget else _SUFFICIENT_SHARE
+    falling_short = int(np.sum(bounds < distance * share))
+    return min(falling_short, _MOST_HALVED_A_ROUND, (budget - spent) // 2)
+
+
+def _cut_to_ball(lower: Array, upper: Array, radius: float) -> tuple[Array, Array]:
     """The boxes that reach into the ball, less what lies wholly outside it."""
-    squares = np.clip(0, lower, upper) ** 2
-    room = radius**2 * (1 + 1e-9) - squares.sum(axis=0)
-    reach = np.ceil(32 * np.sqrt(np.maximum(room, 0) + squares)) / 32
-    return np.maximum(lower, -reach)[:, room > 0], np.minimum(upper, reach)[:, room > 0]
+    squares = nearest_to_origin(lower, upper) ** 2
+    room = radius**2 * (1 + _NUDGE) - squares.sum(axis=0)
+    # Each variable may take up all the room that the others leave at their least.
+    reach = np.ceil(np.sqrt(np.maximum(room, 0) + squares) / GRID) * GRID
+    inside = room > 0
+    return np.maximum(lower, -reach)[:, inside], np.minimum(upper, reach)[:, inside]
 
 
-def _points_across(g: Margin, survival: bool, boxes: Boxes, radius: float) -> Array:
-    """Tries the nearest points that the bounds put across the surface, and the middles of boxes that have none."""
+def _points_across(g: Callable[[Array], Array], survival: bool, boxes: Boxes, radius: float) -> Array:
+    """Those of a few trial points within the radius that are across the surface, as columns.
+
+    The trials are the nearest points that the bounds put across, and then the middles of boxes that have none.
+    """
     if not len(boxes):
         return boxes.lower
-    u = boxes.nearest(boxes.above)[0] * (1 + 1e-9)
-    sure = boxes.above + np.sum(boxes.slopes * u, axis=0) <= 0
-    u = np.where(sure, u, (boxes.lower + boxes.upper) / 2)
-    norms = np.linalg.norm(u, axis=0)
-    u = u[
-        :,
-        np.argsort(np.where(norms < radius, norms + radius * ~sure, np.inf))[
-            : min(_TRIES_A_ROUND, np.sum(norms < radius))
-        ],
-    ]
-    if not u.size:
-        return u
-    return u[:, g(u) > 0 if survival else g(u) <= 0]
+    nearest, _ = boxes.nearest(boxes.above)
+    nearest = nearest * (1 + _NUDGE)
+    is_sure = boxes.above + np.sum(boxes.slopes * nearest, axis=0) <= 0
+    candidates = np.where(is_sure, nearest, (boxes.lower + boxes.upper) / 2)
+
+    distances = np.linalg.norm(candidates, axis=0)
+    within = distances < radius
+    ranks = np.where(is_sure, distances, distances + radius)
+    count = min(_TRIALS_A_ROUND, np.count_nonzero(within))
+    trials = candidates[:, np.argsort(np.where(within, ranks, np.inf))[:count]]
+    if not trials.size:
+        return trials
+    values = g(trials)
+    return trials[:, values > 0 if survival else values <= 0]
 
 
-def _apart(points: Array) -> Array:
+def _well_apart(points: Array) -> Array:
+    """The nearest few columns, less each that is close to a nearer one."""
     kept: list[Array] = []
     for u in sorted(points.T, key=np.linalg.norm):
-        if len(kept) < _MOST_NEARER and all(np.linalg.norm(u - other) > 0.5 for other in kept):
+        if len(kept) < _MOST_NEARER and all(np.linalg.norm(u - other) > _LEAST_SEPARATION for other in kept):
             kept.append(u)
     return np.array(kept).reshape(-1, len(points)).T
 
@@ -118,13 +173,13 @@ def pole_warnings(space: Space, distance: float) -> tuple[str, ...]:
     """Names each divisor that passes through zero not far beyond `distance`, if g shows it."""
     if not space.exact or not distance >= 0:
         return ()
-    reach, warnings = min(math.sqrt(distance**2 + _POLE_REACH), _FARTHEST), []
-    for text, divisor in list(space.divisors().items())[:_MOST_DIVISORS]:
-        across = _search(divisor, partial(_uncounted, divisor), reach, BOXES // 8)[1]
-        pole = next((each for u in across.T if _shows(space, each := _crossing(divisor, u))), None)
+    reach = min(math.sqrt(distance**2 + SQUARED_POLE_REACH), FARTHEST)
+    warnings = []
+    for name, divisor in list(space.divisors().items())[:_MOST_DIVISORS]:
+        pole = _pole_within(space, divisor, reach)
         if pole is not None:
             text = (
-                f"g has a pole: its divisor {text} passes through zero at a distance of about "
+                f"g has a pole: its divisor {name} passes through zero at a distance of about "
                 f"{np.linalg.norm(pole):.2g} in u, and g may turn safe beyond it. If that side means failure, say so "
                 f"with where(), or multiply the divisor out"
             )
@@ -132,28 +187,38 @@ def pole_warnings(space: Space, distance: float) -> tuple[str, ...]:
     return tuple(warnings)
 
 
+def _pole_within(space: Space, divisor: Space, reach: float) -> Array | None:
+    """A near point at which the divisor is zero and g shows it, if there is one."""
+    proof = _branch_and_bound(divisor, partial(_g_without_calls, divisor), reach, _BUDGET_FOR_A_DIVISOR)
+    for across in proof.nearer.T:
+        zero = _first_zero(divisor, across)
+        if _shows_pole(space, zero):
+            return zero
+    return None
+
+
 @np.errstate(all="ignore")
-def _uncounted(space: Space, u: Array) -> Array:
+def _g_without_calls(space: Space, u: Array) -> Array:
     """g from its bounds at each point, so that a run whose calls are spent can still name a pole."""
     bounds = space.bounds(u, u)
     return (bounds.low + bounds.high) / 2
 
 
-def _crossing(divisor: Space, across: Array) -> Array:
-    """Where the divisor changes sign, between the origin and a point."""
-    low, high = 0.0, 1.0
-    for _ in range(4):
-        shares = np.linspace(low, high, 65)
-        positive = _uncounted(divisor, across[:, None] * shares) > 0
-        step = max(int(np.argmax(positive != positive[0])), 1)
-        low, high = shares[step - 1], shares[step]
-    return across * (low + high) / 2
+def _first_zero(divisor: Space, across: Array) -> Array:
+    """Where the divisor first changes sign on the way from the origin to a point."""
+
+    def has_changed_sign(shares: Array) -> Array:
+        positive = _g_without_calls(divisor, across[:, None] * shares) > 0
+        return positive != positive[0]  # type: ignore[no-any-return]
+
+    lower, upper = multisection.first_change(has_changed_sign, _SECTIONS)
+    return across * (lower + upper) / 2
 
 
-def _shows(space: Space, pole: Array) -> bool:
-    """Whether g changes sign at the pole or soars just past it; a guard or another branch may hide it."""
-    before, after, beyond = _uncounted(space, pole[:, None] * (1 + np.array([-1e-6, 1e-6, 1e-3])))
-    return bool(
-        ((before <= 0) != (after <= 0) and abs(before - after) > abs(after - beyond))
-        or abs(after) > 10 * abs(beyond) > 0
-    )
+def _shows_pole(space: Space, zero: Array) -> bool:
+    """Whether g leaps through zero there, or soars just past it. A guard or another branch may hide a pole."""
+    before, after, farther = _g_without_calls(space, zero[:, None] * (1 + _ABOUT_A_POLE))
+    changes_sign = (before <= 0) != (after <= 0)
+    leaps = abs(before - after) > abs(after - farther)
+    soars = abs(after) > _SOARING * abs(farther) > 0
+    return bool((changes_sign and leaps) or soars)
