@@ -1,25 +1,44 @@
-"""The second-order reliability method: FORM's probability corrected for the curvature at the design point."""
+"""The second-order reliability method (SORM): FORM's probability, corrected for the curvatures at the design point.
+
+The formulas are Tvedt's, Hohenbichler and Rackwitz's, and Breitung's. All build on P(t) = Π(1 + tκ)^(−½).
+"""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from phibeta import InputError, Result
-from phibeta.plugin import Array, Numbers, Run
-from phibeta_plugins.solvers.form import checked_settings, curvature, doubts, results, with_step
-from phibeta_plugins.solvers.form.batch import search_batch, where
-from phibeta_plugins.solvers.form.multistart import find_design_points
-from phibeta_plugins.solvers.form.point import strays_from_paraboloid, with_curvature
+from phibeta._base.notices import Kind, Notice
+from phibeta.plugin import Array, Numbers, Run, Space
+from phibeta_plugins.solvers.form import Findings, curvature, find_design_points, notices, results
+from phibeta_plugins.solvers.form.batch import Batch, search_batch
+from phibeta_plugins.solvers.form.options import checked_settings, with_step
 
-# In order of preference.
+# They are in order of preference.
 FORMULAS = ("tvedt", "hohenbichler", "breitung")
-# The formulas grow without bound as a factor nears zero, and the true probability does not.
+# The formulas grow without bound as a factor 1 + tκ nears zero, and the true probability does not.
 _SMALLEST_FACTOR = 0.02
+# The formulas agree as β grows. Where one's probability is this many times another's, β is too small for them.
 _WIDEST_SPREAD = 1.5
+
+
+@dataclass(frozen=True)
+class _FirstOrder:
+    """FORM's answer, for one situation or a batch."""
+
+    beta: Numbers
+    # The shape is that of β, with a last axis of the dimension. They are NaN where there are none.
+    curvatures: Array
+    imprecise: Numbers
+    warnings: list[str]
+    details: dict[str, Any]
+    # The Result's design point and the like.
+    fields: dict[str, Any]
 
 
 def solve(
@@ -35,104 +54,136 @@ def solve(
     formula = formula.lower().removesuffix("-rackwitz")
     if formula not in ("best", *FORMULAS):
         raise InputError(f"unknown formula {formula!r}. Choices: best, {', '.join(FORMULAS)}")
-    space, settings = with_step(run.space, step), checked_settings(starts, tolerance, max_iterations)
-    fields: dict[str, Any]
+    space = with_step(run.space, step)
+    settings = checked_settings(starts, tolerance, max_iterations)
     if space.size > 1:
         batch = search_batch(run, space, settings, starts)
-        points, notes, details, imprecise = batch.points, batch.notes, batch.details, batch.imprecise
-        first_order: Numbers = points.beta
-        curvatures = np.full((space.size, space.dimension), np.nan)
-        for columns, matrices in curvature.tangent_hessians(space, points.u, points.alpha, points.steepness):
-            curvatures[columns] = np.linalg.eigvalsh(curvature.stacked(matrices))
-        for column, known in batch.edge_curvatures.items():
-            curvatures[column] = known
-        fields = results.design_point_fields(space, points.beta, points.alpha)
-    else:
-        findings = find_design_points(space, settings, starts)
-        if reason := results.why_no_answer(findings):
-            return Result(
-                status="not-converged", warnings=(reason, *findings.notes), details=results.details(space, findings)
-            )
-        point, imprecise = findings.points[0], np.asarray(findings.imprecise)
-        if math.isfinite(point.steepness) and (point.curvatures is None or point.gradient is not None):
-            with np.errstate(all="ignore"):
-                point = with_curvature(space, point, at_any_cost=True)
-        first_order = point.beta
-        curvatures = np.full(space.dimension, np.nan) if point.curvatures is None else point.curvatures
-        fields = results.nearest_point_fields(space, point)
-        details = {"curvatures": curvatures[:-1].tolist(), **results.details(space, findings)}
-        notes = [*findings.notes, *doubts.about_units(point.beta), *results.other_points_warning(findings.points)]
-        notes += [results.STRAYS] if strays_from_paraboloid(space, point) else []
-    betas = second_order_betas(first_order, curvatures)
-    beta = best(betas) if formula == "best" else betas[formula]
-    unfit = np.any(np.isnan(beta) & np.isfinite(first_order))
-    doubtful = imprecise | (
-        np.isfinite(beta) & (np.isnan(betas["hohenbichler"]) | (_spread(betas) > _WIDEST_SPREAD)) & (formula == "best")
+        return _corrected(run, _first_order_of_batch(space, batch), formula)
+    findings = find_design_points(space, settings, starts)
+    if reason := notices.why_no_answer(findings):
+        return results.unanswered(space, findings, reason)
+    return _corrected(run, _first_order_of_one(space, findings), formula)
+
+
+def _first_order_of_batch(space: Space, batch: Batch) -> _FirstOrder:
+    points = batch.points
+    curvatures = curvature.curvatures_of_all(space, points)
+    for situation, at_edge in batch.edge_curvatures.items():
+        curvatures[situation] = at_edge
+    fields = results.design_point_fields(space, points.beta, points.alpha)
+    return _FirstOrder(points.beta, curvatures, batch.imprecise, batch.notes, batch.details, fields)
+
+
+def _first_order_of_one(space: Space, findings: Findings) -> _FirstOrder:
+    point = findings.points[0]
+    # FORM may have left the curvatures out, or taken the quasi-Newton search's rough ones.
+    needs_curvatures = point.curvatures is None or point.gradient is not None
+    if needs_curvatures and math.isfinite(point.gradient_norm):
+        with np.errstate(all="ignore"):
+            point = curvature.with_curvatures(space, point, at_any_cost=True)
+    curvatures = np.full(space.dimension, np.nan) if point.curvatures is None else point.curvatures
+    return _FirstOrder(
+        point.beta,
+        curvatures,
+        np.asarray(findings.imprecise),
+        warnings=[
+            *findings.notes,
+            *notices.about_units(point.beta),
+            *notices.about_other_points(findings.points),
+            *notices.about_change_of_shape(space, point),
+        ],
+        details={"curvatures": curvatures[:-1].tolist(), **results.details(space, findings)},
+        fields=results.nearest_point_fields(space, point),
     )
+
+
+def _corrected(run: Run, first_order: _FirstOrder, formula: str) -> Result:
+    betas = second_order_betas(first_order.beta, first_order.curvatures)
+    imprecise = first_order.imprecise
+    if formula == "best":
+        beta = best(betas)
+        # Where Hohenbichler's formula fails, only Breitung's is left, with nothing to confirm it.
+        unconfirmed = np.isnan(betas["hohenbichler"]) | _disagree(betas)
+        imprecise = imprecise | (np.isfinite(beta) & unconfirmed)
+    else:
+        beta = betas[formula]
+
+    if np.any(np.isnan(beta) & np.isfinite(first_order.beta)):
+        status = "not-applicable"
+    else:
+        status = "imprecise" if np.any(imprecise) else "ok"
+    by_formula = {f"beta_{name}": betas[name] for name in FORMULAS}
     return Result(
         beta=beta,
-        status="not-applicable" if unfit else "imprecise" if np.any(doubtful) else "ok",
-        converged=~doubtful,
-        warnings=(*notes, *_warnings(run, first_order, curvatures, betas)),
-        details={"beta_form": first_order, **{f"beta_{name}": betas[name] for name in FORMULAS}, **details},
-        **fields,
+        status=status,
+        converged=~imprecise,
+        warnings=(*first_order.warnings, *_about_formulas(run, first_order, betas)),
+        details={"beta_form": first_order.beta, **by_formula, **first_order.details},
+        **first_order.fields,
     )
 
 
+@np.errstate(all="ignore")
 def second_order_betas(beta: Numbers, curvatures: Array) -> dict[str, Numbers]:
     """Φ⁻¹(1 − pf) by each formula, NaN where it does not apply. Curvatures run along the last axis.
 
     The formulas hold for the side away from the median, so for a negative β they are applied to the safe side.
     """
     side: Array = np.where(beta < 0, -1.0, 1.0)
-    distance, bends = side * beta, side[..., None] * curvatures
-    with np.errstate(all="ignore"):
-        log_tail = special.log_ndtr(-distance)
-        hazard = np.exp(-0.5 * distance**2 - log_tail) / np.sqrt(2 * np.pi)
+    distance = side * beta
+    log_first_order = special.log_ndtr(-distance)
+    betas = {}
+    for name, correction in _corrections(distance, side[..., None] * curvatures).items():
+        corrected = -side * special.ndtri_exp(log_first_order + np.log(correction))
+        betas[name] = np.where(np.isfinite(corrected), corrected, np.nan)[()]
+    return betas
 
-        def factor(reach: Numbers) -> Numbers:
-            terms = 1 + np.asarray(reach)[..., None] * bends
-            return np.where(
-                terms.real.min(axis=-1) > _SMALLEST_FACTOR, np.exp(-0.5 * np.log(terms).sum(axis=-1)), np.nan
-            )
 
-        breitung = factor(distance)
-        tvedt_terms = breitung - factor(distance + 1) + (distance + 1) * (breitung - factor(distance + 1j).real)
-        factors = {
-            "tvedt": breitung + (distance - hazard) * tvedt_terms,
-            "hohenbichler": factor(hazard),
-            "breitung": breitung,
-        }
-        betas = {name: -side * special.ndtri_exp(log_tail + np.log(each)) for name, each in factors.items()}
-    return {name: np.where(np.isfinite(each), each, np.nan)[()] for name, each in betas.items()}
+def _corrections(beta: Numbers, curvatures: Array) -> dict[str, Numbers]:
+    """Each formula's pf over Φ(−β), for a β that is not negative."""
+
+    def product(t: Numbers) -> Numbers:
+        factors = 1 + np.asarray(t)[..., None] * curvatures
+        applies = factors.real.min(axis=-1) > _SMALLEST_FACTOR
+        return np.where(applies, np.exp(-0.5 * np.log(factors).sum(axis=-1)), np.nan)
+
+    # This is φ(β)/Φ(−β).
+    hazard = np.exp(-0.5 * beta**2 - special.log_ndtr(-beta)) / np.sqrt(2 * np.pi)
+    breitung = product(beta)
+    tvedt_terms = breitung - product(beta + 1) + (beta + 1) * (breitung - product(beta + 1j).real)
+    return {"tvedt": breitung + (beta - hazard) * tvedt_terms, "hohenbichler": product(hazard), "breitung": breitung}
 
 
 def best(betas: dict[str, Numbers]) -> Numbers:
+    """The β of the first formula that applies."""
     chosen: Numbers = betas[FORMULAS[0]]
     for name in FORMULAS[1:]:
         chosen = np.where(np.isnan(chosen), betas[name], chosen)
     return chosen[()]
 
 
-def _spread(betas: dict[str, Numbers]) -> Numbers:
-    """The largest of the formulas' probabilities over the smallest."""
-    with np.errstate(all="ignore"):
-        logs = special.log_ndtr(-np.abs(list(betas.values())))
-        return np.exp(np.fmax.reduce(logs) - np.fmin.reduce(logs))
+@np.errstate(all="ignore")
+def _disagree(betas: dict[str, Numbers]) -> Numbers:
+    """Where the formulas that apply give probabilities too far apart."""
+    log_probabilities = special.log_ndtr(-np.abs(list(betas.values())))
+    spread = np.exp(np.fmax.reduce(log_probabilities) - np.fmin.reduce(log_probabilities))
+    return spread > _WIDEST_SPREAD
 
 
-def _warnings(run: Run, first_order: Numbers, curvatures: Array, betas: dict[str, Numbers]) -> list[str]:
-    curved = np.isfinite(curvatures[..., 0])
-    notes = []
-    if np.any(flat := np.isfinite(first_order) & ~curved):
-        notes.append(
-            f"SORM does not apply{where(run, flat)}: the design point has no curvature, as at a corner. Use auto"
-        )
+def _about_formulas(run: Run, first_order: _FirstOrder, betas: dict[str, Numbers]) -> list[str]:
+    texts = []
+    has_curvatures = np.isfinite(first_order.curvatures[..., 0])
+    lacks_curvatures = np.isfinite(first_order.beta) & ~has_curvatures
+    if np.any(lacks_curvatures):
+        where = notices.in_situations(run, lacks_curvatures)
+        texts.append(f"SORM does not apply{where}: the design point has no curvature, as at a corner. Use auto")
     for name in FORMULAS:
-        if np.any(unfit := curved & np.isnan(betas[name])):
-            notes.append(
-                f"{name.capitalize()}'s formula does not apply{where(run, unfit)}: the surface is too strongly curved"
-            )
-    if np.any(apart := _spread(betas) > _WIDEST_SPREAD):
-        notes.append(f"the formulas differ by more than 50 %{where(run, apart)}, so none is to be trusted. Use auto")
-    return notes
+        too_curved = has_curvatures & np.isnan(betas[name])
+        if np.any(too_curved):
+            where = notices.in_situations(run, too_curved)
+            texts.append(f"{name.capitalize()}'s formula does not apply{where}: the surface is too strongly curved")
+    disagree = _disagree(betas)
+    if np.any(disagree):
+        where = notices.in_situations(run, disagree)
+        texts.append(f"the formulas differ by more than 50 %{where}, so none is to be trusted. Use auto")
+    return [Notice(text, Kind.CURVATURE) for text in texts]

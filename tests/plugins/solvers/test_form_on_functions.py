@@ -153,7 +153,7 @@ def test_an_undefined_region_nearer_than_the_design_point_is_named():
 
 
 @pytest.mark.parametrize("bend", [-0.1, 0.05, 0.4, 2])
-def test_the_frugal_search_meets_its_tolerance_in_u(bend):
+def test_the_quasi_newton_search_meets_its_tolerance_in_u(bend):
     # The design point of x2 = 3 + bend·(x1 − 1)² is where the distance is stationary.
     x1 = optimize.brentq(lambda x: x + (3 + bend * (x - 1) ** 2) * 2 * bend * (x - 1), -2, 1, xtol=1e-12)
     result = pb.solve(

@@ -1,87 +1,187 @@
-"""The curvature of the limit surface at design points. Positive curvature bends it toward the failure side."""
+"""The principal curvatures κ of the limit surface: the eigenvalues of g's Hessian on the tangent plane, over |∇g|.
+
+A positive curvature bends the surface toward the failure side. By Breitung's formula, each curvature divides pf by the
+root of its *curvature factor*, 1 + βκ.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from phibeta.plugin import Array, Space
+from phibeta.plugin import Array, Numbers, Space
+from phibeta_plugins.solvers.form.point import DesignPoint, PointArrays
 
-_MOST_NUMBERS = 500_000
-# Past these dimensions, a Hessian by differences costs far more than the search did.
-_MOST_FOR_FUNCTIONS = 50
-_MOST_FOR_MODELS = 4
+# Below this curvature factor the surface is nearly a sphere about the origin. The distance then hardly changes along
+# it, so another design point may be close, and Newton's step, which divides by the factor, is too long to trust.
+NEARLY_SPHERICAL = 0.2
+# FORM warns if curvature may change pf by more than this factor.
+TOLERATED_PF_FACTOR = 2
+# A shift of the surface by this over β halves or doubles the density there, since it is about ln 2.
+_TOLERATED_SHIFT = 0.7
+# Past these dimensions, a Hessian by differences costs far more calls than the search did.
+_MOST_VARIABLES_OF_A_FUNCTION = 50
+_MOST_VARIABLES_OF_A_MODEL = 4
+# The Hessians of a batch are taken so many numbers at a time, which is 4 MB.
+_MOST_NUMBERS_AT_ONCE = 500_000
+# A Hessian's norm below the first may have underflowed. That matters only beside a gradient's norm below the second.
+_UNDERFLOWING_NORM = 1e-140
+_TINY_GRADIENT_NORM = 1e-100
 
 
 def affordable(space: Space) -> bool:
-    return space.exact or space.dimension <= (_MOST_FOR_MODELS if space.expensive else _MOST_FOR_FUNCTIONS)
-
-
-def saddle_margin(space: Space) -> float:
-    """How far below zero 1 + βκ must lie to be a saddle rather than the Hessian's own error."""
-    return 1e-4 if space.exact else max(1e-2, space.step)
+    """Whether a Hessian is worth its calls, merely to check a design point."""
+    if space.exact:
+        return True
+    return space.dimension <= (_MOST_VARIABLES_OF_A_MODEL if space.expensive else _MOST_VARIABLES_OF_A_FUNCTION)
 
 
 def tangents(alpha: Array) -> Array:
-    """Orthonormal columns that span the plane normal to α."""
+    """Orthonormal columns that span the plane normal to α, of shape (dimension, dimension − 1)."""
     return np.linalg.qr(alpha[:, None], "complete")[0][:, 1:]
 
 
-def sums_of_pairs(axes: Array) -> Array:
-    """The mean of each pair of columns, and each column itself: the directions that fix a Hessian."""
-    first, second = np.triu_indices(axes.shape[1])
-    return (axes[:, first] + axes[:, second]) / 2
+def tangent_hessian(hessian: Array, alpha: Array, gradient_norm: Numbers) -> Array:
+    """P·H·P/|∇g|, where P projects on the tangent plane. Its eigenvalues are the curvatures, and a zero for α.
 
-
-def from_pairs(axes: Array, seconds: Array) -> Array:
-    """The Hessian on the plane of `axes`, from the second derivatives along `sums_of_pairs`."""
-    first, second = np.triu_indices(axes.shape[1])
-    diagonal, matrix = seconds[first == second], np.zeros((axes.shape[1],) * 2)
-    matrix[first, second] = matrix[second, first] = 2 * seconds - (diagonal[first] + diagonal[second]) / 2
-    return axes @ matrix @ axes.T  # type: ignore[no-any-return]
-
-
-def tangent_hessian(hessian: Array, alpha: Array, steepness: Array | float) -> Array:
-    """P·H·P/|∇g|, where P projects on the tangent plane. Its eigenvalues are the curvatures, and a zero for α."""
-    if alpha.ndim == 1:
-        pushed = hessian.dot(alpha)
-        pushed -= 0.5 * pushed.dot(alpha) * alpha
-    else:
-        pushed = np.einsum("ij...,j...->i...", hessian, alpha)
-        pushed -= 0.5 * np.einsum("i...,i...->...", pushed, alpha) * alpha
-    outer = pushed[:, None] * alpha
-    return (hessian - outer - outer.swapaxes(0, 1)) / steepness  # type: ignore[no-any-return]
-
-
-def tangent_hessians(
-    space: Space, u: Array, alpha: Array, steepness: Array, saddles_of: Array | None = None
-) -> Iterator[tuple[Array, Array]]:
-    """The columns and their matrices, in pieces of bounded memory. Columns with no finite matrix are left out.
-
-    Given β as `saddles_of`, so are those whose Hessian is too small for a saddle.
+    The shape is that of `hessian`: (dimension, dimension) for one point, with a last axis for many.
     """
-    width = max(1, _MOST_NUMBERS // space.dimension**2)
+    # P·H·P = H − w·αᵀ − α·wᵀ, where w = H·α − ½(αᵀ·H·α)·α. That needs no product of matrices.
+    if alpha.ndim == 1:
+        w = hessian.dot(alpha)
+        w -= 0.5 * w.dot(alpha) * alpha
+    else:
+        w = np.einsum("ij...,j...->i...", hessian, alpha)
+        w -= 0.5 * np.einsum("i...,i...->...", w, alpha) * alpha
+    outer = w[:, None] * alpha
+    return (hessian - outer - outer.swapaxes(0, 1)) / gradient_norm  # type: ignore[no-any-return]
+
+
+# One point
+
+
+def with_curvatures(space: Space, point: DesignPoint, *, at_any_cost: bool = False) -> DesignPoint:
+    """The point with its curvatures, if they are affordable and finite."""
+    if not (at_any_cost or affordable(space)):
+        return point
+    return with_curvatures_of(tangent_hessian(space.hessian(point.u), point.alpha, point.gradient_norm), point)
+
+
+def with_curvatures_of(matrix: Array, point: DesignPoint) -> DesignPoint:
+    """The point with the curvatures of this tangent Hessian, if it is finite."""
+    norm = math.sqrt(np.vdot(matrix, matrix))
+    if not norm < math.inf:
+        return point
+    # With an eigenvalue above all the others, α is the last axis even where the surface is flat.
+    lift = 1 + 2 * norm
+    curvatures, axes = np.linalg.eigh(matrix + (lift * point.alpha)[:, None] * point.alpha)
+    curvatures[-1] = 0.0
+    return replace(point, curvatures=curvatures, axes=axes, nearly_flat=False)
+
+
+def with_curvatures_unless_small(space: Space, point: DesignPoint) -> DesignPoint:
+    """Spares the eigenvalues where their root sum of squares rules out a saddle, a rival and a warning."""
+    hessian = space.hessian(point.u) / point.gradient_norm
+    along_alpha = hessian.dot(point.alpha)
+    sum_of_squares = np.vdot(hessian, hessian) - 2 * along_alpha.dot(along_alpha) + along_alpha.dot(point.alpha) ** 2
+    least_factor = 1 - max(abs(point.beta), 1) * math.sqrt(abs(sum_of_squares))
+    # Σ|κ| is at most √(n − 1) times the root sum of squares, which bounds the product of the factors.
+    least_product = TOLERATED_PF_FACTOR**-2
+    if least_factor > least_product and least_factor ** math.sqrt(space.dimension - 1) > least_product:
+        return replace(point, nearly_flat=True)
+    return with_curvatures_of(tangent_hessian(hessian, point.alpha, 1.0), point)
+
+
+def strays_from_paraboloid(space: Space, point: DesignPoint, tolerated_shift: float = _TOLERATED_SHIFT) -> bool:
+    """Whether a formula's surface lies more than `tolerated_shift`/β from the paraboloid that the curvatures describe.
+
+    g's sign is tried at the design point, and one standard deviation to either side along each principal axis.
+    """
+    if space.linear or not space.exact or point.curvatures is None or point.axes is None:
+        return False
+    principal_axes = point.axes[:, :-1]
+    sideways = np.hstack([principal_axes, -principal_axes, np.zeros((space.dimension, 1))])
+    on_tangent_plane = point.u[:, None] + sideways
+    heights = np.concatenate([point.curvatures[:-1], point.curvatures]) / 2
+    shifts = np.array([[tolerated_shift], [-tolerated_shift]]) / max(abs(point.beta), 1.0)
+    should_fail, should_be_safe = space.g(on_tangent_plane[:, None] + point.alpha[:, None, None] * (heights + shifts))
+    return bool(np.any(should_fail > 0) or np.any(should_be_safe < 0))
+
+
+# Many points
+
+
+class LeastFactors(NamedTuple):
+    """For some `columns`, the least curvature factor, and its principal axis in an array (dimension, columns)."""
+
+    columns: Array
+    factors: Array
+    axes: Array
+
+
+@np.errstate(all="ignore")
+def curvatures_of_all(space: Space, points: PointArrays) -> Array:
+    """The curvatures, with a zero for α, of shape (columns, dimension). They are NaN where there are none."""
+    curvatures = np.full((len(points.beta), space.dimension), np.nan)
+    for chunk, hessians in _hessians(space, points.u):
+        columns, matrices = _finite_tangent_hessians(points, chunk, hessians)
+        curvatures[columns] = np.linalg.eigvalsh(np.moveaxis(matrices, -1, 0))
+    return curvatures
+
+
+def possibly_negative_factors(space: Space, points: PointArrays) -> Iterator[LeastFactors]:
+    """The least curvature factors, but for the many points at which one of two cheap bounds shows them positive."""
+    for columns, hessians in _hessians(space, points.u):
+        large = _may_outweigh_gradient(hessians, points.beta[columns], points.gradient_norm[columns])
+        if not large.any():
+            continue
+        # Copying the large ones out pays only if they are the fewer.
+        if np.count_nonzero(large) < len(large) / 2:
+            columns, hessians = columns[large], hessians[..., large]
+        columns, matrices = _finite_tangent_hessians(points, columns, hessians)
+        scaled = points.beta[columns] * matrices
+        suspects = np.flatnonzero(_least_eigenvalue_bound(scaled) < -1)
+        values, vectors = np.linalg.eigh(np.moveaxis(scaled[..., suspects], -1, 0))
+        yield LeastFactors(columns[suspects], 1 + values[:, 0], vectors[:, :, 0].T)
+
+
+def _hessians(space: Space, u: Array) -> Iterator[tuple[Array, Array]]:
+    """The columns of `u` that are not NaN, a chunk at a time, with Hessians of shape (dimension, dimension, chunk)."""
+    chunk_size = max(1, _MOST_NUMBERS_AT_ONCE // space.dimension**2)
     present = np.flatnonzero(np.isfinite(u[0]))
-    for start in range(0, len(present), width):
-        columns = present[start : start + width]
-        part = space if len(columns) == space.size else space.take(columns)
-        with np.errstate(all="ignore"):
-            hessians = part.hessian(u if len(columns) == u.shape[1] else u.take(columns, 1))
-            if saddles_of is not None:
-                sizes = np.sqrt(np.einsum("ij...,ij...->...", hessians, hessians))
-                large = ~(np.abs(saddles_of[columns]) * sizes < steepness[columns]) | (sizes < 1e-140) & (
-                    steepness[columns] < 1e-100
-                )
-                if not large.any():
-                    continue
-                if np.count_nonzero(large) < len(large) / 2:
-                    columns, hessians = columns[large], hessians[..., large]
-            matrices = tangent_hessian(hessians, alpha.take(columns, 1), steepness[columns])
-        finite = np.isfinite(matrices).all(axis=(0, 1))
-        yield (columns, matrices) if finite.all() else (columns[finite], matrices[..., finite])
+    for first in range(0, len(present), chunk_size):
+        columns = present[first : first + chunk_size]
+        if len(columns) == u.shape[1]:
+            yield columns, space.hessian(u)
+        else:
+            yield columns, space.take(columns).hessian(u.take(columns, axis=1))
 
 
-def stacked(matrices: Array) -> Array:
-    """With the batch first, as NumPy's linear algebra wants it."""
-    return np.moveaxis(matrices, -1, 0)
+def _finite_tangent_hessians(points: PointArrays, columns: Array, hessians: Array) -> tuple[Array, Array]:
+    """Those of the columns whose tangent Hessians are finite, and those matrices."""
+    matrices = tangent_hessian(hessians, points.alpha.take(columns, axis=1), points.gradient_norm[columns])
+    finite = np.isfinite(matrices).all(axis=(0, 1))
+    if finite.all():
+        return columns, matrices
+    return columns[finite], matrices[..., finite]
+
+
+def _may_outweigh_gradient(hessians: Array, beta: Array, gradient_norm: Array) -> Array:
+    """Where some |βκ| may reach 1. No |κ| exceeds the Hessian's Frobenius norm over |∇g|."""
+    norms = np.sqrt(np.einsum("ij...,ij...->...", hessians, hessians))
+    small = np.abs(beta) * norms < gradient_norm
+    underflowed = (norms < _UNDERFLOWING_NORM) & (gradient_norm < _TINY_GRADIENT_NORM)
+    return ~small | underflowed  # type: ignore[no-any-return]
+
+
+def _least_eigenvalue_bound(matrices: Array) -> Array:
+    """Wolkowicz and Styan's lower bound, from the eigenvalues' mean and variance, which traces give."""
+    count = len(matrices)
+    mean = np.einsum("ii...->...", matrices) / count
+    mean_square = np.einsum("ij...,ij...->...", matrices, matrices) / count
+    variance = np.maximum(mean_square - mean**2, 0)
+    return mean - np.sqrt((count - 1) * variance)  # type: ignore[no-any-return]

@@ -1,83 +1,136 @@
-"""A design point, and the shape of the limit surface about it."""
+"""What FORM's searches return: design points, one at a time or as arrays.
+
+The design point is u = βα, where α = −∇g/|∇g|. β is negative if the origin, which is the median point, fails.
+The far side of the limit surface from the origin is said to be *across* it.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.form import curvature
-from phibeta_plugins.solvers.form.descent import Iterate
+from phibeta.plugin import Array, Numbers
+from phibeta_plugins.solvers.proof import Proof
+
+
+def side_of(value: Numbers) -> Numbers:
+    """1 if the origin is safe and −1 if it fails, given β or g at the origin."""
+    if isinstance(value, np.ndarray):
+        return np.where(value < 0, -1.0, 1.0)
+    return -1.0 if value < 0 else 1.0
+
+
+def is_across(side: Numbers, g: Numbers) -> Numbers:
+    """Whether g has the other sign than at the origin. An undefined g has not."""
+    return side * g < 0
+
+
+class Iterate(NamedTuple):
+    """A point on a search's way, with the β of the plane that linearises g there."""
+
+    u: Array
+    g: float
+    beta: float
 
 
 @dataclass(frozen=True)
 class DesignPoint:
-    """`curvatures` and their `axes` (columns) end with a zero for α. They are None at a corner, or if too costly.
-
-    `steepness` is |∇g|, which is NaN at a corner and at the edge of an undefined region.
-    `gradient` is ∇g at the end of `path`, kept by the frugal search, whose curvatures are good to three digits.
-    `gentle` stands in for curvatures that were bounded, and are too small to matter to FORM.
-    """
-
     beta: float
+    # The shape is (dimension,).
     alpha: Array
+    # Whether pieces of g meet here at an angle, or g jumps.
     corner: bool = False
+    # The principal curvatures, least first, and then a zero for α. They are None at a corner, or if too costly.
     curvatures: Array | None = None
+    # Their directions, as columns. The last is along α.
     axes: Array | None = None
+    # The iterates, which only the HL-RF and quasi-Newton searches keep.
     path: list[Iterate] = field(default_factory=list)
-    steepness: float = math.nan
+    # |∇g|, which is NaN at a corner and at the edge of an undefined region.
+    gradient_norm: float = math.nan
+    # ∇g at the last iterate. Only the quasi-Newton search keeps it, and its curvatures are good to three digits.
     gradient: Array | None = None
-    gentle: bool = False
+    # Whether the curvatures were left out because a bound shows them to be too small to matter to FORM.
+    nearly_flat: bool = False
 
     @property
     def u(self) -> Array:
         return self.beta * self.alpha
 
     @property
-    def flattest(self) -> float:
-        """The least 1 + βκ, which is negative at a saddle."""
-        return 1.0 if self.curvatures is None else 1 + min(self.beta * each for each in self.curvatures.tolist())
+    def least_curvature_factor(self) -> float:
+        """The least 1 + βκ: 1 on a plane, 0 on a sphere about the origin, and negative at a saddle. 1 if unknown."""
+        if self.curvatures is None:
+            return 1.0
+        return 1 + min(self.beta * curvature for curvature in self.curvatures.tolist())
+
+    def negated(self) -> DesignPoint:
+        """The same point, as a design point of −g."""
+        return replace(
+            self,
+            beta=-self.beta,
+            alpha=-self.alpha,
+            curvatures=None if self.curvatures is None else -self.curvatures,
+            path=[Iterate(iterate.u, -iterate.g, -iterate.beta) for iterate in self.path],
+            gradient=None if self.gradient is None else -self.gradient,
+        )
 
 
-def with_curvature(space: Space, point: DesignPoint, *, at_any_cost: bool = False) -> DesignPoint:
-    if not (at_any_cost or curvature.affordable(space)):
-        return point
-    return bent(point, curvature.tangent_hessian(space.hessian(point.u), point.alpha, point.steepness))
+def least_distance(points: Iterable[DesignPoint]) -> float | None:
+    """The least |β|, or None if there is no point."""
+    return min((abs(point.beta) for point in points), default=None)
 
 
-def with_bounded_curvature(space: Space, point: DesignPoint) -> DesignPoint:
-    """Spares the eigenvalues where their root sum of squares rules out a saddle, a rival and a factor of two in pf."""
-    hessian = space.hessian(point.u) / point.steepness
-    pushed = hessian.dot(point.alpha)
-    squares = float(np.vdot(hessian, hessian) - 2 * pushed.dot(pushed) + pushed.dot(point.alpha) ** 2)
-    size = max(abs(point.beta), 1) * math.sqrt(abs(squares))
-    if size < 0.75 and (1 - size) ** math.sqrt(space.dimension - 1) > 0.25:
-        return DesignPoint(point.beta, point.alpha, False, None, None, point.path, point.steepness, None, True)
-    return bent(point, curvature.tangent_hessian(hessian, point.alpha, 1.0))
+@dataclass
+class PointArrays:
+    """The ends of many searches, with a column for each. β is NaN where a search found no design point.
 
-
-def bent(point: DesignPoint, matrix: Array) -> DesignPoint:
-    """With the curvatures of this tangent Hessian, if it is finite."""
-    size = math.sqrt(np.vdot(matrix, matrix))
-    if not size < math.inf:
-        return point
-    # Lifted above the rest, α is the last axis even where the surface is flat.
-    values, vectors = np.linalg.eigh(matrix + ((1 + 2 * size) * point.alpha)[:, None] * point.alpha)
-    values[-1] = 0.0
-    return DesignPoint(point.beta, point.alpha, False, values, vectors, point.path, point.steepness, point.gradient)
-
-
-def strays_from_paraboloid(space: Space, point: DesignPoint, slack: float = 0.7) -> bool:
-    """Whether, a standard deviation from the design point, g's sign belies the curvatures that describe it there.
-
-    The surface may lie `slack`/β from the paraboloid; 0.7 halves or doubles the density.
+    `alpha` has the shape (dimension, columns), and the other arrays (columns,). `paths` is empty unless all the
+    searches are in one situation.
     """
-    if space.linear or not space.exact or point.curvatures is None or point.axes is None:
-        return False
-    sideways = np.hstack([point.axes[:, :-1], -point.axes[:, :-1], np.zeros((space.dimension, 1))])
-    heights = np.concatenate([point.curvatures[:-1], point.curvatures]) / 2
-    shifts = np.array([[slack], [-slack]]) / max(abs(point.beta), 1.0)
-    g = space.g((point.u[:, None] + sideways)[:, None] + point.alpha[:, None, None] * (heights + shifts))
-    return bool(np.any(g[0] > 0) or np.any(g[1] < 0))
+
+    beta: Array
+    alpha: Array
+    gradient_norm: Array
+    paths: list[list[Iterate]] = field(default_factory=list)
+
+    @classmethod
+    def blank(cls, dimension: int, count: int) -> PointArrays:
+        return cls(np.full(count, np.nan), np.full((dimension, count), np.nan), np.full(count, np.nan))
+
+    @property
+    def u(self) -> Array:
+        return self.beta * self.alpha  # type: ignore[no-any-return]
+
+    def take(self, columns: Array) -> PointArrays:
+        """Those columns, without their paths."""
+        return PointArrays(self.beta[columns], self.alpha.take(columns, axis=1), self.gradient_norm[columns])
+
+    def put(self, columns: Array, other: PointArrays) -> None:
+        """Writes the other's points into these columns. Its paths continue those that are there."""
+        self.beta[columns] = other.beta
+        self.alpha[:, columns] = other.alpha
+        self.gradient_norm[columns] = other.gradient_norm
+        if self.paths and other.paths:
+            for column, path in zip(columns, other.paths, strict=True):
+                self.paths[column] += path
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that FORM found out about one situation."""
+
+    # The distinct design points, nearest first.
+    points: list[DesignPoint]
+    # The distance of a point that is across the surface and nearer than them all, from which no search converged.
+    refuted_at: float | None = None
+    notes: tuple[str, ...] = ()
+    proof: Proof | None = None
+    # The noise of g at the nearest point, as an error in β.
+    noise: float = 0.0
+    # If so, the notes say why β cannot be relied on.
+    imprecise: bool = False

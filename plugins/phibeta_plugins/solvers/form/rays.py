@@ -1,82 +1,154 @@
-"""Where rays from the origin cross the limit surface. Only g's sign is used, so its scale cannot mislead."""
+"""Where rays from the origin cross the limit surface, and the starts for further searches that follow from that.
+
+Only g's sign is used, so its scale cannot mislead. Points are the columns of arrays of shape (dimension, points).
+"""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.form.point import DesignPoint
-from phibeta_plugins.solvers.form.search import overstep, scattered_directions
+from phibeta_plugins.solvers.form.options import resolution
+from phibeta_plugins.solvers.form.point import DesignPoint, is_across, least_distance, side_of
+from phibeta_plugins.solvers.proof import FARTHEST
 
-_RADII = 10
-_FARTHEST = 12.0
-# The map to x holds this far.
-_LIMIT = 30.0
+# Where nothing better is known, a search starts this far out, which is a usual β.
+USUAL_DISTANCE = 3.0
+# A ray costs a few calls and a search dozens, so there are several rays to choose each start from.
 _RAYS_PER_START = 4
+# Rays along the axes find a variable that fails alone. With very many variables, only the first get them.
+_AXES_PER_START = 32
+# More radii on a ray would find thinner regions, for as many more calls.
+_RADII = 10
+# With no design point, rays end where pf is about 1e-33. They go on to `FARTHEST` only if they meet nothing.
+_FIRST_REACH = 12.0
+# With one, they end this far beyond it, since a region's nearest point may lie well short of where a ray meets it.
+_REACH_BEYOND = 3
+# Beyond the design point, a sparse ray is probed at its end alone, and if that is across, this far beyond too.
+_SECOND_LOOK_BEYOND = 1
+# A crossing within 26° of a design point or of a start is taken to belong to the same region.
+_SAME_DIRECTION = 0.9
 
 
-def _directions(dimension: int, starts: int) -> Array:
-    count = starts * _RAYS_PER_START
-    axes = np.eye(dimension)[:, : 8 * count]
-    return np.hstack([axes, -axes, scattered_directions(dimension, count)])
+class Crossings(NamedTuple):
+    """On each ray that has one, the first point that is across the surface, and the first at which g is undefined."""
+
+    across: Array
+    undefined: Array
 
 
-def crossings(
-    space: Space, median_g: float, nearest: float | None, starts: int, *, sparse: bool = False
-) -> tuple[Array, Array]:
-    """The first point past the surface on each of many rays, about a design point at the distance `nearest`; and
-    the first point at which g is undefined."""
-    directions = _directions(space.dimension, starts)
-    radii = np.linspace(0, _FARTHEST if nearest is None else nearest + 3, _RADII + 1)[1:]
-    if nearest is not None and nearest > 2 * overstep(space):
-        radii = np.append(radii[radii < nearest], radii[-1]) if sparse else radii
-        radii = np.sort([*radii, nearest - 2 * overstep(space)])
-    found = _first_across(space, median_g, directions, radii)
-    if sparse and nearest is not None and (far := np.linalg.norm(found[0], axis=0) > nearest + 2).any():
-        # Beyond the design point, only the rays that cross at all are looked at twice.
-        nearer = found[0][:, far] * (nearest + 1) / (nearest + 3)
-        found[0][:, far] = np.where(np.copysign(1, median_g) * space.g(nearer) < 0, nearer, found[0][:, far])
-    if nearest is None and not any(each.size for each in found):
-        return _first_across(space, median_g, directions, np.linspace(_FARTHEST, _LIMIT, _RADII + 1)[1:])
-    return found
+@lru_cache(maxsize=16)
+def scattered_directions(dimension: int, count: int) -> Array:
+    """Unit vectors with no symmetry. They are fixed, so that a search needs no seed."""
+    directions = np.random.default_rng(0).standard_normal((count, dimension)).T
+    return directions / np.linalg.norm(directions, axis=0)  # type: ignore[no-any-return]
 
 
-def crossing_downhill(space: Space) -> Array:
-    """On the one ray along which g nears zero fastest, if it has a slope at the origin."""
+def crossings(space: Space, side: float, nearest: float | None, width: int, *, sparse: bool = False) -> Crossings:
+    """Probes enough rays for `width` starts. `nearest` is the distance of the nearest design point, if one is known.
+
+    `sparse` spares calls beyond that distance.
+    """
+    directions = _directions(space.dimension, width)
+    if nearest is None:
+        near = _first_crossings(space, side, directions, _radii(0, _FIRST_REACH))
+        if near.across.size or near.undefined.size:
+            return near
+        return _first_crossings(space, side, directions, _radii(_FIRST_REACH, FARTHEST))
+
+    radii = _radii(0, nearest + _REACH_BEYOND)
+    just_short = nearest - 2 * resolution(space)
+    if just_short > 0:
+        if sparse:
+            radii = np.append(radii[radii < nearest], radii[-1])
+        # A crossing at this radius refutes the design point.
+        radii = np.sort([*radii, just_short])
+    first = _first_crossings(space, side, directions, radii)
+    if sparse:
+        return first._replace(across=_after_second_look(space, side, first.across, nearest))
+    return first
+
+
+def downhill_crossing(space: Space) -> Array | None:
+    """The first point across the surface on the ray along which g nears zero fastest, if there is one."""
     median_g, gradient = space.gradient(np.zeros(space.dimension))
     direction = -np.sign(median_g) * gradient / np.linalg.norm(gradient)
     if not np.isfinite(direction).all():
-        return np.empty((space.dimension, 0))
-    return _first_across(space, median_g, direction[:, None], np.linspace(0, _FARTHEST, _RADII + 1)[1:])[0]
+        return None
+    across = _first_crossings(space, side_of(median_g), direction[:, None], _radii(0, _FIRST_REACH)).across
+    return across[:, 0] if across.size else None
 
 
-def _first_across(space: Space, median_g: float, directions: Array, radii: Array) -> tuple[Array, Array]:
-    values = space.g(directions[:, None, :] * radii[:, None])
-
-    def first(flags: Array) -> Array:
-        hit = flags.any(axis=0)
-        return directions[:, hit] * radii[flags.argmax(axis=0)[hit]]  # type: ignore[no-any-return]
-
-    return first(values > 0 if median_g < 0 else values < 0), first(np.isnan(values))
+def nearest_of(points: Array) -> float:
+    """The distance of the nearest column, which is infinite if there is none."""
+    return float(np.linalg.norm(points, axis=0).min(initial=np.inf))
 
 
-def unexplained(crossings: Array, known: list[DesignPoint], count: int, nearest: float | None) -> list[Array]:
-    """Near crossings that point away from the known design points and each other."""
-    distances = np.linalg.norm(crossings, axis=0)
+def refutes(space: Space, across: Array, beta: float) -> bool:
+    """Whether one of these points, which are across the surface, is clearly nearer than the design point."""
+    return nearest_of(across) < abs(beta) - resolution(space)
+
+
+def unexplained(across: Array, known: Sequence[DesignPoint], most: int) -> list[Array]:
+    """The nearest crossings that point away from the known design points and from each other.
+
+    The nearest of all is taken in any direction, if it is nearer than those design points.
+    """
+    distances = np.linalg.norm(across, axis=0)
+    nearest = least_distance(known)
     covered = [np.sign(point.beta) * point.alpha for point in known]
     chosen: list[Array] = []
-    for index in np.argsort(distances, kind="stable"):
-        u = crossings[:, index]
-        direction, nearer = u / distances[index], nearest is None or distances[index] < nearest
-        if len(chosen) < count and (all(direction @ other < 0.9 for other in covered) or (nearer and not chosen)):
-            chosen.append(u)
+    for rank, index in enumerate(np.argsort(distances, kind="stable")):
+        if len(chosen) == most:
+            break
+        direction = across[:, index] / distances[index]
+        is_nearest = rank == 0 and (nearest is None or distances[index] < nearest)
+        if is_nearest or all(direction @ other < _SAME_DIRECTION for other in covered):
+            chosen.append(across[:, index])
             covered.append(direction)
     return chosen
 
 
-def spread_starts(crossings: Array, known: list[DesignPoint], count: int, nearest: float | None) -> Array:
-    """The unexplained crossings, the mirror image of the first design point, and scattered points."""
-    chosen = unexplained(crossings, known, count, nearest)
+def spread_starts(across: Array, known: Sequence[DesignPoint], width: int) -> Array:
+    """The unexplained crossings, the first design point's mirror image, and scattered points for half of the rest."""
+    chosen = unexplained(across, known, width)
     mirrored = [-point.u for point in known[:1]]
-    scattered = (nearest or 3.0) * scattered_directions(len(crossings), count).T[: max(1, (count - len(chosen)) // 2)]
+    scattered_count = max(1, (width - len(chosen)) // 2)
+    directions = scattered_directions(len(across), width).T[:scattered_count]
+    scattered = (least_distance(known) or USUAL_DISTANCE) * directions
     return np.array([*chosen, *mirrored, *scattered]).T
+
+
+def _directions(dimension: int, width: int) -> Array:
+    axes = np.eye(dimension)[:, : _AXES_PER_START * width]
+    return np.hstack([axes, -axes, scattered_directions(dimension, _RAYS_PER_START * width)])
+
+
+def _radii(beyond: float, up_to: float) -> Array:
+    return np.linspace(beyond, up_to, _RADII + 1)[1:]
+
+
+def _first_crossings(space: Space, side: float, directions: Array, radii: Array) -> Crossings:
+    # The shape is (radii, rays).
+    g = space.g(directions[:, None, :] * radii[:, None])
+
+    def first_points(flags: Array) -> Array:
+        rays = flags.any(axis=0)
+        return directions[:, rays] * radii[flags.argmax(axis=0)[rays]]  # type: ignore[no-any-return]
+
+    return Crossings(first_points(is_across(side, g)), first_points(np.isnan(g)))
+
+
+def _after_second_look(space: Space, side: float, across: Array, nearest: float) -> Array:
+    """The crossings, with each that is at the end of its ray drawn in if g is across there too."""
+    at_end = np.linalg.norm(across, axis=0) > nearest + (_SECOND_LOOK_BEYOND + _REACH_BEYOND) / 2
+    if not at_end.any():
+        return across
+    drawn_in = across[:, at_end] * (nearest + _SECOND_LOOK_BEYOND) / (nearest + _REACH_BEYOND)
+    across = across.copy(order="K")
+    across[:, at_end] = np.where(is_across(side, space.g(drawn_in)), drawn_in, across[:, at_end])
+    return across

@@ -1,0 +1,51 @@
+"""The noise of a function where FORM's answer lies, as an error in β. `Space.measure_noise` does the measuring."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from phibeta.plugin import Space
+from phibeta_plugins.solvers.form.point import DesignPoint
+
+# β is off by up to about five times the noise, so beyond this it may be off by over 0.025.
+TOO_COARSE = 0.005
+# Two measurements of the same noise differ, so only a step that has grown by more than this is worth a new search.
+_MOST_STEP_GROWTH = 1.5
+# A slope that noise has spoilt may point very far, so the place to measure is kept within a plausible β.
+_FARTHEST_GUESS = 5
+
+
+def has_outgrown(space: Space, step: float) -> bool:
+    """Whether so much more noise has been found that a search made with this step must be made again."""
+    return space.step > _MOST_STEP_GROWTH * step
+
+
+def noise_near(space: Space, points: list[DesignPoint]) -> float:
+    """The noise at the first point, or with none, where a search would first step. It may widen `space.step`."""
+    if space.exact:
+        return 0.0
+    return _at_point(space, points[0]) if points else _after_first_step(space)
+
+
+def _at_point(space: Space, point: DesignPoint) -> float:
+    if math.isnan(point.gradient_norm):
+        return 0.0
+    # g is known at the last iterate, unless that was found on one of g's pieces.
+    if point.path and space.smooth:
+        u, g, _ = point.path[-1]
+    else:
+        u, g = point.u, space.g(point.u)
+    gradient = -point.gradient_norm * point.alpha if point.gradient is None else point.gradient
+    return float(space.measure_noise(u, g, gradient))
+
+
+def _after_first_step(space: Space) -> float:
+    g, gradient = space.gradient(np.zeros(space.dimension))
+    gradient_norm = math.hypot(*gradient)
+    beta = np.clip(g / gradient_norm, -_FARTHEST_GUESS, _FARTHEST_GUESS)
+    u = beta * gradient / -gradient_norm
+    if not np.isfinite(u).all():
+        return 0.0
+    return float(space.measure_noise(u, *space.gradient(u)))

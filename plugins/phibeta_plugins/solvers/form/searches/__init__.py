@@ -1,0 +1,129 @@
+"""The searches for a design point, and the table that chooses among them.
+
+| search | what it is for |
+| --- | --- |
+| `scalar_hlrf` | An easy problem, at a fraction of the overhead of arrays. It gives up at the first poor step. |
+| `quasi_newton` | A smooth function, in about a third of the calls of HL-RF. |
+| `batched_hlrf` | Whatever those leave: it has a line search, and restarts. It takes many starts at once. |
+| `edge` | A limit surface that is the edge of an undefined region, where g has no slope. |
+| `surface_newton` | A region so narrow that an HL-RF step leaps out of it, such as a resonance. |
+| `corner` | A region where several pieces of g must all fail, by SLSQP. |
+
+A search is a function of a `Task`. It adds the design points that it reaches to `task.found`. To add a search, write
+such a function and give it a row in `_TABLE`.
+
+A batch of situations is first searched by `batched_hlrf` alone. Those that stay in doubt come here one at a time.
+"""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable
+from typing import NamedTuple
+
+from phibeta import Model
+from phibeta.plugin import Space
+from phibeta_plugins.solvers.form import curvature
+from phibeta_plugins.solvers.form.searches import batched_hlrf, corner, edge, quasi_newton, scalar_hlrf, surface_newton
+from phibeta_plugins.solvers.form.searches.task import Task
+
+__all__ = ["Stage", "Task", "corner", "is_cheap_smooth_function", "run"]
+
+
+class Stage(enum.Enum):
+    """Where a task's starts come from."""
+
+    MEDIAN = "the median point, or the user's start"
+    CORNER = "points about the origin, for a mode of several pieces"
+    SPREAD = "points spread over the directions that the known design points leave out"
+    CROSSINGS = "the first point across the surface on each of many rays"
+    NEARER = "points that the bounds show to be across the surface, and nearer than the known design points"
+
+
+def is_cheap_smooth_function(space: Space) -> bool:
+    """Whether the quasi-Newton search, with its forward differences, suits g."""
+    return (
+        # A formula's exact gradients cost too little to be worth saving.
+        not space.exact
+        # A model needs central differences, and so does a function whose step is not the default, as with noise.
+        and not space.expensive
+        and space.step == Model.step
+        # A checkpoint holds the points of those.
+        and not space.checkpointed
+        # The search's last step needs the curvatures.
+        and curvature.affordable(space)
+    )
+
+
+def _always(task: Task) -> bool:
+    return True
+
+
+def _if_cheap_smooth_function(task: Task) -> bool:
+    return is_cheap_smooth_function(task.space)
+
+
+def _unless_cheap_smooth_function(task: Task) -> bool:
+    return not is_cheap_smooth_function(task.space)
+
+
+def _if_nothing_found(task: Task) -> bool:
+    return not task.found
+
+
+def _if_starts_are_left(task: Task) -> bool:
+    return task.starts.size > 0
+
+
+def _if_undefined_has_a_meaning(task: Task) -> bool:
+    """Only where the problem says that an undefined g fails, or is safe, can an edge be the limit surface."""
+    return bool(task.space.undefined)
+
+
+def _if_perhaps_stopped_by_an_edge(task: Task) -> bool:
+    """A search that runs into an edge finds nothing, or ends where g has no finite Hessian."""
+    if not _if_undefined_has_a_meaning(task):
+        return False
+    if not task.found:
+        return True
+    point = task.found[0]
+    return point.curvatures is None and not point.nearly_flat and curvature.affordable(task.space)
+
+
+class _Row(NamedTuple):
+    search: Callable[[Task], None]
+    condition: Callable[[Task], bool]
+
+
+# At each stage the rows run in order, each if its condition holds by then.
+_TABLE = {
+    Stage.MEDIAN: (
+        _Row(quasi_newton.search, _if_cheap_smooth_function),
+        _Row(scalar_hlrf.search, _unless_cheap_smooth_function),
+        _Row(edge.search_downhill, _if_perhaps_stopped_by_an_edge),
+        _Row(batched_hlrf.search, _if_nothing_found),
+    ),
+    Stage.CORNER: (
+        _Row(corner.search, _always),
+    ),
+    Stage.SPREAD: (
+        _Row(quasi_newton.search, _if_cheap_smooth_function),
+        _Row(batched_hlrf.search, _if_starts_are_left),
+    ),
+    Stage.CROSSINGS: (
+        _Row(edge.search, _if_undefined_has_a_meaning),
+    ),
+    Stage.NEARER: (
+        _Row(batched_hlrf.search, _always),
+        _Row(edge.search, _if_undefined_has_a_meaning),
+        _Row(surface_newton.search, _always),
+    ),
+}  # fmt: skip
+
+
+def run(stage: Stage, task: Task) -> Task:
+    """The task, with what the stage's searches found."""
+    for search, condition in _TABLE[stage]:
+        if condition(task):
+            search(task)
+    return task

@@ -1,0 +1,115 @@
+"""HL-RF with a line search on many columns at once, each restarted until it ends at a point that passes the checks.
+
+The columns are many starts in one situation, or one start in each situation of a batch.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from phibeta.plugin import Array, Numbers, Space
+from phibeta_plugins.solvers.form import checks, curvature, rays
+from phibeta_plugins.solvers.form.options import Settings
+from phibeta_plugins.solvers.form.point import DesignPoint, PointArrays
+from phibeta_plugins.solvers.form.searches import line_search
+from phibeta_plugins.solvers.form.searches.task import Task
+from phibeta_plugins.solvers.proof import FARTHEST
+
+# One restart mends most failures. More cost little, but are all spent wherever there is no design point.
+_MOST_RESTARTS = 5
+# Searches that end this close together, in u, have met, and only the first is worth checking.
+_SAME_END = 0.05
+# A search that is lost looks for the surface at these distances on each axis. They fall, so that the nearest is kept.
+_AXIS_DISTANCES = (FARTHEST, 20.0, 12.0, 6.0)
+
+
+def search(task: Task) -> None:
+    """From the task's starts, or in the first task from the median, since the user's start has been tried."""
+    space = task.space
+    if task.is_first:
+        ends = first_search(space, task.settings)
+    else:
+        ends = further_search(space, task.settings, task.starts, task.median_g)
+    for column in np.flatnonzero(np.isfinite(ends.beta)):
+        point = DesignPoint(
+            float(ends.beta[column]),
+            ends.alpha[:, column],
+            path=ends.paths[column],
+            gradient_norm=float(ends.gradient_norm[column]),
+        )
+        task.found.append(curvature.with_curvatures(space, point))
+
+
+def first_search(space: Space, settings: Settings, starts: Array | None = None) -> PointArrays:
+    """One search in each situation, from its column of `starts` or its median. One that gets lost starts elsewhere."""
+    origin = np.zeros((space.dimension, space.size))
+    if starts is None:
+        ends, median_g = line_search.iterate(space, origin, settings)
+    else:
+        median_g = space.g(origin)
+        ends, _ = line_search.iterate(space, starts, settings)
+    _restart_until_checked(space, settings, ends, median_g, restart_lost=True)
+    return ends
+
+
+def further_search(space: Space, settings: Settings, starts: Array, median_g: Numbers) -> PointArrays:
+    """One search from each column of `starts`. One that gets lost is given up. Only the sign of `median_g` matters."""
+    ends, _ = line_search.iterate(space, starts, settings)
+    if space.size == 1:
+        _drop_repeats(ends)
+    _restart_until_checked(space, settings, ends, np.broadcast_to(median_g, ends.beta.shape), restart_lost=False)
+    return ends
+
+
+@np.errstate(all="ignore")
+def _restart_until_checked(
+    space: Space, settings: Settings, ends: PointArrays, median_g: Array, *, restart_lost: bool
+) -> None:
+    """Replaces each of `ends` that fails a check by the end of a restart, or in the end by NaN."""
+    columns = np.arange(len(ends.beta))
+    latest = ends
+    for attempt in range(_MOST_RESTARTS + 1):
+        lost = np.flatnonzero(np.isnan(latest.beta))
+        refuted, restarts = checks.check_columns(space, latest, median_g[columns])
+        ends.beta[columns[refuted]] = np.nan
+        if restart_lost and lost.size:
+            restarts[:, lost] = _fresh_starts(space.take(lost), median_g[columns[lost]], attempt)
+        again = np.flatnonzero(np.isfinite(restarts[0]))
+        if attempt == _MOST_RESTARTS or not again.size:
+            return
+        columns = columns[again]
+        space = space.take(again)
+        latest, _ = line_search.iterate(space, restarts[:, again], settings)
+        ends.put(columns, latest)
+
+
+def _fresh_starts(space: Space, median_g: Array, attempt: int) -> Array:
+    """Starts for searches that had no slope or made no progress: each time in a new direction, and farther out."""
+    direction = rays.scattered_directions(space.dimension, _MOST_RESTARTS + 1)[:, [attempt]]
+    starts = np.tile((attempt + 1) * direction, len(median_g))
+    # A function's probes cost calls, so they wait until one restart, which is enough for a level median, has failed.
+    attempt_with_probes = 0 if space.exact else 1
+    if attempt == attempt_with_probes:
+        return _across_on_an_axis(space, median_g, otherwise=starts)
+    return starts
+
+
+def _across_on_an_axis(space: Space, median_g: Array, otherwise: Array) -> Array:
+    """Points across the surface, for searches that ran off along a valley in which g only tends to zero."""
+    starts = otherwise
+    axes = range(min(space.dimension, checks.MOST_AXES_PROBED))
+    for distance, axis, sign in itertools.product(_AXIS_DISTANCES, axes, (1, -1)):
+        probe = np.zeros(starts.shape)
+        probe[axis] = sign * distance
+        across = np.sign(median_g) * np.sign(space.g(probe)) < 0
+        starts = np.where(across, probe, starts)
+    return starts
+
+
+def _drop_repeats(ends: PointArrays) -> None:
+    u = ends.u
+    for column in range(1, u.shape[1]):
+        if np.any(np.linalg.norm(u[:, :column] - u[:, [column]], axis=0) < _SAME_END):
+            ends.beta[column] = np.nan
