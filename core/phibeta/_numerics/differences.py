@@ -30,7 +30,7 @@ def _at_offsets(g: Callable[[Array], Array], u: Array, offsets: Array) -> Array:
     """g at u plus each column of `offsets`, in as few calls as memory allows, so that workers stay busy."""
     batch_axes = [1] * (u.ndim - 1)
     offsets = offsets.reshape(*offsets.shape, *batch_axes)
-    width = max(1, _MOST_NUMBERS_A_CALL // u.size)
+    width = max(1, _MOST_NUMBERS_A_CALL // max(u.size, 1))
     starts = range(0, offsets.shape[1], width)
     return np.concatenate([g(u[:, None] + offsets[:, start : start + width]) for start in starts])
 
@@ -110,13 +110,17 @@ def partial_derivatives(
     upper: Numbers = math.inf,
     value: Numbers | None = None,
 ) -> Array:
-    """Central differences along each element of the vector `x`, cut short at the bounds. The result has a row for each.
+    """Central differences along each row of `x`, cut short at the bounds. The result has a row for each.
+
+    Any further axes of `x` run over independent functions, which are moved together.
 
     Given the function's `value` at x, one side serves alone wherever the other is NaN. A derivative is NaN if the
     bounds, or the NaNs, leave no room for a step.
     """
     rows = []
-    for index, move in enumerate(np.eye(len(x)) * steps):
+    for index, step in enumerate(np.broadcast_to(steps, x.shape)):
+        move = np.zeros(x.shape)
+        move[index] = step
         coordinates, values = [], []
         for moved in (x + move, x - move):
             moved = np.clip(moved, lower, upper)

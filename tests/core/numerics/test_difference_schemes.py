@@ -37,3 +37,13 @@ def test_derivatives_along_pairs_give_the_projected_hessian(quadratic):
     _, second = differences.central(g, differences.pair_directions(axes), 0.5, centre=2.0)
     projection = axes @ axes.T
     assert differences.hessian_from_pairs(axes, second) == pytest.approx(projection @ hessian @ projection)
+
+
+def test_partial_derivatives_of_independent_functions_at_once():
+    x = np.array([[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]])
+    slopes = differences.partial_derivatives(lambda x: x[0] ** 2 * x[1], x, 0.1 * x)
+    assert slopes == pytest.approx(np.array([2 * x[0] * x[1], x[0] ** 2]))
+
+
+def test_an_empty_batch_has_an_empty_hessian():
+    assert differences.hessian(lambda u: u[0] * u[1], np.zeros((2, 0)), 0.1).shape == (2, 2, 0)
