@@ -11,7 +11,6 @@ from phibeta import Result
 from phibeta.plugin import Array, Numbers, Space
 from phibeta_plugins.solvers.boxes import ROUNDING
 from phibeta_plugins.solvers.form.history import History
-from phibeta_plugins.solvers.form.notices import NO_DESIGN_POINT, why_no_answer  # noqa: F401  # TEMPORARY alias
 from phibeta_plugins.solvers.form.point import DesignPoint, Findings
 
 # A symmetric g can have hundreds of design points, which would swamp a report.

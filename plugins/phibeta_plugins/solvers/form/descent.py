@@ -1,2 +1,0 @@
-# TEMPORARY alias
-from phibeta_plugins.solvers.form.options import Settings  # noqa: F401
