@@ -12,13 +12,13 @@ from scipy import special
 from phibeta._analyses import solve
 from phibeta._base import InputError
 from phibeta._host import Solver
+from phibeta._numerics import intervals
 from phibeta._problem import Problem, Reference
 from phibeta._solving import Result
 
 # Each takes a record and its example, which is None if the author gave none.
 Checks: TypeAlias = Sequence[Callable[[Any, Any], None]]
 
-Z_95 = 1.96
 # An honest sampler is this many standard errors out about once in 100,000 runs.
 _STANDARD_ERRORS = 4.5
 # However wide the error that an answer claims, it may not be further than this from the true β.
@@ -62,7 +62,7 @@ def interval(result: Result) -> tuple[float, float] | None:
         return result.pf_interval
     if result.pf_cov is None or not math.isfinite(result.pf_cov):
         return None
-    return result.pf * (1 - Z_95 * result.pf_cov), result.pf * (1 + Z_95 * result.pf_cov)
+    return result.pf * (1 - intervals.Z_95 * result.pf_cov), result.pf * (1 + intervals.Z_95 * result.pf_cov)
 
 
 def beta_margin(result: Result) -> float:
@@ -71,7 +71,7 @@ def beta_margin(result: Result) -> float:
     if ends is None:
         return 0.0
     density = math.exp(-0.5 * result.beta**2) / math.sqrt(2 * math.pi)
-    return min(_STANDARD_ERRORS * (ends[1] - ends[0]) / (2 * Z_95) / density, _WIDEST_ERROR)
+    return min(_STANDARD_ERRORS * (ends[1] - ends[0]) / (2 * intervals.Z_95) / density, _WIDEST_ERROR)
 
 
 def describe(result: Result) -> str:

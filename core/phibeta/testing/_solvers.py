@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from phibeta._host import Solver
+from phibeta._numerics import intervals
 from phibeta._problem import Problem
 from phibeta._solving import Result
 from phibeta.testing import _cases
 from phibeta.testing._cases import Case
 from phibeta.testing._expect import (
-    Z_95,
     Checks,
     answered,
     attempt,
@@ -143,7 +143,7 @@ def interval_covers_the_truth(solver: Solver, _: object) -> None:
         ratios = np.array([each.pf / case.pf for each in results if answered(each)])
         scatter = ratios.std(ddof=1)
         expect(
-            abs(ratios.mean() - 1) <= 0.03 + 2 * Z_95 * scatter / np.sqrt(len(ratios)),
+            abs(ratios.mean() - 1) <= 0.03 + 2 * intervals.Z_95 * scatter / np.sqrt(len(ratios)),
             f"on {case.text}, pf averages {ratios.mean():.2f} times the true value over {len(ratios)} seeds",
         )
         if first.pf_cov is not None:

@@ -27,6 +27,7 @@ from phibeta._calibration.results import leads, summaries
 from phibeta._calibration.results.spread import MOST_GROUPS
 from phibeta._host import Statistic
 
+_STATISTICS = "Statistics"
 # φ or β gets a curve of its own if it varies by more than this. Less is the search's own tolerance.
 _LEAST_VARIATION = 1e-3
 # A report lists a study's situations whole up to the first number, and otherwise the second number of them.
@@ -167,7 +168,7 @@ class Designs(Worked):
             (role, each.bias, each.cov, each.dist, "; ".join(filter(None, (each.source, each.note))))
             for role, each in self.statistics.items()
         ]
-        tables = [] if self.is_study else [Table("Statistics", ("variable", "bias", "cov", "dist", "source"), rows)]
+        tables = [] if self.is_study else [Table(_STATISTICS, ("variable", "bias", "cov", "dist", "source"), rows)]
         if self.partial_factors and np.size(self.beta) == 1:
             factors = [(name, np.ravel(value)[0]) for name, value in self.partial_factors.items()]
             tables.insert(0, Table("Partial factors at the design point", ("variable", "factor"), factors))
@@ -182,7 +183,9 @@ class Designs(Worked):
         return lambda: [*leading, *self._summaries[:1]]
 
     def _shown(self, kind: str, **parts: Any) -> Presentation:
-        shown = self._presented(kind, self.status, self.converged, options={self.solver: self.options}, **parts)
+        shown = self._presented(
+            kind, self.status, self.converged, options={self.solver: self.options}, input_titles=(_STATISTICS,), **parts
+        )
         if not self.is_study:
             return shown
         own = [*getattr(self, "factors", ()), *self.labels, *self.by]
