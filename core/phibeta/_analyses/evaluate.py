@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -73,19 +74,24 @@ class Evaluation(Output):
     @property
     def ok(self) -> bool:
         """Whether g has a value, and so has every analysis."""
-        return not (math.isnan(self.g) or any(math.isnan(each.value) for each in self.analyses))
+        return not (math.isnan(self.g) or any(math.isnan(analysis.value) for analysis in self.analyses))
 
     def tables(self) -> list[Table]:
         """The analyses, what each wrote and read, and the means."""
         calls = [
-            (each.model, ", ".join(f"{value:.6g}" for value in each.arguments), each.value, round(each.seconds, 2))
-            for each in self.analyses
+            (
+                analysis.model,
+                ", ".join(f"{value:.6g}" for value in analysis.arguments),
+                analysis.value,
+                round(analysis.seconds, 2),
+            )
+            for analysis in self.analyses
         ]
         tables = [Table("Analyses", ("model", "arguments", "value", "seconds"), calls)] if calls else []
-        for each in self.analyses:
-            lines = ((label, text.splitlines()) for label, text in each.record.items())
-            rows = [("" if index else label, line) for label, some in lines for index, line in enumerate(some)]
-            tables += [Table(f"The run of {each.model}", ("step", "what"), rows)] if rows else []
+        for analysis in self.analyses:
+            rows = _record_rows(analysis.record)
+            if rows:
+                tables.append(Table(f"The run of {analysis.model}", ("step", "what"), rows))
         return [*tables, Table("Means", ("variable", "mean"), list(self.means.items()))]
 
     def _present(self) -> Presentation:
@@ -100,7 +106,7 @@ class Evaluation(Output):
             failure="There is no value at the means.",
             key_figures=[KeyFigure("g", "" if math.isnan(self.g) else f"{self.g:.6g}")],
             main=lambda: self.tables()[:-1] or self.tables(),
-            names=[*self.means, *(each.model for each in self.analyses)],
+            names=[*self.means, *(analysis.model for analysis in self.analyses)],
         )
 
 
@@ -135,39 +141,64 @@ def evaluate(problem: Problem, *, scheduler: Any = None, timeout: float | None =
     if not isinstance(problem, Problem):
         raise InputError(f"evaluate takes a Problem, not {shorten(repr(problem))}; phibeta.load reads a study")
     require_plain(problem, "evaluate")
-    means = {name: float(np.asarray(each.mean).flat[0]) for name, each in problem.variables.items()}
+    means = _means(problem)
+    values = {name: np.asarray(value, float).flat[0] for name, value in (problem.parameters | means).items()}
+    with closing(Evaluator(1, scheduler, None, timeout, Progress(False))) as evaluator:
+        tracer = _Tracer(problem, evaluator)
+        with np.errstate(all="ignore"):
+            g = float(anatomy(problem).g.value(values, tracer.call)[0])
+    warnings = [*tracer.failures, *evaluator.warnings()]
+    if problem.size > 1:
+        warnings.insert(0, Notice(f"this is the first of {problem.size:,} situations"))
+    return Evaluation(title=problem.title, g=g, means=means, analyses=tuple(tracer.analyses), warnings=tuple(warnings))
+
+
+def _means(problem: Problem) -> dict[str, float]:
+    """In the first situation."""
+    means = {name: float(np.asarray(variable.mean).flat[0]) for name, variable in problem.variables.items()}
     for name, mean in means.items():
         if not math.isfinite(mean):
             raise InputError(f"variables.{name}: has no finite mean to evaluate at")
-    evaluator = Evaluator(1, scheduler, None, timeout, Progress(False))
-    analyses: list[_Analysis] = []
-    runs: dict[tuple[Model, tuple[float, ...]], Trace] = {}
-    warnings = [f"this is the first of {problem.size:,} situations"] if problem.size > 1 else []
+    return means
 
-    def call(name: str, given: list[Numbers]) -> Numbers:
-        arguments = tuple(np.asarray(each, float).item() for each in given)
+
+class _Tracer:
+    """Answers a formula's calls of models and functions, and keeps what each did."""
+
+    def __init__(self, problem: Problem, evaluator: Evaluator) -> None:
+        self._problem = problem
+        self._evaluator = evaluator
+        # Several outputs of one model share one run.
+        self._traces: dict[tuple[Model, tuple[float, ...]], Trace] = {}
+        self.analyses: list[_Analysis] = []
+        self.failures: list[str] = []
+
+    def call(self, name: str, given: list[Numbers]) -> Numbers:
+        arguments = tuple(np.asarray(argument, float).item() for argument in given)
         if not np.isfinite(arguments).all():
             return np.float64("nan")
-        function = anatomy(problem).functions[name]
-        model, index = split_output(function if isinstance(function, Model) else Model(function))
-        is_new = (model, arguments) not in runs
+        function = anatomy(self._problem).functions[name]
+        model, output = split_output(function if isinstance(function, Model) else Model(function))
+        is_new = (model, arguments) not in self._traces
         if is_new:
-            with located(f"models.{name}" if name in problem.models else name):
-                job = partial(trace, model.function)
-                (runs[model, arguments],) = evaluator.runner.map(job, [arguments], model.timeout)
-        run = runs[model, arguments]
-        value = run.value[index] if isinstance(run.value, tuple) else run.value
-        seconds, record = (run.seconds, run.record) if is_new else (0.0, {})
-        analyses.append(_Analysis(model=name, arguments=arguments, value=value, seconds=seconds, record=record))
-        if is_new and run.failure:
-            warnings.append(Notice(f"{name} {run.failure}", Kind.UNDEFINED))
+            self._traces[model, arguments] = self._run(name, model, arguments)
+        run = self._traces[model, arguments]
+        value = run.value[output] if isinstance(run.value, tuple) else run.value
+        seconds = run.seconds if is_new else 0.0
+        record = run.record if is_new else {}
+        self.analyses.append(_Analysis(model=name, arguments=arguments, value=value, seconds=seconds, record=record))
         return np.float64(value)
 
-    values = {name: np.asarray(value, float).flat[0] for name, value in (problem.parameters | means).items()}
-    try:
-        with np.errstate(all="ignore"):
-            g = float(anatomy(problem).g.value(values, call)[0])
-    finally:
-        evaluator.close()
-    notes = (*warnings, *evaluator.warnings())
-    return Evaluation(title=problem.title, g=g, means=means, analyses=tuple(analyses), warnings=notes)
+    def _run(self, name: str, model: Model, arguments: tuple[float, ...]) -> Trace:
+        with located(f"models.{name}" if name in self._problem.models else name):
+            run: Trace = self._evaluator.runner.map(partial(trace, model.function), [arguments], model.timeout)[0]
+        if run.failure:
+            self.failures.append(Notice(f"{name} {run.failure}", Kind.UNDEFINED))
+        return run
+
+
+def _record_rows(record: dict[str, str]) -> list[tuple[str, str]]:
+    """A row for each line, with its label beside the first."""
+    return [
+        ("" if index else label, line) for label, text in record.items() for index, line in enumerate(text.splitlines())
+    ]

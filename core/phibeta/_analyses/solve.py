@@ -119,8 +119,8 @@ def solve_in(
     solver = solver or ("form" if find and not life else "auto")
     if find is not None and target_beta is None:
         raise InputError(_FIND_NEEDS_TARGET)
-    # A target alone means something only to a service life, or to a solver that has it as an option.
     if find is None and target_beta is not None and not life:
+        # Without a service life, a target alone means something only to a solver that has it as an option.
         if "target_beta" not in registry().find("solver", solver).options:
             raise InputError(_FIND_NEEDS_TARGET)
         options["target_beta"] = target_beta

@@ -83,7 +83,7 @@ class Sweep(Output):
         return [Drawing("", lambda: curves(self))]
 
     def _ranges(self) -> list[Table]:
-        ranges = [(name, np.min(each), np.max(each), len(np.unique(each))) for name, each in self.grid.items()]
+        ranges = [(name, np.min(values), np.max(values), len(np.unique(values))) for name, values in self.grid.items()]
         return [Table("Swept values", ("name", "from", "to", "values"), ranges)]
 
     def _leading(self, count: int, fields: Sequence[str] = ("grid",)) -> Self:

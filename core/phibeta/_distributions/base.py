@@ -321,7 +321,7 @@ class Rescaled(Distribution):
     def _map(self, u: Numbers, order: int) -> tuple[Numbers, ...]:
         x, *derivatives = self._parent._map(u, order)
         ratio = self.std / self._parent.std
-        return self.mean + ratio * (x - self._parent.mean), *(ratio * each for each in derivatives)
+        return self.mean + ratio * (x - self._parent.mean), *(ratio * derivative for derivative in derivatives)
 
     def _unmap(self, x: Numbers) -> Numbers:
         return self._parent._unmap(self._parent.mean + (x - self.mean) * self._parent.std / self.std)

@@ -28,11 +28,12 @@ def normal_density(u: Numbers) -> Numbers:
 
 def by_tail(u: Numbers, lower: Callable[..., Any], upper: Callable[..., Any], *parameters: Numbers) -> Array:
     """`lower(*parameters, Φ(u))` below the median and `upper(*parameters, Φ(−u))` above: neither rounds to 1."""
-    u, *spread = np.broadcast_arrays(u, *parameters)
-    tail, high = special.ndtr(-np.abs(u)), u > 0
+    u, *broadcast = np.broadcast_arrays(u, *parameters)
+    tail = special.ndtr(-np.abs(u))
+    high = u > 0
     values = np.empty(u.shape)
     for function, part in ((lower, ~high), (upper, high)):
-        values[part] = function(*(each[part] for each in spread), np.asarray(tail)[part])
+        values[part] = function(*(parameter[part] for parameter in broadcast), np.asarray(tail)[part])
     return values
 
 

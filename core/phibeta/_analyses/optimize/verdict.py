@@ -76,7 +76,8 @@ class OptimumVerdict:
         reasons = []
         if not self._optimum.converged:
             reasons.append(Notice("the search did not settle, so a cheaper design may exist", Kind.BUDGET))
-        return reasons + [reason for state in self.limit_states if (reason := self._why_unconfirmed(state))]
+        reasons += filter(None, map(self._why_unconfirmed, self.limit_states))
+        return reasons
 
     def shortfalls(self) -> list[Notice]:
         """For each β whose checked interval lies wholly below its target."""
