@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from phibeta._formula.rows import Cells, RowFormula, RowScope
     from phibeta._formula.rules.intervals import ROUNDING, Interval
     from phibeta._formula.scope import Scope, check_names, is_sympy
-    from phibeta._formula.signs import SignProxies, Signs
+    from phibeta._formula.signs import SignProxies
     from phibeta._formula.terms import divisors, undefined_term
     from phibeta._formula.tokens import canonical, tokenize
 else:

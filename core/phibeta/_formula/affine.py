@@ -40,14 +40,6 @@ class AffineForm(NamedTuple):
     error: Any
     error_by_row: Any
 
-    @property
-    def slopes(self) -> Any:  # TEMPORARY alias
-        return self.coefficients
-
-    @property
-    def slack(self) -> Any:  # TEMPORARY alias
-        return self.error_by_row
-
 
 class Enclosure(NamedTuple):
     """All that is known of a value over boxes. A constant has no `form`.
@@ -60,17 +52,6 @@ class Enclosure(NamedTuple):
     form: AffineForm | None = None
     radius: Any = 0.0
     nan_shares: Any = 0.0
-
-    @property
-    def range(self) -> Interval:  # TEMPORARY alias
-        return self.interval
-
-    @property
-    def plane(self) -> AffineForm | None:  # TEMPORARY alias
-        return self.form
-
-    def unless(self, mask: Any, other: Enclosure) -> Enclosure:  # TEMPORARY alias
-        return self.replaced_where(mask, other)
 
     @classmethod
     def constant(cls, value: Any) -> Enclosure:

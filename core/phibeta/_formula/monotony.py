@@ -7,13 +7,13 @@ from collections.abc import Collection, Mapping
 
 from phibeta._formula.formula import Formula
 from phibeta._formula.operations import OPERATIONS
-from phibeta._formula.rules.trends import Trend
+from phibeta._formula.rules.monotonicity import Monotonicity
 
 
 def monotonic(formula: Formula, ranges: Mapping[str, tuple[float, float]], random: Collection[str]) -> bool:
     """False where that is not known. `ranges` hold each name's least and greatest value."""
     try:
-        g = _trend(formula, ranges, random)
+        g = _monotonicity(formula, ranges, random)
     except (ArithmeticError, ValueError):
         return False
     if g is None or not math.isfinite(g.high - g.low):
@@ -23,18 +23,20 @@ def monotonic(formula: Formula, ranges: Mapping[str, tuple[float, float]], rando
     return not may_turn
 
 
-def _trend(formula: Formula, ranges: Mapping[str, tuple[float, float]], random: Collection[str]) -> Trend | None:
+def _monotonicity(
+    formula: Formula, ranges: Mapping[str, tuple[float, float]], random: Collection[str]
+) -> Monotonicity | None:
     """None if the formula calls a model, or has an operation with no such rule."""
-    trends: dict[int, Trend] = {}
+    by_node: dict[int, Monotonicity] = {}
     for index in formula.graph.reachable([formula.root]):
         op, args, label = formula.graph.nodes[index]
         if op == "number":
-            trends[index] = Trend(label, label)
+            by_node[index] = Monotonicity(label, label)
         elif op == "name":
-            trends[index] = Trend(*ranges[label], rising=frozenset([label] if label in random else []))
+            by_node[index] = Monotonicity(*ranges[label], rising=frozenset([label] if label in random else []))
         else:
-            rule = None if op == "call" else OPERATIONS[op].trend
+            rule = None if op == "call" else OPERATIONS[op].monotonicity
             if rule is None:
                 return None
-            trends[index] = rule(*(trends[arg] for arg in args))
-    return trends[formula.root]
+            by_node[index] = rule(*(by_node[arg] for arg in args))
+    return by_node[formula.root]

@@ -107,9 +107,6 @@ class SignProxies:
         return ratio._replace(interval=ratio.interval._replace(maybe_nan=unreliable))
 
 
-Signs = SignProxies  # TEMPORARY alias
-
-
 class LogSplitter:
     """Writes nodes as P − N, by their operations' `logarithm` rules."""
 

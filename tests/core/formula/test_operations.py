@@ -244,7 +244,7 @@ def test_it_moves_in_the_direction_that_it_claims(name):
         assert direction == 0 or np.all(direction * steps >= 0)
 
 
-@pytest.mark.parametrize("name", having("trend"))
+@pytest.mark.parametrize("name", having("monotonicity"))
 def test_what_it_calls_monotonic_never_turns(name, rng):
     """Every argument depends on the one variable, so that they may pull against each other."""
     claims = 0

@@ -26,7 +26,7 @@ from phibeta._formula.operations.record import (
     smooth,
     special,
 )
-from phibeta._formula.rules import affine_forms, intervals, latex, logarithms, trends
+from phibeta._formula.rules import affine_forms, intervals, latex, logarithms, monotonicity
 
 
 def _neutral(*, first: float | None, second: float | None) -> Callable[[Sequence[float | None]], int | None]:
@@ -63,7 +63,7 @@ def _comparison(name: str, sign: str, at_zero: float) -> Operation:
         derivative=smooth(flat),
         pieces=lambda x: Branches(0, 1, switch=x, takes="either"),
         direction=None,
-        trend=None,
+        monotonicity=None,
         interval=intervals.exact(intervals.monotone(value), unsigned=intervals.always),
         affine=affine_forms.interval_alone,
         logarithm=None,
@@ -87,7 +87,7 @@ OPERATOR_RECORDS = (
         derivative=smooth(lambda a, b, y: 1, lambda a, b, y: 1),
         pieces=Pieces.ONE,
         direction=lambda a, b: (1, 1),
-        trend=trends.add,
+        monotonicity=monotonicity.add,
         interval=intervals.rounded(intervals.add, unsigned=intervals.if_arguments_are),
         affine=affine_forms.add,
         logarithm=logarithms.of_sum,
@@ -107,7 +107,7 @@ OPERATOR_RECORDS = (
         derivative=smooth(lambda a, b, y: 1, lambda a, b, y: -1),
         pieces=Pieces.ONE,
         direction=lambda a, b: (1, -1),
-        trend=trends.subtract,
+        monotonicity=monotonicity.subtract,
         interval=intervals.rounded(intervals.subtract),
         affine=affine_forms.subtract,
         logarithm=logarithms.of_difference,
@@ -127,7 +127,7 @@ OPERATOR_RECORDS = (
         derivative=smooth(lambda a, b, y: b, lambda a, b, y: a),
         pieces=Pieces.ONE,
         direction=lambda a, b: (b.known_sign, a.known_sign),
-        trend=trends.multiply,
+        monotonicity=monotonicity.multiply,
         interval=intervals.rounded(intervals.multiply, unsigned=intervals.if_arguments_are),
         affine=affine_forms.multiply,
         logarithm=logarithms.of_product,
@@ -148,7 +148,7 @@ OPERATOR_RECORDS = (
         derivative=smooth(lambda a, b, y: 1 / b, lambda a, b, y: -(y / b)),
         pieces=Pieces.ONE,
         direction=lambda a, b: (b.known_sign, 0),
-        trend=trends.divide,
+        monotonicity=monotonicity.divide,
         interval=intervals.rounded(intervals.divide, unsigned=intervals.if_arguments_are),
         affine=affine_forms.divide,
         logarithm=logarithms.of_quotient,
@@ -168,7 +168,7 @@ OPERATOR_RECORDS = (
         derivative=smooth(_power_by_base, lambda a, b, y: y * call("log", a)),
         pieces=Pieces.ONE,
         direction=None,
-        trend=trends.power,
+        monotonicity=monotonicity.power,
         interval=intervals.rounded(
             intervals.power, unsigned=intervals.if_base_is_or_even, nan=intervals.nan_may_vanish
         ),
@@ -190,7 +190,7 @@ OPERATOR_RECORDS = (
         derivative=smooth(lambda a, y: -1),
         pieces=Pieces.ONE,
         direction=lambda a: (-1,),
-        trend=trends.negate,
+        monotonicity=monotonicity.negate,
         interval=intervals.exact(intervals.negate),
         affine=affine_forms.negate,
         logarithm=logarithms.of_negation,
@@ -213,7 +213,7 @@ OPERATOR_RECORDS = (
         derivative=branching(lambda a, b, y: b, lambda a, b, y: a),
         pieces=Pieces.ONE,
         direction=None,
-        trend=None,
+        monotonicity=None,
         # Derivatives are never bounded, so this and the next two need no bounds.
         interval=intervals.unbounded,
         affine=affine_forms.interval_alone,
@@ -234,7 +234,7 @@ OPERATOR_RECORDS = (
         derivative=smooth(lambda a, y: call("trigamma", a)),
         pieces=Pieces.ONE,
         direction=None,
-        trend=None,
+        monotonicity=None,
         interval=intervals.unbounded,
         affine=affine_forms.interval_alone,
         logarithm=None,
@@ -255,7 +255,7 @@ OPERATOR_RECORDS = (
         derivative=None,
         pieces=Pieces.ONE,
         direction=None,
-        trend=None,
+        monotonicity=None,
         interval=intervals.unbounded,
         affine=affine_forms.interval_alone,
         logarithm=None,
@@ -277,7 +277,7 @@ OPERATOR_RECORDS = (
         derivative=None,
         pieces=Pieces.ONE,
         direction=None,
-        trend=None,
+        monotonicity=None,
         interval=intervals.rounded(intervals.log_add_exp),
         affine=affine_forms.log_add_exp,
         logarithm=None,

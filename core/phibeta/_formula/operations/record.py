@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from phibeta._formula.rules.intervals import IntervalRule
     from phibeta._formula.rules.latex import Latex
     from phibeta._formula.rules.logarithms import LogTerms
-    from phibeta._formula.rules.trends import Trend
+    from phibeta._formula.rules.monotonicity import Monotonicity
 
 # How tightly each part of a formula's text binds, from the loosest.
 OR, AND, COMPARISON, SUM, PRODUCT, PREFIX, POWER, ATOM = range(1, 9)
@@ -112,7 +112,7 @@ class Operation(NamedTuple):
     # None claims nothing. Then a kink inside it is split by its switch, which gives the same region in more pieces.
     direction: Callable[..., tuple[int, ...]] | None
     # Along which variables it rises and falls, over given ranges. With None, a formula is not taken to be monotonic.
-    trend: Callable[..., Trend] | None
+    monotonicity: Callable[..., Monotonicity] | None
     # Its bounds over boxes, by interval arithmetic and by affine arithmetic.
     interval: IntervalRule
     affine: AffineRule

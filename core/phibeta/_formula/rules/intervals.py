@@ -31,10 +31,6 @@ class Interval(NamedTuple):
     always_nan: Any = np.False_
 
     @property
-    def doubt(self) -> Any:  # TEMPORARY alias
-        return self.maybe_nan
-
-    @property
     def ends(self) -> tuple[Any, Any]:
         return self.low, self.high
 

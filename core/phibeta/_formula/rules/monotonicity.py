@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 
-class Trend(NamedTuple):
+class Monotonicity(NamedTuple):
     """A value's range, and the variables along which it may rise, may fall, and may not be linear."""
 
     low: float
@@ -24,31 +24,33 @@ class Trend(NamedTuple):
         return self.rising | self.falling
 
 
-def monotone(function: Callable[[float], float]) -> Callable[[Trend], Trend]:
+def monotone(function: Callable[[float], float]) -> Callable[[Monotonicity], Monotonicity]:
     """The rule of a function that only rises or only falls, wherever it is defined."""
     return lambda x: _mapped(x, function)
 
 
-def _mapped(x: Trend, function: Callable[[float], float]) -> Trend:
+def _mapped(x: Monotonicity, function: Callable[[float], float]) -> Monotonicity:
     at_low, at_high = function(x.low), function(x.high)
     if at_low <= at_high:
-        return Trend(at_low, at_high, rising=x.rising, falling=x.falling, nonlinear=x.variables)
-    return Trend(at_high, at_low, rising=x.falling, falling=x.rising, nonlinear=x.variables)
+        return Monotonicity(at_low, at_high, rising=x.rising, falling=x.falling, nonlinear=x.variables)
+    return Monotonicity(at_high, at_low, rising=x.falling, falling=x.rising, nonlinear=x.variables)
 
 
-def add(a: Trend, b: Trend) -> Trend:
-    return Trend(a.low + b.low, a.high + b.high, a.rising | b.rising, a.falling | b.falling, a.nonlinear | b.nonlinear)
+def add(a: Monotonicity, b: Monotonicity) -> Monotonicity:
+    return Monotonicity(
+        a.low + b.low, a.high + b.high, a.rising | b.rising, a.falling | b.falling, a.nonlinear | b.nonlinear
+    )
 
 
-def negate(a: Trend) -> Trend:
-    return multiply(a, Trend(-1, -1))
+def negate(a: Monotonicity) -> Monotonicity:
+    return multiply(a, Monotonicity(-1, -1))
 
 
-def subtract(a: Trend, b: Trend) -> Trend:
+def subtract(a: Monotonicity, b: Monotonicity) -> Monotonicity:
     return add(a, negate(b))
 
 
-def multiply(a: Trend, b: Trend) -> Trend:
+def multiply(a: Monotonicity, b: Monotonicity) -> Monotonicity:
     """By the product rule, each factor's slope counts with the sign of the other factor."""
     rising = falling = frozenset[str]()
     for factor, other in ((a, b), (b, a)):
@@ -60,27 +62,27 @@ def multiply(a: Trend, b: Trend) -> Trend:
             falling |= factor.rising
     corners = (a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high)
     nonlinear = a.nonlinear | b.nonlinear | (a.variables & b.variables)
-    return Trend(min(corners), max(corners), rising, falling, nonlinear)
+    return Monotonicity(min(corners), max(corners), rising, falling, nonlinear)
 
 
-def divide(a: Trend, b: Trend) -> Trend:
+def divide(a: Monotonicity, b: Monotonicity) -> Monotonicity:
     if b.low <= 0 <= b.high:
         raise ZeroDivisionError
     return multiply(a, _mapped(b, lambda value: 1 / value))
 
 
-def power(base: Trend, exponent: Trend) -> Trend:
+def power(base: Monotonicity, exponent: Monotonicity) -> Monotonicity:
     if base.low >= 0 and exponent.low == exponent.high:
         return _mapped(base, lambda value: math.pow(value, exponent.low))
     return _mapped(multiply(_mapped(base, math.log), exponent), math.exp)
 
 
-def extreme(choose: Callable[[float, float], float]) -> Callable[[Trend, Trend], Trend]:
+def extreme(choose: Callable[[float, float], float]) -> Callable[[Monotonicity, Monotonicity], Monotonicity]:
     """The rule of the minimum or the maximum."""
 
-    def rule(a: Trend, b: Trend) -> Trend:
+    def rule(a: Monotonicity, b: Monotonicity) -> Monotonicity:
         rising = a.rising | b.rising
         falling = a.falling | b.falling
-        return Trend(choose(a.low, b.low), choose(a.high, b.high), rising, falling, nonlinear=rising | falling)
+        return Monotonicity(choose(a.low, b.low), choose(a.high, b.high), rising, falling, nonlinear=rising | falling)
 
     return rule
