@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         BLUE,
         COLOURS,
         GREY,
+        LONGEST_FIGURE_TITLE,
         RED,
         SMALL,
         NothingToPlot,

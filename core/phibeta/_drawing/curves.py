@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from phibeta._base import Array, InputError, Output, PathLike, presentation, show, unknown
+from phibeta._base import Array, Chart, InputError, Output, PathLike, presentation, show, unknown
 from phibeta._drawing.figure import COLOURS, GREY, MARKERS, NothingToPlot, axes, finish, legend, legend_beside, literal
 from phibeta._drawing.grid import combined, distinguishing, evenly, is_text, levels
 
+# More points on a curve would not show at a figure's size, and would swell its file.
 _MOST_POINTS = 1000
-_MOST_NAMES = 40
+# More markers would hide the line that they name.
 _MOST_MARKERS = 13
+# Each name on the axis adds to the figure's height, in inches. With more than these it would outgrow a page.
+_MOST_NAMES = 40
+_HEIGHT_OF_A_NAME = 0.24
+_HEIGHT_AROUND_NAMES = 1.5
+# A longer legend would cover the curves, so it goes beside them. Its entries are cut to leave the axes their room.
+_MOST_ENTRIES_INSIDE = 4
+_MOST_LINES_IN_ENTRY = 3
+_LONGEST_LINE_IN_ENTRY = 32
+# A curve that varies by less than this share of its size is flat, and gets a margin of the second share.
+_FLAT = 1e-3
+_MARGIN_IF_FLAT = 0.05
 _ANSWERS = {"beta": "reliability index β", "pf": "failure probability $p_f$"}
 # A study's own parameters may have these names and other meanings, so they are for codes' results alone.
 _CODE_TERMS = {
@@ -26,7 +39,35 @@ _CODE_TERMS = {
     "slenderness": "slenderness λ",
     "target_beta": "target β",
 }
+# For a code's answer, the column that is drawn beside it as a dashed line, and that line's label.
 _GUIDES = {"beta": ("target_beta", "target"), "phi": ("phi_recommended", "recommended")}
+
+
+class _Layout(NamedTuple):
+    """Which situations go where. `positions` are the levels of x, and have the shape (situations,) as a column has.
+
+    `series` name the columns that tell the curves apart. Of `count` curves, `drawn` has the rows of each that is shown.
+    """
+
+    chart: Chart
+    x: str
+    y: str
+    positions: Array
+    series: list[str]
+    count: int
+    drawn: list[Array]
+
+    @property
+    def x_values(self) -> Array:
+        return self.chart.columns[self.x]
+
+    @property
+    def y_values(self) -> Array:
+        return self.chart.columns[self.y]
+
+    @property
+    def by_name(self) -> bool:
+        return is_text(self.x_values)
 
 
 def curves(
@@ -55,61 +96,95 @@ def curves(
     >>> import phibeta as pb
     >>> figure = pb.plots.curves(pb.sweep(pb.load("r-minus-s"), {"R.mean": [4, 5, 6]}), y="pf")
     """
-    chart = presentation(result).chart if isinstance(result, Output) else None
-    if chart is None:
-        raise InputError(f"plots.curves takes a batch, such as an Assessment or a Sweep, not {type(result).__name__}")
-    columns, main, solved, is_study = chart()
-    if not columns or len(next(iter(columns.values()))) < 2:
-        raise NothingToPlot("a curve needs several situations: give a list of values, such as load ratios")
-    y = main if y is None else y
-    if not y:
-        raise NothingToPlot("this result has no column of numbers")
-    for name in (x, y):
-        if name is not None and name not in columns:
-            raise unknown("column", name, columns)
-    if not is_text(columns[y]) and not np.isfinite(columns[y]).any():
-        raise NothingToPlot(f"no situation has a value of {y}")
-    if is_text(columns[y]):
-        raise InputError(f"y must be a column of numbers, and {y} is not")
-    others = {name: column for name, column in columns.items() if name != y}
-    x = _main_input(others) if x is None else x
-    positions = levels(columns[x])
-    series = distinguishing(others, positions)
-    which = levels(functools.reduce(combined, series.values(), np.zeros_like(positions)))
-    by_name, notes = is_text(columns[x]), []
-    if by_name and positions.max() >= _MOST_NAMES:
-        notes.append(f"The first {_MOST_NAMES} of {positions.max() + 1:,} values of {x} are drawn.")
-    drawn = [np.flatnonzero(which == each) for each in evenly(which.max() + 1, len(COLOURS))]
-    if len(drawn) <= which.max():
-        notes.append(f"{len(drawn)} of {which.max() + 1:,} curves are drawn.")
-    if not by_name and max(map(len, drawn)) > _MOST_POINTS:
-        notes.append(f"Curves are thinned to {_MOST_POINTS:,} points.")
-    if missing := int(np.isnan(columns[y]).sum()):
-        notes.append(f"{missing:,} of {len(which):,} situations have no value.")
-
-    if by_name:
-        ax = _draw_by_name(ax, columns, x, y, positions, {_label(columns, series, each[0]): each for each in drawn})
-        ax.set_xlabel(_axis_label(y, is_study))
+    chart = _chart_of(result)
+    x, y = _chosen_columns(chart, x, y)
+    layout = _layout(chart, x, y)
+    notes = _omissions(layout)
+    if layout.by_name:
+        ax = _draw_by_name(ax, layout)
     else:
-        ax = axes(ax)
-        drawn = [rows[np.argsort(positions[rows], kind="stable")][evenly(len(rows), _MOST_POINTS)] for rows in drawn]
-        _draw_curves(ax, columns, x, y, series, drawn, is_study)
-        notes += _draw_intervals(ax, solved, columns[x], y, drawn) if is_study else []
-    crowded = by_name or len(drawn) > 4 or len(series) > 1
-    if crowded:
+        layout = _sorted_and_thinned(layout)
+        ax = _draw_curves(ax, layout)
+        if chart.is_study and chart.solved.pf_interval is not None and y in _ANSWERS:
+            _draw_intervals(ax, layout)
+            notes.append("Bands are 95 % intervals.")
+    is_crowded = layout.by_name or len(layout.drawn) > _MOST_ENTRIES_INSIDE or len(layout.series) > 1
+    if is_crowded:
         legend_beside(ax)
     else:
         legend(ax)
-    return finish(ax, solved, path, notes, narrow=crowded)
+    return finish(ax, chart.solved, path, notes, narrow=is_crowded)
+
+
+def _chart_of(result: Any) -> Chart:
+    make_chart = presentation(result).chart if isinstance(result, Output) else None
+    if make_chart is None:
+        raise InputError(f"plots.curves takes a batch, such as an Assessment or a Sweep, not {type(result).__name__}")
+    chart = make_chart()
+    if not chart.columns or len(next(iter(chart.columns.values()))) < 2:
+        raise NothingToPlot("a curve needs several situations: give a list of values, such as load ratios")
+    return chart
+
+
+def _chosen_columns(chart: Chart, x: str | None, y: str | None) -> tuple[str, str]:
+    """x and y, checked, or their defaults."""
+    y = chart.main if y is None else y
+    if not y:
+        raise NothingToPlot("this result has no column of numbers")
+    for name in (x, y):
+        if name is not None and name not in chart.columns:
+            raise unknown("column", name, chart.columns)
+    if is_text(chart.columns[y]):
+        raise InputError(f"y must be a column of numbers, and {y} is not")
+    if not np.isfinite(chart.columns[y]).any():
+        raise NothingToPlot(f"no situation has a value of {y}")
+    return _main_input(_columns_but(chart, y)) if x is None else x, y
+
+
+def _columns_but(chart: Chart, y: str) -> dict[str, Array]:
+    return {name: column for name, column in chart.columns.items() if name != y}
 
 
 def _main_input(columns: Mapping[str, Array]) -> str:
-    counts = {name: each.max() + 1 for name, each in distinguishing(columns).items()}
+    counts = {name: column_levels.max() + 1 for name, column_levels in distinguishing(columns).items()}
     if not counts:
         raise NothingToPlot("no input varies, so there is no curve")
     # Names go on the axis only if there are too many for a curve each, or nothing else varies.
     eligible = [name for name, count in counts.items() if not is_text(columns[name]) or count > len(COLOURS)]
     return max(eligible or counts, key=counts.__getitem__)
+
+
+def _layout(chart: Chart, x: str, y: str) -> _Layout:
+    positions = levels(chart.columns[x])
+    series = distinguishing(_columns_but(chart, y), positions)
+    curve_of_row = levels(functools.reduce(combined, series.values(), np.zeros_like(positions)))
+    count = curve_of_row.max() + 1
+    drawn = [np.flatnonzero(curve_of_row == curve) for curve in evenly(count, len(COLOURS))]
+    return _Layout(chart, x, y, positions, list(series), count, drawn)
+
+
+def _sorted_and_thinned(layout: _Layout) -> _Layout:
+    drawn = []
+    for rows in layout.drawn:
+        along_x = rows[np.argsort(layout.positions[rows], kind="stable")]
+        drawn.append(along_x[evenly(len(rows), _MOST_POINTS)])
+    return layout._replace(drawn=drawn)
+
+
+def _omissions(layout: _Layout) -> list[str]:
+    """Notes on what the figure leaves out."""
+    notes = []
+    x_count = layout.positions.max() + 1
+    if layout.by_name and x_count > _MOST_NAMES:
+        notes.append(f"The first {_MOST_NAMES} of {x_count:,} values of {layout.x} are drawn.")
+    if len(layout.drawn) < layout.count:
+        notes.append(f"{len(layout.drawn)} of {layout.count:,} curves are drawn.")
+    if not layout.by_name and max(map(len, layout.drawn)) > _MOST_POINTS:
+        notes.append(f"Curves are thinned to {_MOST_POINTS:,} points.")
+    missing = int(np.isnan(layout.y_values).sum())
+    if missing:
+        notes.append(f"{missing:,} of {len(layout.y_values):,} situations have no value.")
+    return notes
 
 
 def _axis_label(name: str, is_study: bool) -> str:
@@ -118,78 +193,83 @@ def _axis_label(name: str, is_study: bool) -> str:
     return (_ANSWERS | _CODE_TERMS).get(name) or literal(name.replace("_", " "))
 
 
-def _label(columns: Mapping[str, Array], series: Mapping[str, Array], row: int, is_study: bool = False) -> str:
-    parts = []
-    for name in series:
-        term = name if is_study else name.replace("_", " ").replace("phi", "φ").replace("beta", "β")
-        parts.append(str(columns[name][row]) if is_text(columns[name]) else f"{term} = {show(columns[name][row])}")
-    return ",\n".join(literal(part, 32) for part in parts[:3]) + ", …" * (len(parts) > 3)
+def _legend_entry(layout: _Layout, row: int, as_typed: bool) -> str:
+    """What sets one row's curve apart. Unless they are to stay `as_typed`, names are written as words and symbols."""
+    lines = []
+    for name in layout.series[:_MOST_LINES_IN_ENTRY]:
+        column = layout.chart.columns[name]
+        term = name if as_typed else name.replace("_", " ").replace("phi", "φ").replace("beta", "β")
+        line = str(column[row]) if is_text(column) else f"{term} = {show(column[row])}"
+        lines.append(literal(line, _LONGEST_LINE_IN_ENTRY))
+    entry = ",\n".join(lines)
+    return entry + ", …" if len(layout.series) > _MOST_LINES_IN_ENTRY else entry
 
 
-def _draw_curves(
-    ax: Axes,
-    columns: Mapping[str, Array],
-    x: str,
-    y: str,
-    series: Mapping[str, Array],
-    drawn: list[Array],
-    is_study: bool,
-) -> None:
-    guide, guide_label = _GUIDES.get(y, ("", ""))
-    has_guide = not is_study and guide in columns.keys() - {x, *series}
-    for index, rows in enumerate(drawn):
-        label = _label(columns, series, rows[0], is_study) or "computed" * has_guide
-        _draw_curve(ax, columns[x][rows], columns[y][rows], index, label)
+def _draw_curves(ax: Axes | None, layout: _Layout) -> Axes:
+    ax = axes(ax)
+    is_study = layout.chart.is_study
+    guide, guide_label = _GUIDES.get(layout.y, ("", ""))
+    has_guide = not is_study and guide in layout.chart.columns.keys() - {layout.x, *layout.series}
+    for index, rows in enumerate(layout.drawn):
+        label = _legend_entry(layout, rows[0], as_typed=is_study)
+        if has_guide and not label:
+            label = "computed"
+        _draw_curve(ax, layout.x_values[rows], layout.y_values[rows], index, label)
     if has_guide:
-        _draw_guide(ax, columns[x], columns[guide], drawn, guide_label)
-    if y == "pf" and (columns[y] > 0).any():
+        _draw_guide(ax, layout, layout.chart.columns[guide], guide_label)
+    if layout.y == "pf" and (layout.y_values > 0).any():
         ax.set_yscale("log")
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
-        _widen_if_flat(ax, columns[y])
+        _widen_if_flat(ax)
     ax.locator_params(axis="x", nbins=7)
-    ax.set(xlabel=_axis_label(x, is_study), ylabel=_axis_label(y, is_study))
+    ax.set(xlabel=_axis_label(layout.x, is_study), ylabel=_axis_label(layout.y, is_study))
+    return ax
 
 
 def _draw_curve(ax: Axes, x: Array, y: Array, index: int, label: str) -> None:
     # A point between two gaps has no line, so it needs its marker.
     gaps = np.isnan(np.concatenate([[np.nan], y, [np.nan]]))
     marked = gaps[:-2] & gaps[2:]
-    marked[:: -(-len(x) // _MOST_MARKERS)] = True
+    marked[:: math.ceil(len(x) / _MOST_MARKERS)] = True
     ax.plot(x, y, color=COLOURS[index], marker=MARKERS[index], markersize=4.5, markevery=marked.tolist(), label=label)
 
 
-def _draw_by_name(
-    ax: Axes | None, columns: Mapping[str, Array], x: str, y: str, positions: Array, drawn: Mapping[str, Array]
-) -> Axes:
-    names = columns[x][np.unique(positions, return_index=True)[1][:_MOST_NAMES]]
-    ax = axes(ax, 1.5 + 0.24 * len(names))
-    for index, (label, rows) in enumerate(drawn.items()):
-        rows = rows[positions[rows] < _MOST_NAMES]
-        ax.plot(columns[y][rows], positions[rows], MARKERS[index], color=COLOURS[index], markersize=5, label=label)
+def _draw_by_name(ax: Axes | None, layout: _Layout) -> Axes:
+    """A dot plot: the names run down the side, and the values across."""
+    _, first_rows = np.unique(layout.positions, return_index=True)
+    names = layout.x_values[first_rows[:_MOST_NAMES]]
+    ax = axes(ax, _HEIGHT_AROUND_NAMES + _HEIGHT_OF_A_NAME * len(names))
+    by_label = {_legend_entry(layout, rows[0], as_typed=False): rows for rows in layout.drawn}
+    for index, (label, rows) in enumerate(by_label.items()):
+        shown = rows[layout.positions[rows] < _MOST_NAMES]
+        values, positions = layout.y_values[shown], layout.positions[shown]
+        ax.plot(values, positions, MARKERS[index], color=COLOURS[index], markersize=5, label=label)
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.set_xlabel(_axis_label(layout.y, layout.chart.is_study))
     return ax
 
 
-def _draw_intervals(ax: Axes, result: Any, x: Array, y: str, drawn: list[Array]) -> list[str]:
-    if result.pf_interval is None or y not in _ANSWERS:
-        return []
-    for colour, rows in zip(COLOURS, drawn, strict=False):
-        ends = [np.ravel(each)[rows] for each in result.pf_interval]
-        lower, upper = ends if y == "pf" else [-special.ndtri(each) for each in ends]
-        ax.fill_between(x[rows], lower, upper, color=colour, alpha=0.18, linewidth=0)
-    return ["Bands are 95 % intervals."]
+def _draw_intervals(ax: Axes, layout: _Layout) -> None:
+    for colour, rows in zip(COLOURS, layout.drawn, strict=False):
+        ends = [np.ravel(end)[rows] for end in layout.chart.solved.pf_interval]
+        if layout.y == "beta":
+            ends = [-special.ndtri(end) for end in ends]
+        ax.fill_between(layout.x_values[rows], ends[0], ends[1], color=colour, alpha=0.18, linewidth=0)
 
 
-def _draw_guide(ax: Axes, x: Array, guide: Array, drawn: list[Array], label: str) -> None:
-    distinct = {(x[rows].tobytes(), guide[rows].tobytes()): rows for rows in drawn}
+def _draw_guide(ax: Axes, layout: _Layout, guide: Array, label: str) -> None:
+    """Curves that share their guide get one line, and only the first line is in the legend."""
+    x = layout.x_values
+    distinct = {(x[rows].tobytes(), guide[rows].tobytes()): rows for rows in layout.drawn}
     for index, rows in enumerate(distinct.values()):
         ax.plot(x[rows], guide[rows], color=GREY, linestyle="--", linewidth=1.1, label="" if index else label)
 
 
-def _widen_if_flat(ax: Axes, values: Array) -> None:
+def _widen_if_flat(ax: Axes) -> None:
     """A solver's tolerance must not fill the page."""
     low, high = ax.get_ylim()
-    if np.isfinite(values).any() and high - low < 1e-3 * abs(high):
-        ax.set_ylim(low - 0.05 * abs(high), high + 0.05 * abs(high))
+    if high - low < _FLAT * abs(high):
+        margin = _MARGIN_IF_FLAT * abs(high)
+        ax.set_ylim(low - margin, high + margin)

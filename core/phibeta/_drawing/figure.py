@@ -6,7 +6,7 @@ import io
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,11 +20,33 @@ MARKERS = "os^DvPX*"
 BLUE, RED, GREEN = COLOURS[:3]
 GREY = "#555555"
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
+# In inches: about the width of a page's text.
 WIDTH = 6.4
+HEIGHT = 4.0
+# Sizes of type, in points.
 SMALL = 8.5
+_TITLE_SIZE = 10.5
+_NOTE_SIZE = 8
+# In characters. Longer text would squeeze the axes out of the figure.
+LONGEST_FIGURE_TITLE = 130
+_LONGEST_NOTES = 400
+# A saved image is fine enough to print, and a notebook's is about the size of its column.
 _DPI = 200
+_NOTEBOOK_DPI = 110
 # Without a date, the same plot saved twice differs less.
 _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+class _LineLengths(NamedTuple):
+    """The characters that fit on a line of the title, and of the notes."""
+
+    title: int
+    notes: int
+
+
+_ACROSS_FIGURE = _LineLengths(72, 90)
+_ACROSS_AXES = _LineLengths(66, 80)
+_ACROSS_NARROW_AXES = _LineLengths(50, 64)
 
 
 class NothingToPlot(InputError):
@@ -35,7 +57,7 @@ class NotebookFigure(Figure):
     """Jupyter shows a plain Figure only once pyplot has been used."""
 
     def _repr_png_(self) -> bytes:
-        return image(self, "png", dpi=110)
+        return image(self, "png", dpi=_NOTEBOOK_DPI)
 
 
 def require_kind(result: Any, plot: str, *kinds: str) -> None:
@@ -48,7 +70,8 @@ def new_figure(height: float) -> Figure:
     return NotebookFigure(figsize=(WIDTH, height), layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08))
 
 
-def axes(ax: Axes | None, height: float = 4.0, grid: Any = "both") -> Axes:
+def axes(ax: Axes | None, height: float = HEIGHT, grid: Any = "both") -> Axes:
+    """The given axes, or those of a new figure, in the common look."""
     ax = new_figure(height).add_subplot() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)
@@ -61,7 +84,9 @@ def literal(text: Any, longest: int = 40, line: int | None = None) -> str:
     """Text that Matplotlib prints as it is: $ would start a formula, and a legend hides what starts with _."""
     shown = "".join(sign if sign.isprintable() else " " for sign in shorten(str(text), longest))
     shown = textwrap.fill(shown, line) if line else shown
-    return "\u200b" * shown.startswith("_") + shown.replace("$", r"\$")
+    if shown.startswith("_"):
+        shown = "\u200b" + shown
+    return shown.replace("$", r"\$")
 
 
 def legend(ax: Axes, **placement: Any) -> None:
@@ -75,32 +100,47 @@ def legend_beside(ax: Axes) -> None:
 
 def finish(ax: Axes, result: Any, path: PathLike | None, notes: Sequence[str] = (), *, narrow: bool = False) -> Figure:
     """Add the title and the notes, and save. They are centred on the axes, so `narrow` axes get shorter lines."""
-    ax.set_title(literal(getattr(result, "title", ""), 130, 50 if narrow else 66), fontsize=10.5)
-    if text := " ".join([*doubt(result), *notes]):
-        under: dict[str, Any] = {"xycoords": ax.xaxis.label, "xytext": (0, -6), "textcoords": "offset points"}
-        colour = GREY if result.ok else RED
-        ax.annotate(
-            literal(text, 400, 64 if narrow else 80), (0.5, 0), ha="center", va="top", fontsize=8, color=colour, **under
-        )
+    lines = _ACROSS_NARROW_AXES if narrow else _ACROSS_AXES
+    add_title(ax, result, lines.title)
+    text = _notes_text(result, notes, lines.notes)
+    if text:
+        under_label: dict[str, Any] = {"xycoords": ax.xaxis.label, "xytext": (0, -6), "textcoords": "offset points"}
+        ax.annotate(text, (0.5, 0), ha="center", va="top", **_note_style(result), **under_label)
     figure: Any = ax.figure
+    # The axes may lie in a subfigure.
     return save(figure.figure, path)
 
 
 def finish_panels(figure: Figure, result: Any, notes: Sequence[str] = ()) -> Figure:
     """The same for a figure of several axes."""
-    figure.suptitle(literal(getattr(result, "title", ""), 130, 72), fontsize=10.5)
+    figure.suptitle(_title_text(result, _ACROSS_FIGURE.title), fontsize=_TITLE_SIZE)
     return with_notes(figure, result, notes)
 
 
+def add_title(ax: Axes, result: Any, line: int = _ACROSS_FIGURE.title) -> None:
+    ax.set_title(_title_text(result, line), fontsize=_TITLE_SIZE)
+
+
 def with_notes(figure: Figure, result: Any, notes: Sequence[str]) -> Figure:
-    if text := " ".join([*doubt(result), *notes]):
-        figure.supxlabel(literal(text, 400, 90), fontsize=8, color=GREY if result.ok else RED)
+    text = _notes_text(result, notes, _ACROSS_FIGURE.notes)
+    if text:
+        figure.supxlabel(text, **_note_style(result))
     return figure
 
 
-def doubt(result: Any) -> list[str]:
-    """A plot travels without its report, so it carries the status itself."""
-    return [] if result.ok else [f"Not a trustworthy answer: {getattr(result, 'status', 'see the warnings')}."]
+def _title_text(result: Any, line: int) -> str:
+    return literal(getattr(result, "title", ""), LONGEST_FIGURE_TITLE, line)
+
+
+def _notes_text(result: Any, notes: Sequence[str], line: int) -> str:
+    """A plot travels without its report, so it carries a bad status itself."""
+    if not result.ok:
+        notes = [f"Not a trustworthy answer: {getattr(result, 'status', 'see the warnings')}.", *notes]
+    return literal(" ".join(notes), _LONGEST_NOTES, line)
+
+
+def _note_style(result: Any) -> dict[str, Any]:
+    return {"fontsize": _NOTE_SIZE, "color": GREY if result.ok else RED}
 
 
 def image(figure: Figure, kind: str, dpi: int = _DPI) -> bytes:

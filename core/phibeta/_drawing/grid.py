@@ -19,21 +19,24 @@ def levels(column: Array) -> Array:
     if not is_text(column):
         return np.unique(column, return_inverse=True)[1]
     seen: dict[Any, int] = {}
-    return np.fromiter((seen.setdefault(each, len(seen)) for each in column.tolist()), int, len(column))
+    return np.fromiter((seen.setdefault(text, len(seen)) for text in column.tolist()), int, len(column))
 
 
 def distinguishing(columns: Mapping[str, Array], known: Array | None = None) -> dict[str, Array]:
     """The levels of each column that tells apart rows which `known` and the columns before it do not."""
-    found = {}
+    chosen = {}
     for name, column in columns.items():
-        known = np.zeros(len(column), int) if known is None else known
+        if known is None:
+            known = np.zeros(len(column), int)
         if known.max() + 1 == len(column):
+            # Every row is already told apart.
             break
-        own = levels(column)
-        finer = combined(known, own)
+        column_levels = levels(column)
+        finer = combined(known, column_levels)
         if finer.max() > known.max():
-            found[name], known = own, finer
-    return found
+            chosen[name] = column_levels
+            known = finer
+    return chosen
 
 
 def combined(first: Array, second: Array) -> Array:

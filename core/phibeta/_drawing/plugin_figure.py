@@ -1,4 +1,4 @@
-"""A plugin's figure, in the same dress as the others."""
+"""A plugin's figure, with the same look, title and notes as the others."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from phibeta._base import Output
-from phibeta._drawing.figure import axes, literal, new_figure, with_notes
+from phibeta._drawing.figure import HEIGHT, add_title, axes, new_figure, with_notes
 
 if TYPE_CHECKING:
     from phibeta._host import Plot
 
 
 def plugin_figure(plot: Plot, result: Output) -> Figure:
-    figure = new_figure(4.0)
+    figure = new_figure(HEIGHT)
     note = plot.draw(result, figure)
     for ax in figure.axes:
         axes(ax)
     if figure.axes and not figure.axes[0].get_title():
-        figure.axes[0].set_title(literal(getattr(result, "title", ""), 130, 72), fontsize=10.5)
+        add_title(figure.axes[0], result)
     return with_notes(figure, result, [note] if note else [])

@@ -13,6 +13,7 @@ from phibeta._host import registry
 
 
 def main_plot(output: Output, path: PathLike | None) -> Figure:
+    """The first of the result's figures that can be drawn."""
     reasons = []
     for _, draw in drawings(output):
         try:
@@ -21,7 +22,8 @@ def main_plot(output: Output, path: PathLike | None) -> Figure:
             reasons.append(str(reason))
         else:
             return save(figure, path)
-    raise NothingToPlot(f"there is no plot: {reasons[0] if reasons else f'this {output.kind} is only a table'}")
+    why = reasons[0] if reasons else f"this {output.kind} is only a table"
+    raise NothingToPlot(f"there is no plot: {why}")
 
 
 def drawings(output: Output) -> Iterator[Drawing]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -13,56 +13,82 @@ from markupsafe import Markup
 from phibeta._base import Presentation, Table, shorten, show
 from phibeta._distributions import given_numbers, made_from
 from phibeta._formula import Notation, is_sympy, symbol
-from phibeta._problem import Problem, System, anatomy
+from phibeta._problem import TEXT_KEYS, Problem, Situations, System, anatomy
 from phibeta._report.life_inputs import life_inputs
 from phibeta._report.typeset import LONGEST, Typesetter
 from phibeta._workers import Model
 
+# A generated study may have thousands of formulas, or one of any length. The page says what it leaves out.
 _MOST_FORMULAS = 60
 _LONGEST_TEXT = 3000
-_TEXT_KEYS = ("dist", "statistic", "source")
+_LONGEST_LIST = 300
+# LaTeX is usually at least twice as long as the text, so a longer formula than this is not worth converting.
+_LONGEST_TO_SET = LONGEST / 2
+# The table of variables has a column for each of these but the bias, which follows from them.
 _MOMENTS = {"mean", "std", "cov", "nominal", "bias"}
+_WEIGHT_DECIMALS = 4
+
+
+class _NamedFormula(NamedTuple):
+    """`latex` is the name in LaTeX, and empty if that is no word. `source` is what the user gave."""
+
+    name: str
+    latex: str
+    source: Any
 
 
 def formulas(problem: Problem, typeset: Typesetter) -> tuple[list[Markup], list[str]]:
-    """The limit state and what it names, and notes on them."""
-    notation = Notation(
-        [*problem.variables, *problem.parameters, *problem.define, *"t" * _has_time(problem)], problem.models
-    )
+    """Return a line for the limit state and for each formula that it names, and notes on them."""
+    names = [*problem.variables, *problem.parameters, *problem.define]
+    if _has_time(problem):
+        names.append("t")
+    notation = Notation(names, problem.models)
     named = list(_named_formulas(problem))
-    notes = [_failure_rule(problem)]
-    if problem.undefined:
-        notes.append(f"Where g is undefined, it counts as {problem.undefined}.")
-    if len(named) > _MOST_FORMULAS:
-        notes.append(f"The first {_MOST_FORMULAS} of {len(named):,} formulas are shown.")
-    lines = []
-    for name, latex, source in named[:_MOST_FORMULAS]:
-        text = _as_text(source)
-        if len(text) > _LONGEST_TEXT:
-            notes.append(f"Of the {len(text):,} characters of {shorten(name)}, the first {_LONGEST_TEXT:,} are shown.")
-        pieces = _pieces(source, notation) if latex and len(text) <= LONGEST / 2 else []
-        lines.append(typeset([f"{latex} =", *pieces] if pieces else [], f"{name} = {shorten(text, _LONGEST_TEXT)}"))
-    if problem.models:
-        notes.append(f"Computed by a model: {shorten(', '.join(problem.models), 300)}.")
-    return lines, notes
+    lines = [_line(formula, notation, typeset) for formula in named[:_MOST_FORMULAS]]
+    return lines, list(_notes(problem, named))
 
 
-def _named_formulas(problem: Problem) -> Iterator[tuple[str, str, Any]]:
-    """Each one's name as text and as LaTeX, and what was given. A name that is no word has no LaTeX."""
+def _named_formulas(problem: Problem) -> Iterator[_NamedFormula]:
     if isinstance(problem.g, System):
         for name, source in problem.g.components.items():
-            subscript = str(name).replace("_", r"\_")
-            yield f"g[{name}]", rf"g_{{\mathrm{{{subscript}}}}}" if re.fullmatch(r"\w+", str(name)) else "", source
+            yield _NamedFormula(f"g[{name}]", _component_symbol(str(name)), source)
     elif problem.g is None:
-        yield "resistance", symbol("resistance"), problem.resistance
-        yield "load", symbol("load"), problem.load
+        yield _NamedFormula("resistance", symbol("resistance"), problem.resistance)
+        yield _NamedFormula("load", symbol("load"), problem.load)
     else:
-        yield "g", "g", problem.g
+        yield _NamedFormula("g", "g", problem.g)
     for name, source in problem.define.items():
-        yield name, symbol(name), source
+        yield _NamedFormula(name, symbol(name), source)
     for name, given in anatomy(problem).given.parameters.items():
         if isinstance(given, str):
-            yield name, symbol(name), given
+            yield _NamedFormula(name, symbol(name), given)
+
+
+def _component_symbol(name: str) -> str:
+    subscript = name.replace("_", r"\_")
+    return rf"g_{{\mathrm{{{subscript}}}}}" if re.fullmatch(r"\w+", name) else ""
+
+
+def _line(formula: _NamedFormula, notation: Notation, typeset: Typesetter) -> Markup:
+    text = _as_text(formula.source)
+    pieces = _pieces(formula.source, notation) if formula.latex and len(text) <= _LONGEST_TO_SET else []
+    if pieces:
+        pieces.insert(0, f"{formula.latex} =")
+    return typeset(pieces, f"{formula.name} = {shorten(text, _LONGEST_TEXT)}")
+
+
+def _notes(problem: Problem, named: list[_NamedFormula]) -> Iterator[str]:
+    yield _failure_rule(problem)
+    if problem.undefined:
+        yield f"Where g is undefined, it counts as {problem.undefined}."
+    if len(named) > _MOST_FORMULAS:
+        yield f"The first {_MOST_FORMULAS} of {len(named):,} formulas are shown."
+    for formula in named[:_MOST_FORMULAS]:
+        length = len(_as_text(formula.source))
+        if length > _LONGEST_TEXT:
+            yield f"Of the {length:,} characters of {shorten(formula.name)}, the first {_LONGEST_TEXT:,} are shown."
+    if problem.models:
+        yield f"Computed by a model: {shorten(', '.join(problem.models), _LONGEST_LIST)}."
 
 
 def _has_time(problem: Problem) -> bool:
@@ -75,7 +101,7 @@ def _failure_rule(problem: Problem) -> str:
     if not isinstance(system, System):
         return "Failure is g = resistance − load ≤ 0." if system is None else "Failure is g ≤ 0."
     if system.cut_sets is not None:
-        sets = shorten("; ".join(", ".join(each) for each in system.cut_sets), _LONGEST_TEXT)
+        sets = shorten("; ".join(", ".join(names) for names in system.cut_sets), _LONGEST_TEXT)
         return f"The system fails when g ≤ 0 for all the components of any cut set: {sets}."
     count = {"series": "any", "parallel": "all"}.get(system.type, f"at least {system.min_failures}")
     return f"A {system.type} system: it fails when g ≤ 0 for {count} of its {len(system.components):,} components."
@@ -89,77 +115,91 @@ def _as_text(source: Any) -> str:
 
 
 def _pieces(source: Any, notation: Notation) -> list[str]:
+    """LaTeX, between whose pieces a line may break. A function has none."""
     if is_sympy(source):
         import sympy
 
-        return [sympy.latex(source, symbol_names={each: symbol(each.name) for each in source.free_symbols})]
-    try:
-        return notation.terms(source) if isinstance(source, str) else []
-    except RecursionError:
-        return []
+        return [sympy.latex(source, symbol_names={free: symbol(free.name) for free in source.free_symbols})]
+    return notation.terms(source) if isinstance(source, str) else []
 
 
 def input_tables(problem: Problem, swept: Collection[str] = ()) -> list[Table]:
     """`swept` are the keys whose values here a sweep replaced."""
-    variables = [
-        (
-            name,
-            each.name,
-            *map(_value, (each.mean, each.std, each.cov, each.nominal)),
-            _as_written(problem, name) or _native(each),
-            each.source,
-        )
-        for name, each in problem.variables.items()
+    tables = [
+        _variable_table(problem, "Random variables, before the sweep" if swept else "Random variables"),
+        _parameter_table(problem, swept),
+        *life_inputs(problem, _value),
+        *_axis_tables(problem),
+        *_dependence_tables(problem),
     ]
-    given, grid = anatomy(problem).given.parameters, anatomy(problem).situations
-    parameters = [
-        (name, "swept" if name in swept else _value(value), _formula_of(given[name]))
+    if not swept:
+        tables.append(_reference_table(problem))
+    return [table for table in tables if table.rows]
+
+
+def _variable_table(problem: Problem, title: str) -> Table:
+    rows = []
+    for name, variable in problem.variables.items():
+        moments = map(_value, (variable.mean, variable.std, variable.cov, variable.nominal))
+        rows.append((name, variable.name, *moments, _as_written(problem, name) or _native(variable), variable.source))
+    return Table(title, ("variable", "distribution", "mean", "std", "cov", "nominal", "given as", "source"), rows)
+
+
+def _parameter_table(problem: Problem, swept: Collection[str]) -> Table:
+    """Without the parameters of the situations, which have tables of their own."""
+    given = anatomy(problem).given.parameters
+    grid = anatomy(problem).situations
+    rows = [
+        (name, "swept" if name in swept else _value(value), _equation_of(given[name]))
         for name, value in problem.parameters.items()
         if not (grid and name in grid.parameters)
     ]
+    return Table("Parameters", ("parameter", "value", "solves"), rows)
+
+
+def _dependence_tables(problem: Problem) -> list[Table]:
     correlations = [(*pair, _value(rho)) for pair, rho in problem.correlation.items()]
-    copulas = [(each.family, ", ".join(each.variables), _listed(each.parameters)) for each in problem.copulas]
-    references = [
-        (each.solver or "true value", _value(each.mean_beta or each.beta), each.pf, each.source)
-        for each in problem.references
-    ]
-    columns = ("variable", "distribution", "mean", "std", "cov", "nominal", "given as", "source")
-    tables = [
-        Table("Random variables" + ", before the sweep" * bool(swept), columns, variables),
-        Table("Parameters", ("parameter", "value", "solves"), parameters),
-        *life_inputs(problem, _value),
-        *_axis_tables(problem),
+    copulas = [(copula.family, ", ".join(copula.variables), _listed(copula.parameters)) for copula in problem.copulas]
+    return [
         Table(f"Correlation ({problem.correlation_measure.capitalize()})", ("of", "with", "value"), correlations),
         Table("Copulas", ("family", "variables", "parameters"), copulas),
-        Table("Known answers", ("of", "β", "pf", "source"), [] if swept else references),
     ]
-    return [table for table in tables if table.rows]
+
+
+def _reference_table(problem: Problem) -> Table:
+    rows = [
+        (known.solver or "true value", _value(known.mean_beta or known.beta), known.pf, known.source)
+        for known in problem.references
+    ]
+    return Table("Known answers", ("of", "β", "pf", "source"), rows)
 
 
 def setting_tables(shown: Presentation) -> list[Table]:
     """What it takes to repeat the run, beside the study and the seed."""
-    options = [
-        (solver, ", ".join(f"{key}={value}" for key, value in each.items() if value is not None))
-        for solver, each in shown.options.items()
-    ]
+    option_rows = []
+    for solver, options in shown.options.items():
+        given = [f"{key}={value}" for key, value in options.items() if value is not None]
+        if given:
+            option_rows.append((solver, ", ".join(given)))
     functions = anatomy(shown.problem).functions if shown.problem else {}
-    models = [
-        (name, _model_text(each), each.fingerprint, each.timeout)
-        for name, each in functions.items()
-        if isinstance(each, Model)
+    model_rows = [
+        (name, _model_text(model), model.fingerprint, model.timeout)
+        for name, model in functions.items()
+        if isinstance(model, Model)
     ]
     return [
-        Table("Solver options", ("solver", "options"), [row for row in options if row[1]]),
-        Table("Models", ("model", "is", "fingerprint", "timeout"), models),
+        Table("Solver options", ("solver", "options"), option_rows),
+        Table("Models", ("model", "is", "fingerprint", "timeout"), model_rows),
     ]
 
 
 def _model_text(model: Model) -> str:
     function = getattr(model.function, "function", model.function)
-    return str(function) if type(function).__str__ is not object.__str__ else _as_text(function)
+    describes_itself = type(function).__str__ is not object.__str__
+    return str(function) if describes_itself else _as_text(function)
 
 
-def _formula_of(given: Any) -> str | None:
+def _equation_of(given: Any) -> str | None:
     return given.get("equation") if isinstance(given, Mapping) else None
 
 
@@ -178,35 +218,40 @@ def _axis_tables(problem: Problem) -> list[Table]:
     situations = anatomy(problem).situations
     if situations is None:
         return []
-    tables = []
-    for at, axis in enumerate(situations.axes):
-        rows = np.arange(situations.shape[at]) * math.prod(situations.shape[at + 1 :])
-        columns = {name: situations.labels[name][rows] for name in axis if name in situations.labels}
-        for name in (name for name in axis if name not in columns):
-            # A parameter that was set anew no longer runs along its axis.
-            if np.shape(value := problem.parameters[name]) == situations.weights.shape:
-                columns[name] = value[rows]
-        others = tuple(each for each in range(len(situations.shape)) if each != at)
-        columns["weight"] = situations.weights.reshape(situations.shape).sum(axis=others).round(4)
-        cells = list(zip(*(each.tolist() for each in columns.values()), strict=True))
-        tables.append(Table(f"Situations, axis {at + 1}", tuple(columns), cells))
-    return tables
+    return [_axis_table(problem, situations, position) for position in range(len(situations.axes))]
+
+
+def _axis_table(problem: Problem, situations: Situations, position: int) -> Table:
+    # These are the situations in which every other axis has its first value.
+    rows = np.arange(situations.shape[position]) * math.prod(situations.shape[position + 1 :])
+    columns = {}
+    for name in situations.axes[position]:
+        values = situations.labels[name] if name in situations.labels else problem.parameters[name]
+        # A parameter that was set anew no longer runs along its axis.
+        if np.shape(values) == situations.weights.shape:
+            columns[name] = values[rows]
+    other_axes = tuple(axis for axis in range(len(situations.shape)) if axis != position)
+    columns["weight"] = situations.weights.reshape(situations.shape).sum(axis=other_axes).round(_WEIGHT_DECIMALS)
+    cells = list(zip(*(column.tolist() for column in columns.values()), strict=True))
+    return Table(f"Situations, axis {position + 1}", tuple(columns), cells)
 
 
 def _as_written(problem: Problem, name: str) -> str:
-    """A variable's keys, where some are formulas."""
-    keys = anatomy(problem).given.variables[name]
-    numbers = {key: each for key, each in keys.items() if key not in _TEXT_KEYS} if isinstance(keys, dict) else {}
-    return _listed(numbers) if any(isinstance(each, str) for each in numbers.values()) else ""
+    """A variable's keys, if some are formulas."""
+    given = anatomy(problem).given.variables[name]
+    if not isinstance(given, dict):
+        return ""
+    numbers = {key: value for key, value in given.items() if key not in TEXT_KEYS}
+    return _listed(numbers) if any(isinstance(value, str) for value in numbers.values()) else ""
 
 
 def _native(variable: Any) -> str:
     """The numbers that define a variable beyond its moments: bounds, a shape, a truncation."""
-    parent, own = made_from(variable)
-    if parent is not None:
-        whole = _listed({"mean": parent.mean, "std": parent.std})
-        return "; ".join(filter(None, (_listed(own), f"from {parent.name} with {whole}", _native(parent))))
-    return _listed({key: value for key, value in given_numbers(variable).items() if key not in _MOMENTS})
+    parent, changes = made_from(variable)
+    if parent is None:
+        return _listed({key: value for key, value in given_numbers(variable).items() if key not in _MOMENTS})
+    moments = _listed({"mean": parent.mean, "std": parent.std})
+    return "; ".join(filter(None, (_listed(changes), f"from {parent.name} with {moments}", _native(parent))))
 
 
 def _listed(numbers: Mapping[str, Any]) -> str:

@@ -17,9 +17,11 @@ from markupsafe import Markup
 
 from phibeta import __version__
 from phibeta._base import (
+    Excerpt,
     KeyFigure,
     Output,
     PathLike,
+    Presentation,
     Step,
     excerpt,
     excerpts,
@@ -29,15 +31,22 @@ from phibeta._base import (
     situations,
     write_atomically,
 )
-from phibeta._drawing import NothingToPlot, image, literal
+from phibeta._drawing import LONGEST_FIGURE_TITLE, NothingToPlot, image, literal
 from phibeta._report.figures import drawings
 from phibeta._report.inputs import formulas, input_tables, setting_tables
-from phibeta._report.tables import as_symbol, lay_out, typographic
+from phibeta._report.tables import LONGEST_TITLE, PageTable, as_symbol, lay_out, typographic
 from phibeta._report.typeset import LONGEST, Typesetter, step_pieces
 
+# Past these counts a reader would not read on, and the page says how many more there are.
 _MOST_WARNINGS = 50
 _MOST_STEPS = 100
+# In characters. Users' text of any length must leave the page small, and none of a sensible length is cut.
+_LONGEST_PARAGRAPH = 2000
+_LONGEST_COMMAND = 5000
+_LONGEST_ERROR = 200
+# TEMPORARY alias: until each kind of result sets its own `input_titles`.
 _INPUT_TITLES = ("Statistics", "Other statistics", "Inputs")
+# Their releases may change a result or a figure, so the page records them.
 _LIBRARIES = ("numpy", "scipy", "sympy", "openturns", "openseespy", "scikit-learn", "matplotlib")
 
 
@@ -47,57 +56,118 @@ def write_report(output: Output, path: PathLike, *, command: Sequence[str] = ())
 
 
 def _render(output: Output, command: Sequence[str]) -> str:
-    typeset, shown = Typesetter(), presentation(output)
-    problem = shown.problem
-    names = {*shown.names, *((*problem.parameters, *problem.variables) if problem else ())}
-    main, rest = excerpts(output, shown, shown.most_rows)
-    given = [each for each in rest if each.table.title in _INPUT_TITLES]
-    results = [each for each in rest if each.table.title not in _INPUT_TITLES]
-    inputs = [lay_out(each) for each in given if each.total]
-    more = [
-        table for table in (*shown.inputs(), *(input_tables(problem, shown.swept) if problem else ())) if table.rows
-    ]
-    inputs += [
-        lay_out(excerpt(each, shown.most_rows), names=names, whole="The study" if problem else "The JSON")
-        for each in more
-    ]
-    lines, notes = formulas(problem, typeset) if problem else ([], [])
-    if problem is None and shown.needs_problem:
-        notes = ["This result was loaded from JSON, which does not hold the study's variables or formulas."]
-    count = [KeyFigure("situations", f"{situations(output):,}")] if situations(output) > 1 else []
+    """Each step gives the values for one part of the template."""
+    shown = presentation(output)
+    names = _users_names(shown)
+    # The study's formulas come first, so that they have the first call on the typesetter's budget.
+    typeset = Typesetter()
     return _template().render(
-        kind=_in_capitals(shown.heading),
-        title=shorten(shown.title, 300),
-        source=shorten(problem.source, 2000) if problem else "",
-        failure="" if output.ok else shown.failure,
-        is_doubtful=shown.is_doubtful,
-        key_figures=[
-            each._replace(label=as_symbol(each.label)) if each.label in names else each
-            for each in shown.key_figures
-            if each.value
-        ]
-        + count,
-        warnings=[shorten(each, 2000) for each in output.warnings[:_MOST_WARNINGS]],
-        more_warnings=max(len(output.warnings) - _MOST_WARNINGS, 0),
-        formulas=lines,
-        input_notes=notes,
-        inputs=inputs,
-        lead=_with_symbols(_in_capitals(shorten(shown.lead, 2000)), names),
-        main=[
-            each if isinstance(each, str) else lay_out(each, names=names)
-            for each in main
-            if isinstance(each, str) or each.total
-        ],
-        command=shorten(shlex.join(command), 5000),
-        settings=[lay_out(excerpt(each, shown.most_rows), names=names) for each in setting_tables(shown) if each.rows],
+        **_headline(output, shown, names),
+        **_warnings(output),
+        **_study_formulas(shown, typeset),
+        **_tables(output, shown, names),
         figures=list(_figures(output)),
-        results=[lay_out(each, names=names) for each in results if each.total],
-        steps=[(each, _formula(each, typeset)) for each in shown.steps[:_MOST_STEPS]],
-        more_steps=max(len(shown.steps) - _MOST_STEPS, 0),
-        working=[lay_out(excerpt(each, shown.most_rows)) for each in shown.iterations()],
-        seed=shown.seed,
-        versions=_versions(),
+        **_working(shown, typeset),
+        **_how_to_repeat(shown, command, names),
     )
+
+
+def _users_names(shown: Presentation) -> set[str]:
+    names = set(shown.names)
+    if shown.problem:
+        names.update(shown.problem.parameters, shown.problem.variables)
+    return names
+
+
+def _headline(output: Output, shown: Presentation, names: set[str]) -> dict[str, Any]:
+    return {
+        "kind": _in_capitals(shown.heading),
+        "title": shorten(shown.title, LONGEST_TITLE),
+        "source": shorten(shown.problem.source, _LONGEST_PARAGRAPH) if shown.problem else "",
+        "failure": "" if output.ok else shown.failure,
+        "is_doubtful": shown.is_doubtful,
+        "key_figures": _key_figures(output, shown, names),
+        "lead": _with_symbols(_in_capitals(shorten(shown.lead, _LONGEST_PARAGRAPH)), names),
+    }
+
+
+def _key_figures(output: Output, shown: Presentation, names: set[str]) -> list[KeyFigure]:
+    figures = [
+        figure._replace(label=as_symbol(figure.label)) if figure.label in names else figure
+        for figure in shown.key_figures
+        if figure.value
+    ]
+    count = situations(output)
+    if count > 1:
+        figures.append(KeyFigure("situations", f"{count:,}"))
+    return figures
+
+
+def _warnings(output: Output) -> dict[str, Any]:
+    return {
+        "warnings": [shorten(warning, _LONGEST_PARAGRAPH) for warning in output.warnings[:_MOST_WARNINGS]],
+        "more_warnings": len(output.warnings[_MOST_WARNINGS:]),
+    }
+
+
+def _study_formulas(shown: Presentation, typeset: Typesetter) -> dict[str, Any]:
+    if shown.problem:
+        lines, notes = formulas(shown.problem, typeset)
+        return {"formulas": lines, "input_notes": notes}
+    absence = "This result was loaded from JSON, which does not hold the study's variables or formulas."
+    return {"formulas": [], "input_notes": [absence] if shown.needs_problem else []}
+
+
+def _tables(output: Output, shown: Presentation, names: set[str]) -> dict[str, Any]:
+    """The result's own tables go to three places: after the lead, among the inputs, and among the further results."""
+    main, rest = excerpts(output, shown, shown.most_rows)
+    inputs, results = [], []
+    for part in rest:
+        if not part.total:
+            continue
+        if part.table.title in (*shown.input_titles, *_INPUT_TITLES):
+            inputs.append(lay_out(part))
+        else:
+            results.append(lay_out(part, names=names))
+    return {"main": _main_parts(main, names), "inputs": inputs + _stated_inputs(shown, names), "results": results}
+
+
+def _main_parts(parts: Sequence[Excerpt | str], names: set[str]) -> list[PageTable | str]:
+    """Tables, and notes between them."""
+    laid_out: list[PageTable | str] = []
+    for part in parts:
+        if isinstance(part, str):
+            laid_out.append(part)
+        elif part.total:
+            laid_out.append(lay_out(part, names=names))
+    return laid_out
+
+
+def _stated_inputs(shown: Presentation, names: set[str]) -> list[PageTable]:
+    """The tables of inputs that only a report has."""
+    tables = list(shown.inputs())
+    if shown.problem:
+        tables += input_tables(shown.problem, shown.swept)
+    whole = "The study" if shown.problem else "The JSON"
+    return [lay_out(excerpt(table, shown.most_rows), names=names, whole=whole) for table in tables if table.rows]
+
+
+def _working(shown: Presentation, typeset: Typesetter) -> dict[str, Any]:
+    return {
+        "steps": [(step, _formula(step, typeset)) for step in shown.steps[:_MOST_STEPS]],
+        "more_steps": len(shown.steps[_MOST_STEPS:]),
+        "working": [lay_out(excerpt(table, shown.most_rows)) for table in shown.iterations()],
+    }
+
+
+def _how_to_repeat(shown: Presentation, command: Sequence[str], names: set[str]) -> dict[str, Any]:
+    settings = [table for table in setting_tables(shown) if table.rows]
+    return {
+        "command": shorten(shlex.join(command), _LONGEST_COMMAND),
+        "settings": [lay_out(excerpt(table, shown.most_rows), names=names) for table in settings],
+        "seed": shown.seed,
+        "versions": _versions(),
+    }
 
 
 @cache
@@ -114,7 +184,8 @@ def _with_symbols(text: str, names: set[str]) -> Markup:
 
 
 def _in_capitals(text: str) -> str:
-    return re.sub(r"(?<=\bby )(form|sorm|fosm)\b(?!-)", lambda found: found[0].upper(), text)
+    """A solver's name as a paper prints it."""
+    return re.sub(r"(?<=\bby )(form|sorm|fosm)\b(?!-)", lambda match: match[0].upper(), text)
 
 
 def _formula(step: Step, typeset: Typesetter) -> str:
@@ -129,14 +200,15 @@ def _figures(output: Output) -> Iterator[tuple[str, str]]:
     for caption, draw in drawings(output):
         try:
             figure = draw()
-            _drop_title(figure, literal(title, 130))
+            _drop_title(figure, literal(title, LONGEST_FIGURE_TITLE))
             labels = filter(None, (figure.axes[0].get_ylabel(), figure.axes[0].get_xlabel()))
-            yield caption or f"Plot of {' against '.join(labels)}.", base64.b64encode(image(figure, "svg")).decode()
+            svg = base64.b64encode(image(figure, "svg")).decode()
+            yield caption or f"Plot of {' against '.join(labels)}.", svg
         except NothingToPlot:
             continue
         except Exception as error:
             # A long run's report must not be lost to a plot, as of details that a plugin filled in its own way.
-            yield f"{caption} The plot could not be drawn: {type(error).__name__}: {shorten(error, 200)}", ""
+            yield f"{caption} The plot could not be drawn: {type(error).__name__}: {shorten(error, _LONGEST_ERROR)}", ""
 
 
 def _drop_title(figure: Any, title: str) -> None:
@@ -148,9 +220,9 @@ def _drop_title(figure: Any, title: str) -> None:
 
 @cache
 def _versions() -> list[str]:
-    plugins = sorted({each.dist.name for each in metadata.entry_points(group="phibeta") if each.dist} - {"phibeta"})
-    found = [f"phibeta {__version__}", f"Python {platform.python_version()}"]
-    for name in (*plugins, *_LIBRARIES):
+    plugins = {entry.dist.name for entry in metadata.entry_points(group="phibeta") if entry.dist} - {"phibeta"}
+    versions = [f"phibeta {__version__}", f"Python {platform.python_version()}"]
+    for name in (*sorted(plugins), *_LIBRARIES):
         with suppress(metadata.PackageNotFoundError):
-            found.append(f"{name} {metadata.version(name)}")
-    return found
+            versions.append(f"{name} {metadata.version(name)}")
+    return versions

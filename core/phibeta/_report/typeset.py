@@ -13,7 +13,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
-# Mathtext sets a few thousand characters a second, and fewer if they are deeply nested.
+# Mathtext sets a few thousand characters a second, and fewer if they are deeply nested. So these limit the LaTeX of
+# one formula, that of a whole page, and the depth of brackets.
 LONGEST = 1200
 _PAGE_BUDGET = 8000
 _DEEPEST = 10
@@ -23,6 +24,9 @@ _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: 
 _SYNONYMS = {r"\frac": r"\dfrac", r"\le": r"\leq", r"\ge": r"\geq", r"\sum": r"\Sigma\,", r"\prod": r"\Pi\,"}
 # Outlines come at 100 units to the em, and read best a little larger than the text around them.
 _UNITS_PER_EM = 88
+# In those units: a border that keeps the edges of the ink, and the room after a closing \quad, which has no ink.
+_BORDER = 2
+_QUAD = 60
 
 
 class Typesetter:
@@ -46,7 +50,7 @@ class Typesetter:
 
 def step_pieces(latex: str) -> list[str]:
     """A step's formula, in the part of LaTeX that Mathtext knows."""
-    latex = re.sub(r"\\[A-Za-z]+(?![A-Za-z_])", lambda found: _SYNONYMS.get(found[0], found[0]), latex)
+    latex = re.sub(r"\\[A-Za-z]+(?![A-Za-z_])", lambda match: _SYNONYMS.get(match[0], match[0]), latex)
     # Mathtext would space a bare star as a product.
     pieces = latex.replace("^*", "^{*}").split(r"\quad")
     return [piece + r"\quad" for piece in pieces[:-1]] + pieces[-1:]
@@ -55,8 +59,7 @@ def step_pieces(latex: str) -> list[str]:
 @lru_cache(maxsize=256)
 def _svg(latex: str) -> Markup:
     """Empty if it cannot be set."""
-    nesting = ((sign in "{(") - (sign in "})") for sign in latex)
-    if not _SETTABLE.fullmatch(latex) or max(itertools.accumulate(nesting), default=0) > _DEEPEST:
+    if not _SETTABLE.fullmatch(latex) or _depth(latex) > _DEEPEST:
         return Markup()
     # The text and the plots write φ in this form.
     latex = re.sub(r"\\phi(?![A-Za-z])", r"\\varphi", latex)
@@ -64,16 +67,32 @@ def _svg(latex: str) -> Markup:
         vertices, codes = text_to_path.get_text_path(_FONT, f"${latex}$", ismath=True)
     except (ValueError, RecursionError):
         return Markup()
-    points, codes = np.reshape(vertices, (-1, 2)) * (1, -1), np.asarray(codes)
-    inked = points[codes != Path.CLOSEPOLY]
+    # SVG's y axis points down.
+    points = np.reshape(vertices, (-1, 2)) * (1, -1)
+    inked = points[np.asarray(codes) != Path.CLOSEPOLY]
     if not inked.size:
         return Markup()
-    (left, top), (right, bottom) = np.floor(inked.min(axis=0)) - 2, np.ceil(inked.max(axis=0)) + 2
-    right += 60 * latex.endswith(r"\quad")
-    outline = "".join(
-        "Z" if code == Path.CLOSEPOLY else _COMMANDS[code] + " ".join(f"{each:.1f}" for each in segment)
-        for segment, code in Path(points, codes).iter_segments(simplify=False)
-    )
+    left, top = np.floor(inked.min(axis=0)) - _BORDER
+    right, bottom = np.ceil(inked.max(axis=0)) + _BORDER
+    if latex.endswith(r"\quad"):
+        right += _QUAD
     size = f"width:{(right - left) / _UNITS_PER_EM:.3f}em;vertical-align:{-bottom / _UNITS_PER_EM:.3f}em"
     box = f"{left:g} {top:g} {right - left:g} {bottom - top:g}"
-    return Markup('<svg viewBox="{}" style="{}"><path d="{}"/></svg>').format(box, size, outline)
+    return Markup('<svg viewBox="{}" style="{}"><path d="{}"/></svg>').format(box, size, _outline(Path(points, codes)))
+
+
+def _depth(latex: str) -> int:
+    """How deeply its braces and brackets nest."""
+    changes = ((sign in "{(") - (sign in "})") for sign in latex)
+    return max(itertools.accumulate(changes), default=0)
+
+
+def _outline(path: Path) -> str:
+    """In SVG's notation for paths."""
+    commands = []
+    for coordinates, code in path.iter_segments(simplify=False):
+        if code == Path.CLOSEPOLY:
+            commands.append("Z")
+        else:
+            commands.append(_COMMANDS[code] + " ".join(f"{coordinate:.1f}" for coordinate in coordinates))
+    return "".join(commands)
