@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -32,35 +32,49 @@ _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _UNCLEAR = re.compile(r"[,'’_\xa0\u2009\u202f]\d| 0\d\d\b")
 _BROKEN = re.compile(r"#|\.\d|[eEdD](?:[-+]|$)")
 
+# A result lies near its marker. A larger `skip` is a slip, and would be slow at every marker.
+_MOST_SKIPPED = 100_000
+# In characters: more than any one number has, and what a message quotes of the text.
+_LONGEST_NUMBER = 30
+_QUOTED_AFTER_NUMBER = 12
+_QUOTED_AFTER_MARKER = 40
+_LONGEST_QUOTE = 120
+
+
+class _Reading(NamedTuple):
+    """A number, or None if there was none, and the text in which it was sought."""
+
+    value: float | None
+    context: str
+
 
 class NoValue(Exception):
     """This run gave no result; another may."""
 
 
-class Output(Keys):
+class OutputKeys(Keys):
+    """Where one result stands in a program's output, and how to read it there."""
+
     file: str | None = None
     after: str | None = None
-    skip: int = Field(default=0, ge=0, le=100_000)
+    skip: int = Field(default=0, ge=0, le=_MOST_SKIPPED)
     pattern: str | None = None
     key: str | None = None
     occurrence: Literal["first", "last"] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        ways = [each for each in (self.after, self.pattern, self.key) if each is not None]
-        if len(ways) > 1 or not all(each.strip() for each in ways):
+        ways = [way for way in (self.after, self.pattern, self.key) if way is not None]
+        if len(ways) > 1 or not all(way.strip() for way in ways):
             raise InputError("give just one of after, pattern and key, and not an empty one")
         if self.skip and self.after is None:
             raise InputError("skip goes with after")
         if self.occurrence and not (self.after or self.pattern):
             raise InputError("occurrence goes with after or pattern")
-        if self.file is not None and ((path := path_from(self.file)).anchor or ":" in self.file or ".." in path.parts):
-            raise InputError("file must lie in the run's own folder, so that no run reads another's result")
-        try:
-            if self.pattern and re.compile(self.pattern).groups > 1:
-                raise InputError("pattern must have one group, around the number; write others as (?:...)")
-        except re.error as error:
-            raise InputError(f"pattern is no regular expression: {error}") from None
+        if self.file is not None:
+            _check_file(self.file)
+        if self.pattern:
+            _check_pattern(self.pattern)
         return self
 
     @property
@@ -69,84 +83,121 @@ class Output(Keys):
 
     def value_in(self, content: bytes) -> tuple[float, str]:
         """The result, and the text around it."""
-        text = decoded(content).replace("−", "-")
-        if self.key is not None:
-            value, around = self._under_key(text, self.key)
-        elif self.after is None and self.pattern is None:
-            value, around = _whole_number(text), text
-        else:
-            value, around = self._chosen(self._after_marker(text) if self.after else self._by_pattern(text))
-        around = " ".join(around.split())
-        if value is None or not math.isfinite(value):
-            raise NoValue(f"{self.source} has no number in {around[:120]!r}")
-        return value, around
+        reading = self._reading(decoded(content).replace("−", "-"))
+        context = " ".join(reading.context.split())
+        if reading.value is None or not math.isfinite(reading.value):
+            raise NoValue(f"{self.source} has no number in {context[:_LONGEST_QUOTE]!r}")
+        return reading.value, context
 
-    def _chosen(self, found: list[tuple[float | None, str]]) -> tuple[float | None, str]:
+    def _reading(self, text: str) -> _Reading:
+        if self.key is not None:
+            return self._under_key(text, self.key)
+        if self.after is not None:
+            markers = re.finditer(_marker_pattern(self.after), text)
+            return self._chosen([self._next_number(text, *marker.span()) for marker in markers])
+        if self.pattern is not None:
+            matches = re.finditer(self.pattern, text, re.MULTILINE)
+            return self._chosen([_in_match(text, match) for match in matches])
+        return _Reading(_whole_number(text), text)
+
+    def _chosen(self, readings: list[_Reading]) -> _Reading:
         wanted = self.after or self.pattern
-        if not found:
+        if not readings:
             raise NoValue(f"{self.source} has no {wanted!r}")
-        if self.occurrence is None and len({value for value, _ in found}) > 1:
+        if self.occurrence is None and len({reading.value for reading in readings}) > 1:
             raise InputError(
-                f"output: {self.source} has {wanted!r} {len(found):,} times, with different values; "
+                f"output: {self.source} has {wanted!r} {len(readings):,} times, with different values; "
                 'add occurrence = "last" or "first"'
             )
-        return found[0 if self.occurrence == "first" else -1]
+        return readings[0 if self.occurrence == "first" else -1]
 
-    def _after_marker(self, text: str) -> list[tuple[float | None, str]]:
-        words = str(self.after).replace("−", "-").split()
-        # Spaces match any spaces, and S1 does not match in S11.
-        marker = r"\s+".join(map(re.escape, words))
-        marker = r"(?<![^\W\d])" * words[0][0].isalpha() + marker + r"(?!\d)" * words[-1][-1].isdigit()
-        return [self._next_number(text, *found.span()) for found in re.finditer(marker, text)]
-
-    def _next_number(self, text: str, start: int, position: int) -> tuple[float | None, str]:
-        if (label := _LABEL.match(text, position)) and not _MESSAGE.search(label[0]):
-            position = label.end()
+    def _next_number(self, text: str, start: int, end: int) -> _Reading:
+        """After the marker that runs from `start` to `end`, and after the numbers to skip."""
+        label = _LABEL.match(text, end)
+        position = label.end() if label and not _MESSAGE.search(label[0]) else end
         for _ in range(self.skip + 1):
-            position = gap.end() if (gap := _GAP.match(text, position)) else position
-            if _TOUCHING.match(text, position):
-                raise InputError(
-                    f"output: in {text[start : position + 12].strip()!r} a rule or leader touches the number, and may "
-                    "be its sign or point; give a pattern"
-                )
+            position = _after_gap(text, start, position)
             number = _NUMBER.match(text, position)
             if number is None or _BROKEN.match(text, number.end()):
-                return None, text[start : position + 40]
+                return _Reading(None, text[start : position + _QUOTED_AFTER_MARKER])
             position = number.end()
         assert number
-        if number[0].lstrip("+-").isdigit() and _UNCLEAR.match(text, position):
+        is_integer = number[0].lstrip("+-").isdigit()
+        if is_integer and _UNCLEAR.match(text, position):
+            quote = text[number.start() : position + _QUOTED_AFTER_NUMBER].splitlines()[0]
             raise InputError(
-                f"output: {text[number.start() : position + 12].splitlines()[0]!r} in {self.source} may be one number "
-                "or two; have the program write a decimal point, or give a pattern"
+                f"output: {quote!r} in {self.source} may be one number or two; "
+                "have the program write a decimal point, or give a pattern"
             )
-        return _value(number), text[start:position]
+        return _Reading(_value(number), text[start:position])
 
-    def _by_pattern(self, text: str) -> list[tuple[float | None, str]]:
-        found = []
-        for match in re.finditer(str(self.pattern), text, re.MULTILINE):
-            group = match.re.groups
-            taken = (match[group] or "").strip()
-            value = _whole_number(taken)
-            start = match.start(group) + (match[group] or "").find(taken)
-            nearby = _NUMBER.finditer(text, max(0, start - 30), start + len(taken) + 30)
-            whole = next((each for each in nearby if each.end() > start), None)
-            if value is not None and whole and _value(whole) != value:
-                raise InputError(f"output: the pattern takes only {taken!r} of the number {whole[0]!r}")
-            found.append((value, match[0]))
-        return found
-
-    def _under_key(self, text: str, key: str) -> tuple[float | None, str]:
+    def _under_key(self, text: str, key: str) -> _Reading:
+        """Dots part the levels of a key, unless the JSON has that very key."""
         try:
             content = _json_in(text)
         except (ValueError, RecursionError) as error:
             raise NoValue(f"{self.source} is not JSON ({error})") from None
-        for part in [key] if isinstance(content, dict) and key in content else key.split("."):
+        parts = [key] if isinstance(content, dict) and key in content else key.split(".")
+        for part in parts:
             try:
                 content = content[int(part)] if isinstance(content, list) else content[part]
             except (LookupError, TypeError, ValueError):
                 raise NoValue(f"{self.source} has no key {key!r}") from None
         value = _whole_number(content) if isinstance(content, str) else content
-        return value if isinstance(value, float) else None, f"{key}: {json.dumps(content)}"
+        return _Reading(value if isinstance(value, float) else None, f"{key}: {json.dumps(content)}")
+
+
+def _check_file(file: str) -> None:
+    path = path_from(file)
+    if path.anchor or ":" in file or ".." in path.parts:
+        raise InputError("file must lie in the run's own folder, so that no run reads another's result")
+
+
+def _check_pattern(pattern: str) -> None:
+    try:
+        groups = re.compile(pattern).groups
+    except re.error as error:
+        raise InputError(f"pattern is no regular expression: {error}") from None
+    if groups > 1:
+        raise InputError("pattern must have one group, around the number; write others as (?:...)")
+
+
+def _marker_pattern(marker: str) -> str:
+    """Spaces match any spaces. A marker is never the end of a longer word, and S1 does not match in S11."""
+    words = marker.replace("−", "-").split()
+    pattern = r"\s+".join(map(re.escape, words))
+    if words[0][0].isalpha():
+        pattern = r"(?<![^\W\d])" + pattern
+    if words[-1][-1].isdigit():
+        pattern += r"(?!\d)"
+    return pattern
+
+
+def _after_gap(text: str, marker_start: int, position: int) -> int:
+    """Where the next number would begin."""
+    gap = _GAP.match(text, position)
+    if gap:
+        position = gap.end()
+    if _TOUCHING.match(text, position):
+        quote = text[marker_start : position + _QUOTED_AFTER_NUMBER].strip()
+        raise InputError(
+            f"output: in {quote!r} a rule or leader touches the number, and may be its sign or point; give a pattern"
+        )
+    return position
+
+
+def _in_match(text: str, match: re.Match[str]) -> _Reading:
+    """The number in the pattern's group, or in the whole match if it has none. Part of a longer number is refused."""
+    group = match.re.groups
+    matched = match[group] or ""
+    taken = matched.strip()
+    value = _whole_number(taken)
+    start = match.start(group) + matched.find(taken)
+    nearby = _NUMBER.finditer(text, max(0, start - _LONGEST_NUMBER), start + len(taken) + _LONGEST_NUMBER)
+    whole = next((number for number in nearby if number.end() > start), None)
+    if value is not None and whole and _value(whole) != value:
+        raise InputError(f"output: the pattern takes only {taken!r} of the number {whole[0]!r}")
+    return _Reading(value, match[0])
 
 
 def decoded(content: bytes) -> str:
@@ -162,17 +213,19 @@ def _json_in(text: str) -> Any:
     try:
         return json.loads(text, parse_int=float)
     except ValueError:
-        starts = [found.start() for found in re.finditer(r"^\{", text, re.MULTILINE)]
+        starts = [match.start() for match in re.finditer(r"^\{", text, re.MULTILINE)]
         if len(starts) != 1:
             raise
         return json.JSONDecoder(parse_int=float).raw_decode(text, starts[0])[0]
 
 
 def _whole_number(text: str) -> float | None:
+    """None unless all of the text is one number."""
     number = _NUMBER.fullmatch(text.strip())
     return _value(number) if number else None
 
 
 def _value(number: re.Match[str]) -> float:
+    # An exponent with no letter counts only after a decimal point, as Fortran writes it.
     bare = number["bare"] if "." in number["digits"] else None
     return float(f"{number['digits']}e{number['power'] or bare or 0}")

@@ -14,12 +14,21 @@ from pathlib import Path
 
 from phibeta import InputError, PhibetaError
 from phibeta_plugins.models._keys import check_count
-from phibeta_plugins.models._output import NoValue, Output, decoded
+from phibeta_plugins.models._output import NoValue, OutputKeys, decoded
 from phibeta_plugins.models._template import Template, encoding_of
 
-_STDOUT, _STDERR = "phibeta-stdout.txt", "phibeta-stderr.txt"
+_STDOUT = "phibeta-stdout.txt"
+_STDERR = "phibeta-stderr.txt"
+# An output is read into memory whole, by every worker at once.
 _MOST_OUTPUT_BYTES = 1_000_000_000
+# A trace shows enough to check a template against, and not a whole mesh.
 _MOST_LINES_SHOWN = 40
+_LONGEST_QUOTE = 200
+# A failure's message quotes the end of what was printed, where the cause usually stands, and stays a few lines long.
+_TAIL_BYTES = 4000
+_LINES_OF_A_STREAM = 3
+_LINES_IN_ALL = 4
+_LONGEST_LINE = 100
 
 
 @dataclass(frozen=True)
@@ -30,21 +39,23 @@ class InputFile:
 
     def write(self, path: Path, values: Mapping[str, float]) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        filled = self.template and self.template.filled(values).encode(encoding_of(self.content), "surrogateescape")
-        path.write_bytes(filled or self.content)
+        if self.template is None:
+            path.write_bytes(self.content)
+        else:
+            path.write_bytes(self.template.filled(values).encode(encoding_of(self.content), "surrogateescape"))
         if self.executable:
             path.chmod(0o700)
 
 
 @dataclass(repr=False)
-class Program:
+class ExternalProgram:
     """`named` says whether it returns its outputs by name. The folders of the first `keep` failed runs are kept."""
 
     command: list[Template]
     arguments: list[str]
     files: Mapping[str, InputFile]
     stdin: str | None
-    outputs: Mapping[str, Output]
+    outputs: Mapping[str, OutputKeys]
     named: bool
     keep: int = field(compare=False)
     # What a failed run's message ends with.
@@ -62,13 +73,14 @@ class Program:
         if scratch:
             os.makedirs(scratch, mode=0o700, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix="run-", dir=scratch, ignore_cleanup_errors=True) as name:
+            folder = Path(name)
             try:
-                return self._run(Path(name), values, {})
+                return self._run(folder, values, {})
             except NoValue as failure:
-                printed = _last_printed(Path(name))
-                raise PhibetaError(
-                    f"{failure} at {self._at(values)}{self._kept(Path(name))}{printed}{self.hint}"
-                ) from None
+                # What was printed must be read before the folder's files are moved.
+                printed = _last_printed(folder)
+                kept = self._keep(folder)
+                raise PhibetaError(f"{failure} at {self._point(values)}{kept}{printed}{self.hint}") from None
 
     def phibeta_trace(self, record: dict[str, str], *values: float) -> float | dict[str, float]:
         """The same, with what was written and read put in `record`. The folder is left for the user to look into."""
@@ -78,11 +90,11 @@ class Program:
         given = dict(zip(self.arguments, values, strict=True))
         for name, file in self.files.items():
             if file.template:
-                lines = file.template.filled_lines(given)
-                shown = "\n".join(lines[:_MOST_LINES_SHOWN] + ["…"] * (len(lines) > _MOST_LINES_SHOWN))
-                record[f"wrote {name}"] = shown.encode(errors="replace").decode()
-        if copied := [name for name, file in self.files.items() if not file.template]:
-            record["copied"] = ", ".join(copied[:_MOST_LINES_SHOWN] + ["…"] * (len(copied) > _MOST_LINES_SHOWN))
+                lines = "\n".join(_first_few(file.template.filled_lines(given)))
+                record[f"wrote {name}"] = lines.encode(errors="replace").decode()
+        copied = [name for name, file in self.files.items() if not file.template]
+        if copied:
+            record["copied"] = ", ".join(_first_few(copied))
         try:
             return self._run(folder, values, record)
         except NoValue as failure:
@@ -95,25 +107,16 @@ class Program:
         words = [word.filled(given) for word in self.command]
         record["ran"] = " ".join(words)
         self._execute(words, folder)
-        found = {}
+        results = {}
         for name, output in self.outputs.items():
-            path = folder / (output.file or _STDOUT).replace("\\", "/")
-            if not path.is_file():
-                raise NoValue(f"{Path(words[0]).name} wrote no {output.source}")
-            if path.stat().st_size > _MOST_OUTPUT_BYTES:
-                raise InputError(f"output: {output.source} is larger than {_MOST_OUTPUT_BYTES:,} bytes")
-            found[name], around = output.value_in(path.read_bytes())
-            record[f"read {name}"] = f"{found[name]!r} from {output.source}: {around[-200:]}"
-        return found if self.named else found["output"]
+            results[name], context = output.value_in(_content(folder, output, Path(words[0]).name))
+            record[f"read {name}"] = f"{results[name]!r} from {output.source}: {context[-_LONGEST_QUOTE:]}"
+        return results if self.named else results["output"]
 
     def _execute(self, words: list[str], folder: Path) -> None:
+        """Raises NoValue unless the program ends well and in time."""
         name = Path(words[0]).name
-        # `which` adds Windows' .exe or .bat. The path is made whole, since systems differ on where it counts from.
-        program = str(folder / words[0]) if words[0] in self.files else shutil.which(words[0])
-        if program is None:
-            hint = "" if os.path.isabs(words[0]) else " on the PATH; one beside the study is written ./" + name
-            raise InputError(f"command: there is no program {words[0]!r} that can be run{hint}")
-        limit = float(os.environ.get("PHIBETA_TIMEOUT") or 0) or None
+        executable = self._executable(words[0], folder)
         with (
             open(folder / self.stdin if self.stdin else os.devnull, "rb") as stdin,
             open(folder / _STDOUT, "wb") as stdout,
@@ -121,7 +124,7 @@ class Program:
         ):
             try:
                 process = subprocess.Popen(
-                    [os.path.abspath(program), *words[1:]],
+                    [executable, *words[1:]],
                     cwd=folder,
                     env={**os.environ, "PWD": str(folder)},
                     stdin=stdin,
@@ -130,22 +133,27 @@ class Program:
                 )
             except OSError as error:
                 raise InputError(f"command: {words[0]} cannot be started: {error.strerror}") from None
-            try:
-                status = process.wait(limit)
-            except subprocess.TimeoutExpired:
-                raise NoValue(f"{name} ran past the time limit of {limit:g} s") from None
-            finally:
-                if process.poll() is None:
-                    _kill_with_children(process)
-        if status:
-            raise NoValue(f"{name} ended with {f'signal {-status}' if status < 0 else f'exit status {status}'}")
+            status = _exit_status(process, name)
+        if status < 0:
+            raise NoValue(f"{name} ended with signal {-status}")
+        if status > 0:
+            raise NoValue(f"{name} ended with exit status {status}")
 
-    def _at(self, values: tuple[float, ...]) -> str:
-        return (
-            f"({', '.join(f'{name} = {value:.6g}' for name, value in zip(self.arguments, values, strict=True)):.200})"
-        )
+    def _executable(self, word: str, folder: Path) -> str:
+        """Its whole path, since systems differ on where a relative one counts from."""
+        # `which` adds Windows' .exe or .bat.
+        path = str(folder / word) if word in self.files else shutil.which(word)
+        if path is None:
+            hint = "" if os.path.isabs(word) else f" on the PATH; one beside the study is written ./{Path(word).name}"
+            raise InputError(f"command: there is no program {word!r} that can be run{hint}")
+        return os.path.abspath(path)
 
-    def _kept(self, folder: Path) -> str:
+    def _point(self, values: tuple[float, ...]) -> str:
+        listed = ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.arguments, values, strict=True))
+        return f"({listed[:_LONGEST_QUOTE]})"
+
+    def _keep(self, folder: Path) -> str:
+        """Keep a failed run's files, if there is still room. Return the words that say where to look."""
         root = Path(tempfile.gettempdir(), self.failures)
         for number in range(1, self.keep + 1):
             try:
@@ -161,22 +169,55 @@ class Program:
         return f"; the folders of earlier failures are kept in {root}" if self.keep else ""
 
 
+def _first_few(items: list[str]) -> list[str]:
+    return items if len(items) <= _MOST_LINES_SHOWN else [*items[:_MOST_LINES_SHOWN], "…"]
+
+
+def _content(folder: Path, output: OutputKeys, program: str) -> bytes:
+    path = folder / (output.file or _STDOUT).replace("\\", "/")
+    if not path.is_file():
+        raise NoValue(f"{program} wrote no {output.source}")
+    if path.stat().st_size > _MOST_OUTPUT_BYTES:
+        raise InputError(f"output: {output.source} is larger than {_MOST_OUTPUT_BYTES:,} bytes")
+    return path.read_bytes()
+
+
+def _exit_status(process: subprocess.Popen[bytes], name: str) -> int:
+    """Wait for it. If the time runs out, or the wait is interrupted, it is killed."""
+    try:
+        limit = float(os.environ.get("PHIBETA_TIMEOUT") or 0) or None
+        return process.wait(limit)
+    except subprocess.TimeoutExpired:
+        raise NoValue(f"{name} ran past the time limit of {limit:g} s") from None
+    finally:
+        if process.poll() is None:
+            _kill_with_children(process)
+
+
 def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
     import psutil
 
     children = []
     with contextlib.suppress(psutil.Error):
         children = psutil.Process(process.pid).children(recursive=True)
-    for each in (process, *children):
+    for running in (process, *children):
         with contextlib.suppress(psutil.Error, OSError):
-            each.kill()
+            running.kill()
     process.wait()
 
 
 def _last_printed(folder: Path) -> str:
-    lines = []
-    for name in (_STDOUT, _STDERR):
-        with contextlib.suppress(OSError), open(folder / name, "rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - 4000))
-            lines += [" ".join(line.split())[:100] for line in decoded(file.read()).splitlines() if line.strip()][-3:]
-    return f"; last printed: {' | '.join(lines[-4:])!r}" if lines else ""
+    lines = [*_last_lines(folder / _STDOUT), *_last_lines(folder / _STDERR)][-_LINES_IN_ALL:]
+    return f"; last printed: {' | '.join(lines)!r}" if lines else ""
+
+
+def _last_lines(path: Path) -> list[str]:
+    try:
+        with open(path, "rb") as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(max(0, size - _TAIL_BYTES))
+            tail = decoded(file.read())
+    except OSError:
+        return []
+    lines = [" ".join(line.split())[:_LONGEST_LINE] for line in tail.splitlines() if line.strip()]
+    return lines[-_LINES_OF_A_STREAM:]

@@ -24,6 +24,7 @@ from phibeta_plugins.models._keys import ModelKeys, Names, check_count, content_
 
 # The file itself is imported under this name, since its own may be a library's, or no name at all.
 _MAIN = "phibeta_model_file"
+# Each file is parsed as the study is read, and sent to every worker. One this large holds data rather than code.
 _MOST_BYTES = 20_000_000
 
 
@@ -47,9 +48,9 @@ def build(table: Mapping[str, Any], folder: Path) -> Model | Mapping[str, Model]
         sources = _sources(folder / path_from(file))
     # As trees, so that comments and blank lines do not count.
     trees = sorted((module, ast.dump(_parsed(source))) for module, source in sources.items())
-    return keys.model(
-        FileFunction(sources, name, keys.arguments), ("python", name, keys.arguments, trees), keys.outputs
-    )
+    # Checkpoints hold the digest of this, so its form must not change.
+    identity = ("python", name, keys.arguments, trees)
+    return keys.model(FileFunction(sources, name, keys.arguments), identity, keys.outputs)
 
 
 def _sources(path: Path) -> dict[str, Source]:
@@ -63,7 +64,8 @@ def _sources(path: Path) -> dict[str, Source]:
             package = module if file.name == "__init__.py" else module.rpartition(".")[0]
             for name in _imported(_parsed(sources[module]), package):
                 base = path.parent.joinpath(*name.split("."))
-                waiting += [(name, each) for each in (base.with_suffix(".py"), base / "__init__.py") if each.is_file()]
+                candidates = (base.with_suffix(".py"), base / "__init__.py")
+                waiting += [(name, candidate) for candidate in candidates if candidate.is_file()]
     return sources
 
 
@@ -77,14 +79,20 @@ def _parsed(source: Source) -> ast.Module:
 def _imported(tree: ast.Module, package: str) -> Iterator[str]:
     """Every module that the imports may load, with the packages above each."""
     for node in ast.walk(tree):
-        names = []
-        if isinstance(node, ast.Import):
-            names = [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.level <= len(package.split(".") if package else ()):
-            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            names = [base if alias.name == "*" else f"{base}.{alias.name}" for alias in node.names]
-        for parts in (name.split(".") for name in names):
+        for name in _names_in(node, package):
+            parts = name.split(".")
             yield from (".".join(parts[: depth + 1]) for depth in range(len(parts)))
+
+
+def _names_in(node: ast.AST, package: str) -> list[str]:
+    """The full names that one statement imports. In `from a import b`, b may be a module too."""
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    depth = len(package.split(".")) if package else 0
+    if not isinstance(node, ast.ImportFrom) or node.level > depth:
+        return []
+    base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+    return [base if alias.name == "*" else f"{base}.{alias.name}" for alias in node.names]
 
 
 class _Importer:
@@ -98,21 +106,24 @@ class _Importer:
         if sources != self._sources:
             for name in self._loaded:
                 sys.modules.pop(name, None)
-            self._sources, self._loaded = sources, set()
+            self._sources = sources
+            self._loaded = set()
         sys.meta_path[:] = [self, *(finder for finder in sys.meta_path if finder is not self)]
         # For what no import statement names, such as a compiled module or one that import_module loads.
-        if (folder := str(sources[_MAIN].path.parent)) not in sys.path:
+        folder = str(sources[_MAIN].path.parent)
+        if folder not in sys.path:
             sys.path.append(folder)
         return importlib.import_module(_MAIN)
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if source := self._sources.get(name):
+        if name in self._sources:
+            source = self._sources[name]
             inner = [str(source.path.parent)] if source.path.name == "__init__.py" else None
             loader: Any = self
             return importlib.util.spec_from_file_location(
                 name, source.path, loader=loader, submodule_search_locations=inner
             )
-        if any(each.startswith(f"{name}.") for each in self._sources):
+        if any(module.startswith(f"{name}.") for module in self._sources):
             # A folder with no __init__.py.
             self._loaded.add(name)
             spec = ModuleSpec(name, None, is_package=True)
@@ -144,12 +155,14 @@ class FileFunction:
 
     def __call__(self, *values: float) -> Any:
         function, signature = self._function
+        by_place, by_name = values, {}
         if self.arguments:
             check_count(self.arguments, values)
-        by_place, by_name = ((), dict(zip(self.arguments, values, strict=True))) if self.arguments else (values, {})
+            by_place, by_name = (), dict(zip(self.arguments, values, strict=True))
         try:
             return function(*by_place, **by_name)
         except TypeError:
+            # Either the call does not fit the signature, or the function's own code raised this.
             try:
                 if signature:
                     signature.bind(*by_place, **by_name)
@@ -158,7 +171,7 @@ class FileFunction:
             raise
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (self.sources, self.name, self.arguments)
+        return _unpickled, (self.sources, self.name, self.arguments)
 
     @cached_property
     def _function(self) -> tuple[Callable[..., Any], inspect.Signature | None]:
@@ -175,7 +188,7 @@ class FileFunction:
             return function, None
 
 
-def _arrived(sources: Mapping[str, Source], name: str, arguments: list[str]) -> FileFunction:
+def _unpickled(sources: Mapping[str, Source], name: str, arguments: list[str]) -> FileFunction:
     """A worker imports the file as it loads the model, which does not count against the time limit."""
     function = FileFunction(sources, name, arguments)
     if "PHIBETA_SCRATCH" in os.environ:

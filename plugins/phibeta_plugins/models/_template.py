@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from phibeta import InputError
 from phibeta.plugin import located, unknown
@@ -13,33 +14,31 @@ _BRACES = re.compile(r"\{\{[ \t]*([^\W\d]\w*)([^{}\n]*)(\}\})?")
 _FORMAT = re.compile(r"(.?[<>=^])?[-+ ]?#?\d{0,3}(\.\d{1,3})?[eEfFgG]?")
 
 
+class _Placeholder(NamedTuple):
+    """The characters from `start` to `end` give way to the argument `name`, in the format `form`."""
+
+    start: int
+    end: int
+    name: str
+    form: str
+
+
 class Template:
     """Other double braces, as in Tcl's {{1 2} {3 4}}, are left as they are."""
 
     def __init__(self, text: str, arguments: Collection[str]) -> None:
         self.text = text
-        self._places: list[tuple[int, int, str, str]] = []
-        for found in _BRACES.finditer(text):
-            name, rest = found[1], found[2].rstrip()
-            is_placeholder = found[3] and (not rest or rest.lstrip().startswith(":"))
-            if not (is_placeholder or name in arguments):
-                continue
-            form = rest.partition(":")[2]
-            if is_placeholder and name in arguments and _is_format(form):
-                self._places.append((*found.span(), name, form))
-                continue
-            with located(f"line {text.count(chr(10), 0, found.start()) + 1}"):
-                if name not in arguments:
-                    raise unknown("argument", name, arguments)
-                raise InputError(f"write {{{{{name}}}}} or {{{{{name}:10.4e}}}}, not {found[0]:.60}")
-        self.names = {name for _, _, name, _ in self._places}
+        candidates = (_placeholder(match, arguments) for match in _BRACES.finditer(text))
+        self._placeholders = [placeholder for placeholder in candidates if placeholder is not None]
+        self.names = {placeholder.name for placeholder in self._placeholders}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Template) and self.text == other.text
 
     def filled(self, values: Mapping[str, float]) -> str:
-        pieces, done = [], 0
-        for start, end, name, form in self._places:
+        pieces = []
+        done = 0
+        for start, end, name, form in self._placeholders:
             pieces += [self.text[done:start], format(float(values[name]), form)]
             done = end
         return "".join([*pieces, self.text[done:]])
@@ -48,6 +47,23 @@ class Template:
         """The lines that take a value, each after its number."""
         pairs = enumerate(zip(self.text.split("\n"), self.filled(values).split("\n"), strict=True), 1)
         return [f"line {number}: {after.rstrip()}" for number, (before, after) in pairs if before != after]
+
+
+def _placeholder(match: re.Match[str], arguments: Collection[str]) -> _Placeholder | None:
+    """None for braces that are the program's own. What is neither that nor a good placeholder is refused."""
+    name, rest, closing = match.groups()
+    rest = rest.rstrip()
+    is_well_formed = closing and (not rest or rest.lstrip().startswith(":"))
+    if not is_well_formed and name not in arguments:
+        return None
+    form = rest.partition(":")[2]
+    if is_well_formed and name in arguments and _is_format(form):
+        return _Placeholder(match.start(), match.end(), name, form)
+    line = match.string.count("\n", 0, match.start()) + 1
+    with located(f"line {line}"):
+        if name not in arguments:
+            raise unknown("argument", name, arguments)
+        raise InputError(f"write {{{{{name}}}}} or {{{{{name}:10.4e}}}}, not {match[0]:.60}")
 
 
 def encoding_of(content: bytes) -> str:

@@ -3,14 +3,14 @@ import random
 import pytest
 
 from phibeta import InputError
-from phibeta_plugins.models._output import NoValue, Output
+from phibeta_plugins.models._output import NoValue, OutputKeys
 from phibeta_plugins.models._template import Template
 
 AFTER = {"after": "CAPACITY ="}
 
 
 def read(keys, text):
-    return Output.read(keys).value_in(text if isinstance(text, bytes) else text.encode())[0]
+    return OutputKeys.read(keys).value_in(text if isinstance(text, bytes) else text.encode())[0]
 
 
 @pytest.mark.parametrize(

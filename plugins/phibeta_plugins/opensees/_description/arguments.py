@@ -10,36 +10,29 @@ from phibeta import InputError
 from phibeta.plugin import unknown
 from phibeta_plugins.opensees._description.structure import LOADS, PROPERTIES, Complexes, Floats, Structure
 
+# For what no argument sets. It picks the 1 that is put after the arguments' values.
+_UNSET = -1
+
 
 class Arguments:
     """Each is a ratio to nominal. What no argument names stays at 1."""
 
     def __init__(self, names: Sequence[str], structure: Structure) -> None:
-        self.names, self._groups = tuple(names), len(structure.groups)
-        targets = [*(f"{group}.{name}" for group in structure.groups for name in PROPERTIES), *LOADS]
-        slots = dict.fromkeys(targets, -1)
-        for position, name in enumerate(names):
-            for target in [f"{group}.{name}" for group in structure.groups] if name in PROPERTIES else [name]:
-                if target not in slots:
-                    raise unknown("argument", name, [*PROPERTIES, *targets])
-                if slots[target] >= 0:
-                    raise InputError(f"{target} is set twice")
-                slots[target] = position
-        self._slots = list(slots.values())
+        self.names = tuple(names)
+        self._groups = len(structure.groups)
+        self._positions = _positions(names, structure.groups)
         self.is_load = np.array([name in LOADS for name in names], dtype=bool)
-        totals = structure.member_loads * np.array([member.length for member in structure.members])[:, None]
-        patterns = np.hstack([structure.node_loads.reshape(2, -1), totals.reshape(2, -1)])
-        self._plane = np.array([1, 1j]) @ np.linalg.qr(patterns.T, mode="r")
+        self._load_vectors = _load_vectors(structure)
 
     def check_count(self, count: int) -> None:
         if count != len(self.names):
             raise InputError(f"the frame takes {len(self.names)} arguments ({', '.join(self.names)}), not {count}")
 
     def assign(self, values: Sequence[float]) -> tuple[Floats, Floats]:
-        """Each group's Fy, E, A and I, and the dead and live load."""
+        """Return each group's Fy, E, A and I, of shape (groups, 4), and the dead and live load."""
         self.check_count(len(values))
-        every = np.array([*values, 1.0])[self._slots]
-        return every[:-2].reshape(-1, 4), every[-2:]
+        ratios = np.array([*values, 1.0])[self._positions]
+        return ratios[: -len(LOADS)].reshape(-1, len(PROPERTIES)), ratios[-len(LOADS) :]
 
     def reduced(self, phi: float) -> Floats:
         """Each group's ratios in a design with φFy and φE."""
@@ -56,4 +49,30 @@ class Arguments:
 
         Its modulus is the load's size and its angle the pattern, so proportional patterns all lie on one line.
         """
-        return np.asarray(self._plane @ np.vstack([values, np.ones(values.shape[1])])[self._slots[-2:]])
+        with_ones = np.vstack([values, np.ones(values.shape[1])])
+        return np.asarray(self._load_vectors @ with_ones[self._positions[-len(LOADS) :]])
+
+
+def _positions(names: Sequence[str], groups: Sequence[str]) -> list[int]:
+    """For each group's properties in turn, and then for the loads, the position of the argument that sets it."""
+    targets = [*(f"{group}.{name}" for group in groups for name in PROPERTIES), *LOADS]
+    positions = dict.fromkeys(targets, _UNSET)
+    for position, name in enumerate(names):
+        # A property with no group is every group's.
+        named = [f"{group}.{name}" for group in groups] if name in PROPERTIES else [name]
+        for target in named:
+            if target not in positions:
+                raise unknown("argument", name, [*PROPERTIES, *targets])
+            if positions[target] != _UNSET:
+                raise InputError(f"{target} is set twice")
+            positions[target] = position
+    return list(positions.values())
+
+
+def _load_vectors(structure: Structure) -> Complexes:
+    """The dead and the live pattern as two complex numbers, with the patterns' own lengths and angle between them."""
+    lengths = np.array([member.length for member in structure.members])
+    member_totals = structure.member_loads * lengths[:, None]
+    patterns = np.hstack([structure.node_loads.reshape(len(LOADS), -1), member_totals.reshape(len(LOADS), -1)])
+    # The columns of R are the patterns in an orthonormal basis of their plane.
+    return np.asarray(np.array([1, 1j]) @ np.linalg.qr(patterns.T, mode="r"))

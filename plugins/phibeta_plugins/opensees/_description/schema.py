@@ -79,7 +79,7 @@ class Units(_Table):
     plates: Length | None = None
 
 
-class Group(_Table):
+class GroupTable(_Table):
     Fy: Positive
     E: Positive
 
@@ -115,7 +115,7 @@ class FrameTable(_Table):
     units: Units
     # Each group has four properties, and there are two loads.
     arguments: list[str] = Field(max_length=4 * MAX_MEMBERS + 2)
-    groups: dict[str, Group] = Field(min_length=1, max_length=MAX_MEMBERS)
+    groups: dict[str, GroupTable] = Field(min_length=1, max_length=MAX_MEMBERS)
     nodes: dict[str, tuple[Number, Number]] = Field(min_length=2, max_length=2 * MAX_MEMBERS)
     supports: dict[str, Annotated[str, _one_of(*SUPPORTS)]]
     members: dict[str, MemberTable] = Field(min_length=1, max_length=MAX_MEMBERS)

@@ -16,14 +16,29 @@ from phibeta_plugins.opensees._engine import HOW_TO_INSTALL
 INCH = 0.0254
 # Galambos and Ketter (1959): compression at the flange tips, as a share of Fy.
 TIP_STRESS = 0.3
+# The share of the web in a fibre on the axis. Without one, a section that is fully yielded in bending has no axial
+# stiffness, and jumps. It is small, so that it takes next to nothing from the plastic moment.
 _CORE = 0.02
+# Strips in half a flange's width and half the web's height, before refinement. More cost time in every analysis.
+# Bending on the weak axis has its whole stress gradient across the flanges, and so needs more there.
+_FLANGE_STRIPS_STRONG = 4
+_FLANGE_STRIPS_WEAK = 10
+_WEB_STRIPS = 4
+# A layer of flange is at most the depth over this. It leaves out its own inertia, which is then negligible.
+_LAYERS_IN_DEPTH = 10
+# Fillets below this share of the area are only rounding, as in a section of plates.
+_LEAST_FILLETS = 1e-9
+# Four spandrels of radius r have the area (4 - π)r², with their centroids this many r from each plate.
+_SPANDREL_CENTROID = 0.2234
 
 
 @dataclass(frozen=True)
 class Fibre:
+    """`offset` is from the axis of bending. The `residual` stress is over Fy, with tension positive."""
+
     offset: float
     area: float
-    residual: float  # over Fy, tension positive
+    residual: float
 
 
 @dataclass(frozen=True)
@@ -46,42 +61,56 @@ class Section:
     def is_compact(self, fy: float, modulus: float) -> bool:
         """In flexure, by Table B4.1b of AISC 360-10, with the web's whole height between the flanges."""
         root = math.sqrt(modulus / fy)
-        web_is_compact = not self.strong or (self.d - 2 * self.tf) / self.tw <= 3.76 * root
+        web_is_compact = not self.strong or self._web_height / self.tw <= 3.76 * root
         return web_is_compact and self.bf / (2 * self.tf) <= 0.38 * root
 
     def fibres(self, refinement: int = 1) -> list[Fibre]:
         """Strips whose residual stress runs linearly from the flange tips to a uniform tension in the web."""
-        height = self.d - 2 * self.tf
-        flange, web = self.bf * self.tf, height * self.tw
+        flange = self.bf * self.tf
+        web = self._web_height * self.tw
         # A rolled shape's fillets are whatever its tabulated area has beyond the three plates.
         fillets = max(self.area - 2 * flange - web, 0.0)
+        # This tension balances the compression in the flanges.
         tension = TIP_STRESS * flange / (flange + web + fillets)
-        # Without a fibre on its axis, a section fully yielded in bending has no axial stiffness, and jumps.
         core = Fibre(0.0, _CORE * web, tension)
-        web -= core.area
-        across = _midpoints((4 if self.strong else 10) * refinement)
-        stresses = [tension - (tension + TIP_STRESS) * place for place in across]
-        if self.strong:
-            along = _midpoints(4 * refinement)
-            # One layer leaves out a flange's own inertia, which only the stockiest shapes would miss.
-            layers = [height / 2 + place * self.tf for place in _midpoints(math.ceil(10 * self.tf / self.d))]
-            share = flange / len(across) / len(layers)
-            half = [Fibre(layer, share, stress) for layer in layers for stress in stresses]
-            half += [
-                Fibre((_CORE + (1 - _CORE) * place) * height / 2, web / 2 / len(along), tension) for place in along
-            ]
-        else:
-            pairs = zip(across, stresses, strict=True)
-            half = [Fibre(place * self.bf / 2, flange / len(across), stress) for place, stress in pairs]
-            half.append(Fibre(self.tw / 4, web / 2, tension))
-        if fillets > 1e-9 * self.area:
-            # Four spandrels of radius r have the area (4 - π)r², with their centroids 0.2234r from each plate.
-            inset = 0.2234 * math.sqrt(fillets / (4 - math.pi))
-            half.append(Fibre(height / 2 - inset if self.strong else self.tw / 2 + inset, fillets / 2, tension))
-        return [core, *half, *(Fibre(-fibre.offset, fibre.area, fibre.residual) for fibre in half)]
+        one_side = self._flange_fibres(tension, refinement) + self._web_fibres(web - core.area, tension, refinement)
+        if fillets > _LEAST_FILLETS * self.area:
+            one_side.append(self._fillet_fibre(fillets, tension))
+        other_side = [Fibre(-fibre.offset, fibre.area, fibre.residual) for fibre in one_side]
+        return [core, *one_side, *other_side]
+
+    @property
+    def _web_height(self) -> float:
+        return self.d - 2 * self.tf
+
+    def _flange_fibres(self, tension: float, refinement: int) -> list[Fibre]:
+        """On one side of the axis: a whole flange if that is the strong one, and otherwise half of each."""
+        strips = _midpoints((_FLANGE_STRIPS_STRONG if self.strong else _FLANGE_STRIPS_WEAK) * refinement)
+        stresses = [tension - (tension + TIP_STRESS) * strip for strip in strips]
+        area = self.bf * self.tf / len(strips)
+        if not self.strong:
+            return [Fibre(strip * self.bf / 2, area, stress) for strip, stress in zip(strips, stresses, strict=True)]
+        layers = _midpoints(math.ceil(_LAYERS_IN_DEPTH * self.tf / self.d))
+        offsets = [self._web_height / 2 + layer * self.tf for layer in layers]
+        return [Fibre(offset, area / len(layers), stress) for offset in offsets for stress in stresses]
+
+    def _web_fibres(self, area: float, tension: float, refinement: int) -> list[Fibre]:
+        """On one side of the axis. `area` is that of both sides, without the core."""
+        if not self.strong:
+            return [Fibre(self.tw / 4, area / 2, tension)]
+        strips = _midpoints(_WEB_STRIPS * refinement)
+        offsets = [(_CORE + (1 - _CORE) * strip) * self._web_height / 2 for strip in strips]
+        return [Fibre(offset, area / 2 / len(strips), tension) for offset in offsets]
+
+    def _fillet_fibre(self, area: float, tension: float) -> Fibre:
+        """The two fillets on one side of the axis. `area` is that of all four."""
+        inset = _SPANDREL_CENTROID * math.sqrt(area / (4 - math.pi))
+        offset = self._web_height / 2 - inset if self.strong else self.tw / 2 + inset
+        return Fibre(offset, area / 2, tension)
 
 
 def _midpoints(count: int) -> list[float]:
+    """Of so many equal parts from 0 to 1."""
     return [(index + 0.5) / count for index in range(count)]
 
 
@@ -90,9 +119,11 @@ def plate_section(d: float, bf: float, tf: float, tw: float, *, strong: bool) ->
         raise InputError("plates do not form an I-section: it needs 2 tf < d and tw < bf")
     height = d - 2 * tf
     if strong:
-        inertia, plastic = (bf * d**3 - (bf - tw) * height**3) / 12, bf * tf * (d - tf) + tw * height**2 / 4
+        inertia = (bf * d**3 - (bf - tw) * height**3) / 12
+        plastic = bf * tf * (d - tf) + tw * height**2 / 4
     else:
-        inertia, plastic = (2 * tf * bf**3 + height * tw**3) / 12, tf * bf**2 / 2 + height * tw**2 / 4
+        inertia = (2 * tf * bf**3 + height * tw**3) / 12
+        plastic = tf * bf**2 / 2 + height * tw**2 / 4
     return Section(d, bf, tf, tw, strong, 2 * bf * tf + height * tw, inertia, plastic)
 
 
@@ -101,10 +132,13 @@ def rolled_section(name: str, *, strong: bool) -> Section:
     key = re.sub(r"\s", "", name).upper().replace("×", "X").replace("_", ".")
     if key not in shapes:
         raise InputError(f"unknown shape {name[:40]!r}. {_hint(key, shapes)}")
-    row, axis = shapes[key], "x" if strong else "y"
+    row = shapes[key]
+    axis = "x" if strong else "y"
     d, bf, tf, tw = (float(row[size]) * INCH for size in ("d", "bf", "tf", "tw"))
-    area, inertia, plastic = float(row["area"]), float(row[f"I{axis}"]), float(row[f"Z{axis}"])
-    return Section(d, bf, tf, tw, strong, area * INCH**2, inertia * INCH**4, plastic * INCH**3)
+    area = float(row["area"]) * INCH**2
+    inertia = float(row[f"I{axis}"]) * INCH**4
+    plastic = float(row[f"Z{axis}"]) * INCH**3
+    return Section(d, bf, tf, tw, strong, area, inertia, plastic)
 
 
 def _hint(key: str, shapes: dict[str, dict[str, str]]) -> str:

@@ -11,17 +11,32 @@ from numpy.typing import NDArray
 
 from phibeta import InputError
 from phibeta.plugin import located, unknown
-from phibeta_plugins.opensees._description.schema import FORCES, LENGTHS, STRESSES, SUPPORTS, FrameTable
+from phibeta_plugins.opensees._description.schema import (
+    FORCES,
+    LENGTHS,
+    STRESSES,
+    SUPPORTS,
+    FrameTable,
+    MemberTable,
+    Units,
+)
 from phibeta_plugins.opensees._description.sections import Section, plate_section, rolled_section
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 PROPERTIES = ("Fy", "E", "A", "I")
 LOADS = ("dead", "live")
-_DIRECTIONS = {"right": (0, 1.0), "down": (1, -1.0), "counterclockwise": (2, 1.0)}
-# Megapascals. Anything outside is a slip in the units.
+# A node's degrees of freedom.
+_X, _Y, _ROTATION = range(3)
+# By a load's direction, the degree of freedom on which it acts, and its sign.
+_DIRECTIONS = {"right": (_X, 1.0), "down": (_Y, -1.0), "counterclockwise": (_ROTATION, 1.0)}
+# In megapascals. Anything outside is a slip in the units.
 _STEEL = {"Fy": (100, 2000), "E": (100_000, 300_000)}
-_MAX_LENGTH_OVER_DEPTH = 1000
+# So is a member's length outside these multiples of its depth.
+_LEAST_LENGTH_OVER_DEPTH = 0.1
+_MOST_LENGTH_OVER_DEPTH = 1000
+# A node within this share of a member's length lies on it: far above rounding, and far below what a drawing shows.
+_TOUCHING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -52,14 +67,20 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
+    """`points` are before the lean, and `drawn_points` are the same in the table's own unit: both (nodes, x or y).
+
+    `held` has the shape (nodes, freedoms), and `node_loads` (dead or live, nodes, freedoms). `member_loads` are per
+    length of member: (dead or live, members, x or y).
+    """
+
     nodes: tuple[str, ...]
-    points: Floats  # node, x or y; before the lean
-    drawn_points: Floats  # the same, in the table's own unit
-    held: NDArray[np.bool_]  # node, freedom
+    points: Floats
+    drawn_points: Floats
+    held: NDArray[np.bool_]
     members: tuple[Member, ...]
     groups: tuple[str, ...]
-    node_loads: Floats  # dead or live, node, freedom
-    member_loads: Floats  # dead or live, member, x or y; per length of member
+    node_loads: Floats
+    member_loads: Floats
     out_of_plumbness: float
     residual_stress: bool
     refinement: int
@@ -109,7 +130,8 @@ def _check_steel(table: FrameTable) -> None:
     for name, group in table.groups.items():
         for key, (least, most) in _STEEL.items():
             value = getattr(group, key)
-            if not least <= value * STRESSES[unit] / 1000 <= most:
+            megapascals = value * STRESSES[unit] / STRESSES["MPa"]
+            if not least <= megapascals <= most:
                 raise InputError(
                     f"groups.{name}.{key}: {value:g} {unit} is not steel's ({least:,} to {most:,} MPa); check the units"
                 )
@@ -118,28 +140,40 @@ def _check_steel(table: FrameTable) -> None:
 
 
 def _member(table: FrameTable, name: str, points: Floats) -> Member:
-    given, units = table.members[name], table.units
+    given = table.members[name]
     start, end = (index_of("node", node, table.nodes) for node in (given.start, given.end))
     if given.group is None and len(table.groups) > 1:
         raise InputError(f"group is missing. Choices: {', '.join(table.groups)}")
     group = 0 if given.group is None else index_of("group", given.group, table.groups)
-    if given.shape is not None and given.plates is None:
-        section = rolled_section(given.shape, strong=given.axis == "strong")
-    elif given.plates is not None and given.shape is None:
-        sizes = {key: size * LENGTHS[units.plates or units.length] for key, size in given.plates}
-        section = plate_section(**sizes, strong=given.axis == "strong")
-    else:
-        raise InputError("give either shape or plates")
+    section = _section(given, table.units)
     length = math.dist(points[start], points[end])
     if length == 0:
         raise InputError(f"has zero length: {given.start!r} and {given.end!r} are the same point")
-    if not 0.1 <= length / section.d <= _MAX_LENGTH_OVER_DEPTH:
+    if not _LEAST_LENGTH_OVER_DEPTH <= length / section.d <= _MOST_LENGTH_OVER_DEPTH:
         raise InputError(f"is {length:g} m long and {section.d:g} m deep; check the nodes and the units")
-    steel, stress = list(table.groups.values())[group], STRESSES[units.stress]
-    pinned = (given.pinned in ("start", "both"), given.pinned in ("end", "both"))
+    steel = list(table.groups.values())[group]
     return Member(
-        name, start, end, length, section, group, steel.Fy * stress, steel.E * stress, pinned, given.out_of_straightness
+        name=name,
+        start=start,
+        end=end,
+        length=length,
+        section=section,
+        group=group,
+        fy=steel.Fy * STRESSES[table.units.stress],
+        modulus=steel.E * STRESSES[table.units.stress],
+        pinned=(given.pinned in ("start", "both"), given.pinned in ("end", "both")),
+        out_of_straightness=given.out_of_straightness,
     )
+
+
+def _section(given: MemberTable, units: Units) -> Section:
+    strong = given.axis == "strong"
+    if given.shape is not None and given.plates is None:
+        return rolled_section(given.shape, strong=strong)
+    if given.plates is not None and given.shape is None:
+        sizes = {key: size * LENGTHS[units.plates or units.length] for key, size in given.plates}
+        return plate_section(**sizes, strong=strong)
+    raise InputError("give either shape or plates")
 
 
 def _check_joints(nodes: tuple[str, ...], points: Floats, members: list[Member]) -> None:
@@ -149,12 +183,11 @@ def _check_joints(nodes: tuple[str, ...], points: Floats, members: list[Member])
         ends = frozenset((member.start, member.end))
         if joined.setdefault(ends, member.name) != member.name:
             raise InputError(f"members.{member.name}: joins the same nodes as {joined[ends]}")
-    for node in set(range(len(nodes))).difference(*joined):
-        raise InputError(f"nodes.{nodes[node]}: no member starts or ends there")
+    loose = set(range(len(nodes))).difference(*joined)
+    if loose:
+        raise InputError(f"nodes.{nodes[min(loose)]}: no member starts or ends there")
     for member in members:
-        dx, dy = (points[member.end] - points[member.start]) / member.length
-        along, across = np.array([[dx, dy], [-dy, dx]]) @ (points - points[member.start]).T / member.length
-        for node in np.flatnonzero((abs(across) < 1e-6) & (abs(along - 0.5) < 0.5 + 1e-6)).tolist():
+        for node in _nodes_on(member, points):
             if node not in (member.start, member.end):
                 raise InputError(
                     f"members.{member.name}: touches node {nodes[node]!r} without joining it; "
@@ -162,9 +195,20 @@ def _check_joints(nodes: tuple[str, ...], points: Floats, members: list[Member])
                 )
 
 
+def _nodes_on(member: Member, points: Floats) -> list[int]:
+    cosine, sine = (points[member.end] - points[member.start]) / member.length
+    # These are coordinates in the member's own axes, over its length.
+    along, across = np.array([[cosine, sine], [-sine, cosine]]) @ (points - points[member.start]).T / member.length
+    is_on_it = (abs(across) < _TOUCHING) & (abs(along - 0.5) < 0.5 + _TOUCHING)
+    return [int(node) for node in np.flatnonzero(is_on_it)]
+
+
 def _loads(table: FrameTable) -> tuple[Floats, Floats]:
-    on_nodes, on_members = np.zeros((2, len(table.nodes), 3)), np.zeros((2, len(table.members), 2))
-    length, force = LENGTHS[table.units.length], FORCES[table.units.force]
+    """Return a Structure's `node_loads` and `member_loads`."""
+    on_nodes = np.zeros((len(LOADS), len(table.nodes), 3))
+    on_members = np.zeros((len(LOADS), len(table.members), 2))
+    length = LENGTHS[table.units.length]
+    force = FORCES[table.units.force]
     for number, load in enumerate(table.loads, 1):
         freedom, sign = _DIRECTIONS[load.direction]
         amounts = sign * force * np.array([load.dead, load.live])
@@ -172,10 +216,12 @@ def _loads(table: FrameTable) -> tuple[Floats, Floats]:
             if not load.model_fields_set.intersection(LOADS):
                 raise InputError("give dead, live or both")
             if load.node is not None and load.member is None:
-                on_nodes[:, index_of("node", load.node, table.nodes), freedom] += amounts * length ** (freedom == 2)
+                # A moment's unit is a force times a length.
+                arm = length if freedom == _ROTATION else 1.0
+                on_nodes[:, index_of("node", load.node, table.nodes), freedom] += amounts * arm
             elif load.member is None or load.node is not None:
                 raise InputError("give either member or node")
-            elif freedom == 2:
+            elif freedom == _ROTATION:
                 raise InputError("a moment acts on a node, not along a member")
             else:
                 on_members[:, index_of("member", load.member, table.members), freedom] += amounts / length
