@@ -28,6 +28,7 @@ from phibeta._drawing import distinguishing, is_text
 from phibeta._host import registry
 
 _MOST_ROWS = 100_000
+_INPUTS = "Inputs"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -70,11 +71,11 @@ class Derivation(Worked):
         if self.values or not tables:
             tables.append(Table("Values" if tables else self.title, ("quantity", "value"), list(self.values.items())))
         inputs = [(name, shorten(_shown(value), 60)) for name, value in self.inputs.items() if value is not None]
-        return [*tables, Table("Inputs", ("name", "value"), inputs)] if inputs else tables
+        return [*tables, Table(_INPUTS, ("name", "value"), inputs)] if inputs else tables
 
     def _present(self) -> Presentation:
         both = (lambda: self.tables()[:2]) if self.grid and self.values and self._situations() <= 200 else None
-        return self._presented("Derivation", self.status, lead=self._lead(), main=both)
+        return self._presented("Derivation", self.status, lead=self._lead(), main=both, input_titles=(_INPUTS,))
 
     def _lead(self) -> str:
         """β and φ are the answer wherever there is one; any other calculation speaks through its table."""

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phibeta._base import Array, InputError, Numbers, as_numbers, located, place, require, shorten, unknown
+from phibeta._base import Array, InputError, Numbers, as_numbers, at_element, located, require, shorten, unknown
 from phibeta._formula import Formula, Program, Scope
 from phibeta._numerics import roots
 from phibeta._problem.constants import resolve_numbers
-from phibeta._problem.variables import TEXT_KEYS, as_distribution
+from phibeta._problem.variables import formulas_in, with_numbers
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 # The two sides agree to nearly the rounding of a float, so that β can be differenced through the design.
@@ -77,13 +77,7 @@ class _Equation:
         self._names = names
         used = left.names | right.names
         self._variables = {name: given for name, given in names.variables.items() if name in used}
-        self._formulas = {
-            f"variables.{name}.{key}": value
-            for name, table in self._variables.items()
-            if isinstance(table, dict)
-            for key, value in table.items()
-            if isinstance(value, str) and key not in TEXT_KEYS
-        }
+        self._formulas = formulas_in(self._variables)
 
     def root(self, name: str, parameters: Mapping[str, Any]) -> Numbers:
         """Sought in logarithms, so that it keeps the sign of its start and units do not matter."""
@@ -109,10 +103,7 @@ class _Equation:
         """ln(left/right), or NaN where that is not finite."""
         values, numbers = resolve_numbers(parameters, self._formulas, *self._names)
         for name, given in self._variables.items():
-            if isinstance(given, dict):
-                given = {key: numbers.get(f"variables.{name}.{key}", value) for key, value in given.items()}
-            with located(f"variables.{name}"):
-                variable = as_distribution(given)
+            variable = with_numbers(name, given, numbers)
             values[name] = variable.mean if variable.nominal is None else variable.nominal
         with np.errstate(all="ignore"):
             left, right = self._sides({name: np.asarray(value, dtype=float) for name, value in values.items()})
@@ -123,11 +114,11 @@ class _Equation:
 def _no_root(name: str, search: roots.Roots, situation: int, shape: tuple[int, ...]) -> InputError:
     low, high = np.exp([search.lowest.flat[situation], search.highest.flat[situation]])
     seen = "it had no value" if np.isnan(low) else f"the left side was {low:.3g} to {high:.3g} times the right"
-    where = f" ({place(situation, shape)})" if shape else ""
-    return InputError(
+    fault = (
         f"no value was found that meets the equation: {seen}. Check that it depends on {name}, or give a "
-        f"start nearer the design{where}"
+        "start nearer the design"
     )
+    return at_element(fault, situation, shape)
 
 
 def _read(table: Mapping[str, Any], scope: Scope, names: _StudyNames) -> tuple[_Equation, Numbers]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +23,9 @@ from phibeta._workers import Model
 
 if TYPE_CHECKING:
     from phibeta._problem.service_life import Life
+
+# In characters. A situation is named by the user's labels, which may be of any length.
+_LONGEST_SITUATION = 200
 
 
 class _Fixed(dict[Any, Any]):
@@ -292,11 +294,7 @@ def _with_hint(error: InputError, grid: Situations | None, has_time: bool) -> In
     if undeclared is not None and undeclared.name in CLOCK and not has_time:
         return InputError(f"{error}. For t to be the time, give [time] with its period")
     element = cause_of(error, BadElement)
-    index = None if element is None else element.index
-    # TEMPORARY alias: until design_equation.py raises at_element.
-    if index is None and (place := re.search(r"\(element (\d+)\)$", str(error))):
-        index = int(place[1])
-    if index is not None and grid is not None and index < len(grid.weights):
-        situation = shorten(grid.describe(index), 200)
+    if element is not None and grid is not None and element.index < len(grid.weights):
+        situation = shorten(grid.describe(element.index), _LONGEST_SITUATION)
         return InputError(f"{str(error).removesuffix(')')}: {situation})")
     return error

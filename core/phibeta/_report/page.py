@@ -44,8 +44,8 @@ _MOST_STEPS = 100
 _LONGEST_PARAGRAPH = 2000
 _LONGEST_COMMAND = 5000
 _LONGEST_ERROR = 200
-# TEMPORARY alias: until each kind of result sets its own `input_titles`.
-_INPUT_TITLES = ("Statistics", "Other statistics", "Inputs")
+# TEMPORARY alias: until a fit sets its own `input_titles`.
+_INPUT_TITLES = ("Other statistics",)
 # Their releases may change a result or a figure, so the page records them.
 _LIBRARIES = ("numpy", "scipy", "sympy", "openturns", "openseespy", "scikit-learn", "matplotlib")
 
