@@ -16,8 +16,9 @@ _NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _PLAIN = rf"""(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<raised>⁻?[{_RAISED}]+)|(?P<name>{_NAME})|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>√≤≥≠])|(?P<other>\S)"""
 _QUOTED = r"""(?P<column>`[^`]++`)|(?P<text>"[^"]*+"|'[^']*+'|[“„][^“”]*+[”“]|‘[^’]*+’)"""
-_TOKEN = re.compile(rf"\s*+(?:{_PLAIN})", re.VERBOSE)
-_TOKEN_IN_TABLE = re.compile(rf"\s*+(?:{_QUOTED}|{_PLAIN})", re.VERBOSE)
+# These are left for `re` to compile and cache, since each takes a millisecond and most commands need just one.
+_TOKEN = rf"\s*+(?:{_PLAIN})"
+_TOKEN_IN_TABLE = rf"\s*+(?:{_QUOTED}|{_PLAIN})"
 # One character for one, so that columns in messages stay true.
 _PASTED = str.maketrans("−–—‐‑×·⋅∙∗÷∕\u200b\ufeff", "-----*****//  ")
 _SAME_SIGN = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
@@ -48,7 +49,7 @@ def tokenize(text: str, *, in_table: bool = False) -> list[Token]:
         raise InputError(f"the formula is longer than the limit of {MAX_LENGTH:,} characters")
     tokens = []
     pattern = _TOKEN_IN_TABLE if in_table else _TOKEN
-    for match in pattern.finditer(text.translate(_PASTED).rstrip()):
+    for match in re.finditer(pattern, text.translate(_PASTED).rstrip(), re.VERBOSE):
         kind = str(match.lastgroup)
         word = match[kind]
         column = match.start(kind) + 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -25,8 +25,7 @@ class LimitStateSource(NamedTuple):
     load: Any
 
 
-@dataclass(frozen=True)
-class CompiledLimitState:
+class CompiledLimitState(NamedTuple):
     """`parts` are `resistance` and `load`, or a system's components. `functions` stand behind call nodes."""
 
     g: Formula
