@@ -16,9 +16,9 @@ from phibeta._formula.tokens import canonical
 
 # Every whole number below this is a float, so a float below it is taken to be the whole number that was meant.
 _LARGEST_EXACT = 2**53
-_RECORD_NAMES = {
-    getattr(sympy, sympy_name): name
-    for name, record in RECORDS.items()
+_RECORDS_BY_CLASS = {
+    getattr(sympy, sympy_name): record
+    for record in RECORDS.values()
     for sympy_name in (record.sympy_reads if isinstance(record, Shorthand) else record.sympy.reads)
 }
 
@@ -53,8 +53,10 @@ class _SympyReader:
         if part.func is sympy.Piecewise:
             return self._piecewise(part)
         args = [self.node(arg) for arg in part.args]
-        if part.func in _RECORD_NAMES:
-            return graph.function(_RECORD_NAMES[part.func], args)
+        record = _RECORDS_BY_CLASS.get(part.func)
+        # SymPy's log may hold a base as a second argument, which NumPy's would take for the array to write to.
+        if record is not None and (record.arity > 1 or len(args) == 1):
+            return graph.function(record.name, args)
         if part.func is sympy.Or:
             return graph.apply("above", graph.reduce("add", args))
         if part.is_Relational:

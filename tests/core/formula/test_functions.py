@@ -52,3 +52,10 @@ def test_sympy_both_ways(text):
 def test_a_declared_name_wins_over_a_new_function():
     problem = pb.Problem("erf(x) - gamma*sign", {"x": pb.Normal(mean=2, std=0.5)}, parameters={"gamma": 1, "sign": 0.5})
     assert pb.solve(problem, "form").beta == pytest.approx((2 - special.erfinv(0.5)) / 0.5, abs=1e-5)
+
+
+def test_an_unevaluated_logarithm_with_a_base_is_not_read_as_a_natural_one():
+    x = sympy.Symbol("x")
+    with pytest.raises(pb.InputError, match="is not supported in a formula"):
+        compiled(sympy.log(x, x + 2, evaluate=False))
+    assert compiled(sympy.log(x, 2)).value({"x": np.float64(8)})[0] == pytest.approx(3)
