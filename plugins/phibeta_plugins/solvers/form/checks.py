@@ -9,6 +9,7 @@ A search stops wherever g is zero and its gradient points along u. Such a point 
 
 `_read_signs` makes the first three checks and `is_saddle` the last, for one point and for many alike. `check_point`
 and `check_columns` differ in what comes of a failure: one gives the point up, and the other says where to restart.
+`check_point` takes a failure of the third check only as a reason for the wide search.
 """
 
 from __future__ import annotations
@@ -155,7 +156,7 @@ def check_columns(space: Space, points: PointArrays, median_g: Array) -> Refutat
             restarts[axis, sooner] = signs.axis_coordinates[axis, sooner]
 
     if space.dimension > 1 and curvature.affordable(space):
-        standing = replace(points, beta=np.where(refuted, np.nan, points.beta))
+        standing = replace(points, beta=np.where(refuted, np.nan, points.beta)) if refuted.any() else points
         for least in curvature.possibly_negative_factors(space, standing):
             saddles = is_saddle(space, least.factors)
             columns = least.columns[saddles]

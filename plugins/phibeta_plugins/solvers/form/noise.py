@@ -9,7 +9,9 @@ import numpy as np
 from phibeta.plugin import Space
 from phibeta_plugins.solvers.form.point import DesignPoint
 
-# β is off by up to about five times the noise, so beyond this it may be off by over 0.025.
+# β is off by up to about so many times the noise.
+ERROR_PER_NOISE = 5
+# With more noise than this, β may be off by over 0.025, and is called imprecise.
 TOO_COARSE = 0.005
 # Two measurements of the same noise differ, so only a step that has grown by more than this is worth a new search.
 _MOST_STEP_GROWTH = 1.5

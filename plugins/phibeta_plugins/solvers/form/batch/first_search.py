@@ -18,7 +18,7 @@ from phibeta_plugins.solvers.form.searches import batched_hlrf, line_search
 _NUMBERS_IN_A_CHUNK = 40_000
 # With many variables a chunk still holds so many situations, so that they share Python's overhead.
 _FEWEST_IN_A_CHUNK = 64
-# From this many situations on, a coarse sweep for the starts saves more than its overhead.
+# A coarse sweep for the starts has the overhead of a whole search, so it takes this many situations to be worth it.
 _LONG_SWEEP = 3000
 # The coarse sweep takes one situation in so many. A longer stride is cheaper, but gives poorer starts.
 _STRIDE = 24

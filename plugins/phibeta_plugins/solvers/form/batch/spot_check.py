@@ -16,13 +16,14 @@ from phibeta_plugins.solvers import proof as proofs
 from phibeta_plugins.solvers.boxes import MOST_TO_SPLIT
 from phibeta_plugins.solvers.form import rays
 from phibeta_plugins.solvers.form.multistart import default_width, find_design_points
+from phibeta_plugins.solvers.form.noise import ERROR_PER_NOISE
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import DesignPoint, PointArrays, side_of
 from phibeta_plugins.solvers.form.searches import batched_hlrf
 
 # The proof names a pole this far beyond the design point, in quadrature. It is rounded up, for a margin.
 _POLE_REACH = math.ceil(10 * math.sqrt(proofs.SQUARED_POLE_REACH)) / 10
-# The scan for dips takes up to so many situations, evenly spaced, which costs about as much as a few steps of a sweep.
+# The scan for dips takes up to so many situations, evenly spaced, so that its cost does not grow with the batch.
 _MOST_SCANNED = 200
 # It tries these shares of β along each axis.
 _SHARES_OF_BETA = np.linspace(-1, 1, 21)
@@ -30,8 +31,6 @@ _SHARES_OF_BETA = np.linspace(-1, 1, 21)
 _MOST_DIPS = 4
 # A difference in distance of less than this, in u, does not show in β, be it a dip's depth or a nearer point.
 _NEGLIGIBLE = 1e-3
-# β is off by up to about so many times the noise.
-_NOISE_MULTIPLE = 5
 
 
 class SpotCheck(NamedTuple):
@@ -101,7 +100,7 @@ def _wide_search_agrees(space: Space, points: PointArrays, settings: Settings, s
         return _joint_search_agrees(space, points, settings, situations)
     for situation in situations:
         findings = find_design_points(space.take(situation), settings, proved=False)
-        clearly_nearer = abs(points.beta[situation]) - max(_NEGLIGIBLE, _NOISE_MULTIPLE * space.noise)
+        clearly_nearer = abs(points.beta[situation]) - max(_NEGLIGIBLE, ERROR_PER_NOISE * space.noise)
         if findings.refuted_at or (findings.points and abs(findings.points[0].beta) < clearly_nearer):
             return False
     return True

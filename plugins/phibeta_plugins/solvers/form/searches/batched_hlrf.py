@@ -17,7 +17,7 @@ from phibeta_plugins.solvers.form.searches import line_search
 from phibeta_plugins.solvers.form.searches.task import Task
 from phibeta_plugins.solvers.proof import FARTHEST
 
-# One restart mends most failures. More cost little, but are all spent wherever there is no design point.
+# More restarts would mend more searches, but all of them are spent wherever there is no design point.
 _MOST_RESTARTS = 5
 # Searches that end this close together, in u, have met, and only the first is worth checking.
 _SAME_END = 0.05

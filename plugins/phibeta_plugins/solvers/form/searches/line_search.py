@@ -111,8 +111,9 @@ def iterate(space: Space, starts: Array, settings: Settings) -> tuple[PointArray
         if paths:
             active.extend(paths)
         going = active.going(converged_below)
-        is_last = iteration == settings.max_iterations or not going.any()
-        if is_last or np.count_nonzero(going) < len(going) * narrow_below:
+        going_count = np.count_nonzero(going)
+        is_last = iteration == settings.max_iterations or going_count == 0
+        if is_last or going_count < len(going) * narrow_below:
             converged = np.flatnonzero(active.plane.residual < converged_below)
             if len(converged) == count:
                 # In the usual batch all end together, and nothing need be copied.

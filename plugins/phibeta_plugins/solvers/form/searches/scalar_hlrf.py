@@ -15,7 +15,7 @@ from phibeta_plugins.solvers.form.point import DesignPoint, Iterate
 from phibeta_plugins.solvers.form.searches.line_search import LONGEST_STEP, SUFFICIENT_DECREASE
 from phibeta_plugins.solvers.form.searches.task import Task
 
-# Plain steps that need more than this converge so slowly that the secant rule of `line_search` does better.
+# Plain steps that need more than this converge slowly, and are left to the secant rule of `line_search`.
 _MOST_ITERATES = 36
 
 
