@@ -15,12 +15,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from phibeta.plugin import Space
+from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.form import curvature, notices, rays, rivals, searches
 from phibeta_plugins.solvers.form.noise import has_outgrown, noise_near
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import DesignPoint, Findings, least_distance, side_of
-from phibeta_plugins.solvers.form.searches import Stage, Task, corner
+from phibeta_plugins.solvers.form.searches import SearchTask, Stage, corner
 from phibeta_plugins.solvers.proof import prove
 
 # A formula's starts are searched together at little cost, a function's cost calls, and a model's cost analyses.
@@ -44,20 +44,16 @@ def default_width(space: Space) -> int:
 @np.errstate(all="ignore")
 def find_design_points(space: Space, settings: Settings, starts: int | None = None, *, proved: bool = True) -> Findings:
     """`starts` is the width, by default chosen to suit g. Unless `proved`, the bounds are left out."""
-    first = searches.run(Stage.MEDIAN, Task.from_median(space, settings))
-    if starts is None and not first.rivalled and space.linear and not space.stepped:
+    first = searches.run(Stage.MEDIAN, SearchTask.from_median(space, settings))
+    if starts is None and _is_conclusive(space, first):
         return Findings(first.found)
     points = [curvature.with_curvatures(space, point) if point.nearly_flat else point for point in first.found]
 
     step = space.step
     noise = noise_near(space, points)
     findings = Findings(points)
-    width = starts or default_width(space)
-    # A branch or an undefined region can hide the surface from a search that follows slopes.
-    may_be_hidden = not points and (not space.smooth or space.undefined)
-    if (width > 1 or may_be_hidden) and not has_outgrown(space, step):
-        sparse = starts is None and searches.is_cheap_smooth_function(space)
-        findings = _search_widely(space, settings, points, width, sparse=sparse, proved=proved and width > 1)
+    if _needs_wide_search(space, points, starts) and not has_outgrown(space, step):
+        findings = _search_widely(space, settings, points, starts, proved=proved)
         if _has_moved(points, findings.points):
             noise = noise_near(space, findings.points)
     if has_outgrown(space, step):
@@ -69,6 +65,18 @@ def find_design_points(space: Space, settings: Settings, starts: int | None = No
     return replace(findings, notes=(*reasons, *findings.notes), noise=noise, imprecise=bool(reasons))
 
 
+def _is_conclusive(space: Space, first: SearchTask) -> bool:
+    """Whether g is linear in its variables, and the checks saw no sign of a second design point."""
+    return not first.rivalled and space.linear and not space.stepped
+
+
+def _needs_wide_search(space: Space, points: list[DesignPoint], starts: int | None) -> bool:
+    if (starts or default_width(space)) > 1:
+        return True
+    # A branch or an undefined region can hide the surface from a search that follows slopes.
+    return not points and (not space.smooth or bool(space.undefined))
+
+
 def _has_moved(before: list[DesignPoint], after: list[DesignPoint]) -> bool:
     """Whether the nearest point is a new one."""
     if not (before and after):
@@ -77,11 +85,16 @@ def _has_moved(before: list[DesignPoint], after: list[DesignPoint]) -> bool:
 
 
 def _search_widely(
-    space: Space, settings: Settings, first_points: list[DesignPoint], width: int, *, sparse: bool, proved: bool
+    space: Space, settings: Settings, first_points: list[DesignPoint], starts: int | None, *, proved: bool
 ) -> Findings:
+    width = starts or default_width(space)
     median_g = space.g(np.zeros(space.dimension))
     points = list(first_points)
     notes: list[str] = []
+
+    def search(stage: Stage, start_points: Array, most_starts: int | None = None) -> list[DesignPoint]:
+        task = SearchTask(space, settings, start_points, median_g, known=points, most_starts=most_starts)
+        return searches.run(stage, task).found
 
     if not space.smooth:
         of_modes = _search_modes(space, settings, median_g, width)
@@ -90,16 +103,18 @@ def _search_widely(
         else:
             points += of_modes
 
+    # A function's calls are spared, unless the user chose the width.
+    sparse = starts is None and searches.is_cheap_smooth_function(space)
     across, undefined = rays.crossings(space, side_of(median_g), least_distance(points), width, sparse=sparse)
     spread = rays.spread_starts(across, points, width)
-    points += searches.run(Stage.SPREAD, Task(space, settings, spread, median_g, known=points)).found
-    points += searches.run(Stage.CROSSINGS, Task(space, settings, across, median_g, known=points, width=width)).found
+    points += search(Stage.SPREAD, spread)
+    points += search(Stage.CROSSINGS, across, width)
     points = rivals.distinct(space, points)
 
-    proof = prove(space, least_distance(points)) if proved else None
+    proof = prove(space, least_distance(points)) if proved and width > 1 else None
     if proof and proof.nearer.size:
         across = np.hstack([across, proof.nearer])
-        points += searches.run(Stage.NEARER, Task(space, settings, proof.nearer, median_g, known=points)).found
+        points += search(Stage.NEARER, proof.nearer)
         points = rivals.distinct(space, points)
 
     notes += notices.about_undefined(space, undefined, least_distance(points))
@@ -124,7 +139,8 @@ def _search_modes(space: Space, settings: Settings, median_g: float, width: int)
             points += _search_piece(pieces[0], settings, width)
         elif pieces:
             starts = corner.starts_for(pieces, widely=corners_are_few)
-            points += searches.run(Stage.CORNER, Task(event, settings, starts, abs(median_g), pieces=pieces)).found
+            task = SearchTask(event, settings, starts, abs(median_g), pieces=pieces)
+            points += searches.run(Stage.CORNER, task).found
     return [point.negated() for point in points] if median_fails else points
 
 

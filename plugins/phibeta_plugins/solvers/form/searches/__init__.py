@@ -9,8 +9,8 @@
 | `surface_newton` | A region so narrow that an HL-RF step leaps out of it, such as a resonance. |
 | `corner` | A region where several pieces of g must all fail, by SLSQP. |
 
-A search is a function of a `Task`. It adds the design points that it reaches to `task.found`. To add a search, write
-such a function and give it a row in `_TABLE`.
+A search is a function of a `SearchTask`. It adds the design points that it reaches to `task.found`. To add a search,
+write such a function and give it a row in `_TABLE`.
 
 A batch of situations is first searched by `batched_hlrf` alone. Those that stay in doubt come here one at a time.
 """
@@ -25,9 +25,9 @@ from phibeta import Model
 from phibeta.plugin import Space
 from phibeta_plugins.solvers.form import curvature
 from phibeta_plugins.solvers.form.searches import batched_hlrf, corner, edge, quasi_newton, scalar_hlrf, surface_newton
-from phibeta_plugins.solvers.form.searches.task import Task
+from phibeta_plugins.solvers.form.searches.task import SearchTask
 
-__all__ = ["Stage", "Task", "corner", "is_cheap_smooth_function", "run"]
+__all__ = ["SearchTask", "Stage", "corner", "is_cheap_smooth_function", "run"]
 
 
 class Stage(enum.Enum):
@@ -55,32 +55,32 @@ def is_cheap_smooth_function(space: Space) -> bool:
     )
 
 
-def _always(task: Task) -> bool:
+def _always(task: SearchTask) -> bool:
     return True
 
 
-def _if_cheap_smooth_function(task: Task) -> bool:
+def _if_cheap_smooth_function(task: SearchTask) -> bool:
     return is_cheap_smooth_function(task.space)
 
 
-def _unless_cheap_smooth_function(task: Task) -> bool:
+def _unless_cheap_smooth_function(task: SearchTask) -> bool:
     return not is_cheap_smooth_function(task.space)
 
 
-def _if_nothing_found(task: Task) -> bool:
+def _if_nothing_found(task: SearchTask) -> bool:
     return not task.found
 
 
-def _if_starts_are_left(task: Task) -> bool:
+def _if_starts_are_left(task: SearchTask) -> bool:
     return task.starts.size > 0
 
 
-def _if_undefined_has_a_meaning(task: Task) -> bool:
+def _if_undefined_has_a_meaning(task: SearchTask) -> bool:
     """Only where the problem says that an undefined g fails, or is safe, can an edge be the limit surface."""
     return bool(task.space.undefined)
 
 
-def _if_perhaps_stopped_by_an_edge(task: Task) -> bool:
+def _if_perhaps_stopped_by_an_edge(task: SearchTask) -> bool:
     """A search that runs into an edge finds nothing, or ends where g has no finite Hessian."""
     if not _if_undefined_has_a_meaning(task):
         return False
@@ -90,38 +90,38 @@ def _if_perhaps_stopped_by_an_edge(task: Task) -> bool:
     return point.curvatures is None and not point.nearly_flat and curvature.affordable(task.space)
 
 
-class _Row(NamedTuple):
-    search: Callable[[Task], None]
-    condition: Callable[[Task], bool]
+class _Choice(NamedTuple):
+    search: Callable[[SearchTask], None]
+    condition: Callable[[SearchTask], bool]
 
 
 # At each stage the rows run in order, each if its condition holds by then.
 _TABLE = {
     Stage.MEDIAN: (
-        _Row(quasi_newton.search, _if_cheap_smooth_function),
-        _Row(scalar_hlrf.search, _unless_cheap_smooth_function),
-        _Row(edge.search_downhill, _if_perhaps_stopped_by_an_edge),
-        _Row(batched_hlrf.search, _if_nothing_found),
+        _Choice(quasi_newton.search, _if_cheap_smooth_function),
+        _Choice(scalar_hlrf.search, _unless_cheap_smooth_function),
+        _Choice(edge.search_downhill, _if_perhaps_stopped_by_an_edge),
+        _Choice(batched_hlrf.search, _if_nothing_found),
     ),
     Stage.CORNER: (
-        _Row(corner.search, _always),
+        _Choice(corner.search, _always),
     ),
     Stage.SPREAD: (
-        _Row(quasi_newton.search, _if_cheap_smooth_function),
-        _Row(batched_hlrf.search, _if_starts_are_left),
+        _Choice(quasi_newton.search, _if_cheap_smooth_function),
+        _Choice(batched_hlrf.search, _if_starts_are_left),
     ),
     Stage.CROSSINGS: (
-        _Row(edge.search, _if_undefined_has_a_meaning),
+        _Choice(edge.search, _if_undefined_has_a_meaning),
     ),
     Stage.NEARER: (
-        _Row(batched_hlrf.search, _always),
-        _Row(edge.search, _if_undefined_has_a_meaning),
-        _Row(surface_newton.search, _always),
+        _Choice(batched_hlrf.search, _always),
+        _Choice(edge.search, _if_undefined_has_a_meaning),
+        _Choice(surface_newton.search, _always),
     ),
 }  # fmt: skip
 
 
-def run(stage: Stage, task: Task) -> Task:
+def run(stage: Stage, task: SearchTask) -> SearchTask:
     """The task, with what the stage's searches found."""
     for search, condition in _TABLE[stage]:
         if condition(task):

@@ -14,7 +14,7 @@ from phibeta_plugins.solvers.form import checks, curvature, rays
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import DesignPoint, PointArrays
 from phibeta_plugins.solvers.form.searches import line_search
-from phibeta_plugins.solvers.form.searches.task import Task
+from phibeta_plugins.solvers.form.searches.task import SearchTask
 from phibeta_plugins.solvers.proof import FARTHEST
 
 # More restarts would mend more searches, but all of them are spent wherever there is no design point.
@@ -25,7 +25,7 @@ _SAME_END = 0.05
 _AXIS_DISTANCES = (FARTHEST, 20.0, 12.0, 6.0)
 
 
-def search(task: Task) -> None:
+def search(task: SearchTask) -> None:
     """From the task's starts, or in the first task from the median, since the user's start has been tried."""
     space = task.space
     if task.is_first:

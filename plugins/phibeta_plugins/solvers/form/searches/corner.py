@@ -15,7 +15,7 @@ import numpy as np
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.form import checks, curvature, rays
 from phibeta_plugins.solvers.form.point import DesignPoint
-from phibeta_plugins.solvers.form.searches.task import Task
+from phibeta_plugins.solvers.form.searches.task import SearchTask
 
 # Published curves meet only to a few digits, which leaves steps of up to this height, in u, in the limit surface.
 JOINT_HEIGHT = 0.05
@@ -58,7 +58,7 @@ def starts_for(pieces: Sequence[Space], *, widely: bool) -> Array:
     return np.hstack([near_origin, rays.USUAL_DISTANCE * directions, -rays.USUAL_DISTANCE * directions])
 
 
-def search(task: Task) -> None:
+def search(task: SearchTask) -> None:
     """From each start, on the task's pieces. The origin is safe in the task's space."""
     for start in task.starts.T:
         end = _nearest_in_all(task.pieces, start)

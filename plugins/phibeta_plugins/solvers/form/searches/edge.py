@@ -15,7 +15,7 @@ from phibeta._numerics import differences, roots
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.form import curvature, rays
 from phibeta_plugins.solvers.form.point import DesignPoint, is_across
-from phibeta_plugins.solvers.form.searches.task import Task
+from phibeta_plugins.solvers.form.searches.task import SearchTask
 
 # A search costs a few hundred calls, so only so many of the crossings get one.
 _MOST_STARTS = 4
@@ -36,16 +36,16 @@ _MOST_STEPS = 25
 _MOST_HALVINGS = 4
 
 
-def search(task: Task) -> None:
+def search(task: SearchTask) -> None:
     """From those starts, which are across the surface, that no known design point explains."""
-    most = min(task.width or _MOST_STARTS, _MOST_STARTS)
+    most = min(task.most_starts or _MOST_STARTS, _MOST_STARTS)
     for start in rays.unexplained(task.starts, task.known, most):
         point = _nearest_on_edge(_Edge(task.space, task.side), start)
         if point:
             task.found.append(point)
 
 
-def search_downhill(task: Task) -> None:
+def search_downhill(task: SearchTask) -> None:
     """From where g's slope at the origin leads. The point replaces that of a search which stopped at the edge."""
     edge = _Edge(task.space, task.side)
     start = rays.downhill_crossing(task.space)

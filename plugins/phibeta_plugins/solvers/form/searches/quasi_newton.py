@@ -19,7 +19,7 @@ from phibeta_plugins.solvers.form import curvature
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import DesignPoint, Iterate
 from phibeta_plugins.solvers.form.searches.line_search import LONGEST_STEP
-from phibeta_plugins.solvers.form.searches.task import Task
+from phibeta_plugins.solvers.form.searches.task import SearchTask
 
 # A forward difference errs by about its step, so that lies below the default tolerance, and far above rounding.
 _GRADIENT_STEP = 1e-6
@@ -46,7 +46,7 @@ _LONGEST_MODEL_STEP = 3
 _SWING = 0.5
 
 
-def search(task: Task) -> None:
+def search(task: SearchTask) -> None:
     """From each start in turn. Those that lead to no design point are left for the next search."""
     unsettled = []
     for start in task.starts.T:

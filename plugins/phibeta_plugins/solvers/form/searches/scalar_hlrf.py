@@ -13,13 +13,13 @@ from phibeta_plugins.solvers.form import curvature
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import DesignPoint, Iterate
 from phibeta_plugins.solvers.form.searches.line_search import LONGEST_STEP, SUFFICIENT_DECREASE
-from phibeta_plugins.solvers.form.searches.task import Task
+from phibeta_plugins.solvers.form.searches.task import SearchTask
 
 # Plain steps that need more than this converge slowly, and are left to the secant rule of `line_search`.
 _MOST_ITERATES = 36
 
 
-def search(task: Task) -> None:
+def search(task: SearchTask) -> None:
     """From the task's one start."""
     end = _iterate(task.space, task.starts[:, 0], task.settings)
     if end is None:

@@ -14,7 +14,7 @@ from phibeta._numerics import hlrf, multisection
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.form import checks, curvature
 from phibeta_plugins.solvers.form.point import DesignPoint, is_across, least_distance
-from phibeta_plugins.solvers.form.searches.task import Task
+from phibeta_plugins.solvers.form.searches.task import SearchTask
 
 # Each start costs a Hessian for every step. They come nearest first, so the later ones seldom matter.
 _MOST_STARTS = 3
@@ -39,7 +39,7 @@ class _OnSurface(NamedTuple):
     gradient_norm: float
 
 
-def search(task: Task) -> None:
+def search(task: SearchTask) -> None:
     """From each start that is across the surface, and nearer than all that the searches before this one found."""
     for start in task.starts.T[:_MOST_STARTS]:
         if np.linalg.norm(start) < (least_distance(task.found) or math.inf):

@@ -14,7 +14,7 @@ from phibeta_plugins.solvers.form.point import DesignPoint, side_of
 
 
 @dataclass
-class Task:
+class SearchTask:
     """Some starts in one situation, on their way through the searches of one stage."""
 
     space: Space
@@ -26,7 +26,7 @@ class Task:
     # The design points of earlier stages, which need not be found again.
     known: Sequence[DesignPoint] = ()
     # The most starts that the user allows, for a search that picks its own among them.
-    width: int | None = None
+    most_starts: int | None = None
     # The smooth pieces of g that must all fail, for the corner search.
     pieces: Sequence[Space] = ()
 
@@ -35,7 +35,7 @@ class Task:
     rivalled: bool = True
 
     @classmethod
-    def from_median(cls, space: Space, settings: Settings) -> Task:
+    def from_median(cls, space: Space, settings: Settings) -> SearchTask:
         start = np.zeros(space.dimension) if settings.start is None else settings.start
         return cls(space, settings, start[:, None], median_g=None)
 
