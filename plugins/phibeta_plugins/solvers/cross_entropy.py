@@ -17,7 +17,7 @@ from phibeta_plugins.solvers.sampling.box_sample import check_by_boxes
 from phibeta_plugins.solvers.sampling.event import Event, rarer_event
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome, unanswered
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # Levels that have not reached the event by then have stalled.
 _MOST_LEVELS = 40
@@ -43,7 +43,7 @@ def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = N
     if proposal is None:
         return unanswered(event, "the levels did not reach", boxes)
     sampler = ImportanceSampler(event.indicator, proposal, run.space.dimension, budget)
-    tally = sampler.estimate(replace(rule, min_samples=_MIN_SAMPLES), Stream.ESTIMATE)
+    tally = sampler.estimate(replace(rule, min_samples=_MIN_SAMPLES), SamplerStream.ESTIMATE)
     return outcome(tally, event, rule, budget, boxes=boxes)
 
 
@@ -52,7 +52,7 @@ def _fit_by_levels(run: Run, event: Event, size: int) -> Mixture | None:
     proposal = Mixture()
     for level in range(_MOST_LEVELS):
         run.progress("levels", level, level + 2)
-        rng = run.rng(Stream.LEVELS, level)
+        rng = run.rng(SamplerStream.LEVELS, level)
         u, log_weights = proposal.with_defensive_share(run.space.dimension).draw(rng, size)
         g = event.defined_g(u)
         threshold = max(np.sort(g)[int(size * LEVEL_SHARE)], 0)

@@ -19,7 +19,7 @@ from phibeta_plugins.solvers.sampling.event import rarer_event
 from phibeta_plugins.solvers.sampling.lines import CALLS_FOR_ROOTS, GRID_STEP, MIN_LINES, ROOT_TOLERANCE, LineIntegrator
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # The radius has a χ distribution, about √dimension. All but 1e-15 of it lies within so much below and above that.
 _SPAN_BELOW = 6
@@ -54,7 +54,7 @@ def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = N
         replace(rule, min_samples=MIN_LINES),
         budget,
         block=max(block_size(dimension) // len(radii), 1),
-        stream=Stream.ESTIMATE,
+        stream=SamplerStream.ESTIMATE,
         calls_a_sample=2 * len(radii) + CALLS_FOR_ROOTS,
     )
     # On a sphere all the rays agree, and what error is left is that of their crossings.

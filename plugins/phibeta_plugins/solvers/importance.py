@@ -19,7 +19,7 @@ from phibeta_plugins.solvers.sampling.event import rarer_event
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome
 from phibeta_plugins.solvers.sampling.proposals import at_design_points
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # No point of the mixture weighs more than so many times the event's probability; the boxes serve where one would.
 _HEAVIEST_MIXTURE_WEIGHT = 40
@@ -41,7 +41,7 @@ def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = N
         tally = _sample_with_boxes(proposal, boxes, rule, budget)
     else:
         sampler = ImportanceSampler(event.indicator, proposal, run.space.dimension, budget)
-        tally = sampler.estimate(rule, Stream.ESTIMATE)
+        tally = sampler.estimate(rule, SamplerStream.ESTIMATE)
     return outcome(
         tally,
         event,
@@ -82,4 +82,4 @@ def _sample_with_boxes(proposal: Mixture, boxes: BoxSample, rule: StoppingRule, 
         return Tally.of_shares(in_event, undefined)
 
     block = max(block_size(dimension) // draws_a_sample, 1)
-    return sample(draw, rule, budget, block=block, stream=Stream.ESTIMATE, calls_a_sample=_CALLS_A_SAMPLE)
+    return sample(draw, rule, budget, block=block, stream=SamplerStream.ESTIMATE, calls_a_sample=_CALLS_A_SAMPLE)

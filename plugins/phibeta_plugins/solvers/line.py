@@ -22,7 +22,7 @@ from phibeta_plugins.solvers.sampling.lines import CALLS_FOR_ROOTS, GRID_STEP, M
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome
 from phibeta_plugins.solvers.sampling.proposals import tempered_shares
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # Two directions with a larger cosine are under 3° apart, and the lines of one serve both.
 _SAME_DIRECTION = 0.999
@@ -106,7 +106,7 @@ def _sample_lines(
         replace(rule, min_samples=MIN_LINES),
         budget,
         block=max(block_size(directions.shape[1]) // len(grid), 1),
-        stream=Stream.ESTIMATE,
+        stream=SamplerStream.ESTIMATE,
         calls_a_sample=len(grid) + CALLS_FOR_ROOTS,
     )
     # On a flat surface all the lines agree, and what error is left is that of their crossings.

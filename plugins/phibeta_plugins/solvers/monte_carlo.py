@@ -15,7 +15,7 @@ from phibeta_plugins.openturns_adapter import standard_normal_sample
 from phibeta_plugins.solvers.sampling.event import Event
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # NumPy's blocks hold no points in u, so they can be so many times the usual size. A formula's are the larger, so that
 # its threads trade the interpreter lock less often.
@@ -35,7 +35,7 @@ def solve_openturns(run: Run, *, target_cov: float = TARGET_COV, max_calls: int 
     rule, budget = checked_options(run, target_cov, max_calls)
     event = Event(run.space)
     draw = partial(_count_failures, event, latin=False)
-    tally = sample(draw, rule, budget, block=block_size(run.space.dimension), stream=Stream.ESTIMATE)
+    tally = sample(draw, rule, budget, block=block_size(run.space.dimension), stream=SamplerStream.ESTIMATE)
     return outcome(tally, event, rule, budget)
 
 
@@ -54,7 +54,7 @@ def crude_monte_carlo(run: Run, rule: StoppingRule, budget: Budget) -> Tally:
     block = (_FORMULA_BLOCKS if space.exact else _FUNCTION_BLOCKS) * block_size(space.dimension)
     # NumPy lets go of the interpreter lock, so threads scale; a user's function need not be safe in them.
     threads = run.workers if space.exact else None
-    return sample(draw, rule, budget, block=block, stream=Stream.ESTIMATE, threads=threads)
+    return sample(draw, rule, budget, block=block, stream=SamplerStream.ESTIMATE, threads=threads)
 
 
 def solve_lhs(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = None) -> Result:
@@ -72,7 +72,7 @@ def solve_lhs(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None
         return replace(design, hits=counts.hits, undefined_hits=counts.undefined_hits)
 
     design_rule = replace(rule, min_samples=_MIN_DESIGNS, min_hits=_MIN_HITS_FOR_SCATTER)
-    designs = sample(draw_design, design_rule, budget, block=1, stream=Stream.ESTIMATE, calls_a_sample=size)
+    designs = sample(draw_design, design_rule, budget, block=1, stream=SamplerStream.ESTIMATE, calls_a_sample=size)
     has_few_hits = min(points.hits, points.count - points.hits) < _MIN_HITS_FOR_SCATTER
     if has_few_hits or points.undefined_hits or designs.cov < _NO_SCATTER:
         # The binomial interval of all the points is wider, and always valid.

@@ -14,7 +14,7 @@ from phibeta_plugins.solvers.sampling.box_sample import check_by_boxes
 from phibeta_plugins.solvers.sampling.event import Event, rarer_event
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome, unanswered
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # The scatter of fewer runs is too rough a measure of their error.
 _MIN_RUNS = 20
@@ -55,7 +55,7 @@ def repeated_subset_simulation(event: Event, rule: StoppingRule, budget: Budget)
 
     try:
         rule = replace(rule, min_samples=_MIN_RUNS)
-        return sample(draw, rule, budget, block=1, stream=Stream.LEVELS, calls_a_sample=size)
+        return sample(draw, rule, budget, block=1, stream=SamplerStream.LEVELS, calls_a_sample=size)
     except _Stalled:
         return None
 

@@ -8,6 +8,7 @@ from known_problems import known, standard
 from scipy import stats
 
 import phibeta as pb
+from phibeta._base.notices import Kind, kind_of
 
 CRUDE = ["monte-carlo", "monte-carlo-numpy", "lhs"]
 RARE = ["importance", "line", "directional", "subset", "cross-entropy"]
@@ -102,3 +103,18 @@ def test_intervals_cover_the_truth(solver):
     problem, pf = known("rp22")
     intervals = np.array([pb.solve(problem, solver, seed=seed, target_cov=0.1).pf_interval for seed in range(100)])
     assert 0.88 <= np.mean((intervals[:, 0] < pf) & (pf < intervals[:, 1])) < 1
+
+
+@pytest.mark.parametrize(
+    ("g", "solver", "kind"),
+    [
+        ("3 - x", "importance", Kind.BUDGET),
+        ("9 - x", "monte-carlo-numpy", Kind.NO_ANSWER),
+        ("1 + x^2", "auto", Kind.NO_ANSWER),
+        ("-9 - x", "monte-carlo-numpy", Kind.UNITS),
+        ("sqrt(x + 1) - 0.1", "monte-carlo-numpy", Kind.UNDEFINED),
+    ],
+)
+def test_a_warning_has_its_kind(g, solver, kind):
+    result = pb.solve(pb.Problem(g, {"x": pb.Normal(mean=0, std=1)}), solver, seed=1, max_calls=1000)
+    assert kind_of(result.warnings[0]) is kind

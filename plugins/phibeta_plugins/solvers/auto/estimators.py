@@ -12,12 +12,12 @@ from phibeta._numerics import EventSample, ImportanceSampler, Mixture, Tally, bl
 from phibeta._numerics.importance import TRIAL_SIZE
 from phibeta._numerics.sequential import MIN_SAMPLES, block_size, sample
 from phibeta_plugins.solvers.auto.searches import effort_factor
-from phibeta_plugins.solvers.auto.state import Answer, Method, State
+from phibeta_plugins.solvers.auto.state import AutoState, Method, StageAnswer
 from phibeta_plugins.solvers.monte_carlo import crude_monte_carlo
 from phibeta_plugins.solvers.sampling.box_sample import BoxSample
 from phibeta_plugins.solvers.sampling.options import TARGET_COV
 from phibeta_plugins.solvers.sampling.proposals import at_design_points, beyond_design_points
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # A formula gives this many crude samples in a few milliseconds, and more than the target precision with them.
 _CRUDE_FORMULA_SAMPLES = 200_000
@@ -48,21 +48,23 @@ _ASSUMED_RELATIVE_VARIANCE = 6
 _RESERVE_FOR_THE_ESTIMATE = 3
 
 
-def crude_is_affordable(state: State, probability: float) -> bool:
+def crude_is_affordable(state: AutoState, probability: float) -> bool:
     if not probability:
         return False
     calls = (1 - probability) / (probability * state.rule.target_cov**2)
     return calls < _CRUDE_SHARE * state.budget.left
 
 
-def crude(state: State, max_calls: float = math.inf) -> Answer:
+def crude(state: AutoState, max_calls: float = math.inf) -> StageAnswer:
     """Crude Monte Carlo. It counts failures, whichever event is the rarer."""
     min_samples = _CRUDE_FORMULA_SAMPLES if state.run.space.exact else MIN_SAMPLES
     rule = replace(state.rule, min_samples=min_samples, max_calls=max_calls)
-    return Answer(Method.CRUDE, crude_monte_carlo(state.run, rule, state.budget), replace(state.event, survival=False))
+    return StageAnswer(
+        Method.CRUDE, crude_monte_carlo(state.run, rule, state.budget), replace(state.event, survival=False)
+    )
 
 
-def within_boxes(state: State, pilot: BoxSample) -> Tally:
+def within_boxes(state: AutoState, pilot: BoxSample) -> Tally:
     """Fresh draws within the pilot's cover: to the target, and beyond it while that is cheap."""
     calls_a_draw = pilot.calls / pilot.tally.count
     hit_rate = pilot.tally.mean / pilot.cover.mass
@@ -74,28 +76,28 @@ def within_boxes(state: State, pilot: BoxSample) -> Tally:
         replace(state.rule, min_samples=min_samples),
         state.budget,
         block=block_size(state.run.space.dimension),
-        stream=Stream.BOX_ESTIMATE,
+        stream=SamplerStream.BOX_ESTIMATE,
         calls_a_sample=_COST_MARGIN * calls_a_draw,
     )
 
 
-def importance_about_design_points(state: State) -> Tally:
+def importance_about_design_points(state: AutoState) -> Tally:
     """One sample with no trials, for design points that are known to tell the whole story. It gives up early."""
     points = state.design_points.points
     proposal = blend((1.0, at_design_points(points)), (_BEYOND_SHARE, beyond_design_points(points)))
     max_calls = int(max(_MOST_RELATIVE_VARIANCE / state.rule.target_cov**2, TRIAL_SIZE))
     rule = replace(state.rule, min_samples=TRIAL_SIZE, max_calls=max_calls)
-    return _sampler(state, proposal).estimate(rule, Stream.PROVED_DESIGN_POINT)
+    return _sampler(state, proposal).estimate(rule, SamplerStream.PROVED_DESIGN_POINT)
 
 
-def adaptive_importance(state: State, samples: Sequence[EventSample]) -> tuple[Tally, bool]:
+def adaptive_importance(state: AutoState, samples: Sequence[EventSample]) -> tuple[Tally, bool]:
     """From a mixture about the design points and fitted to the searches' `samples`, refitted on trials.
 
     Returns the tally, and whether its weights were even enough to trust.
     """
     parts = [(_DESIGN_POINTS_SHARE, at_design_points(state.design_points.points))]
     for number, found in enumerate(samples):
-        rng = state.budget.rng(Stream.FIT_TO_SEARCH, number)
+        rng = state.budget.rng(SamplerStream.FIT_TO_SEARCH, number)
         weights = np.ones(found.points.shape[1])
         parts.append((1.0, fit_mixture(found.points, weights, rng, efficiency=_CHAIN_EFFICIENCY)))
     sampler = _sampler(state, blend(*parts))
@@ -109,5 +111,5 @@ def adaptive_importance(state: State, samples: Sequence[EventSample]) -> tuple[T
     return sampler.estimate_with_refits(replace(state.rule, min_samples=min_samples))
 
 
-def _sampler(state: State, proposal: Mixture) -> ImportanceSampler:
+def _sampler(state: AutoState, proposal: Mixture) -> ImportanceSampler:
     return ImportanceSampler(state.event.indicator, proposal, state.run.space.dimension, state.budget)

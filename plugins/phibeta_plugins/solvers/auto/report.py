@@ -8,14 +8,14 @@ from scipy import special
 from phibeta import Result
 from phibeta._base.notices import Kind, Notice, kind_of
 from phibeta_plugins.solvers import sorm
-from phibeta_plugins.solvers.auto.state import Answer, Method, State
+from phibeta_plugins.solvers.auto.state import AutoState, Method, StageAnswer
 from phibeta_plugins.solvers.form import DesignPoint
 from phibeta_plugins.solvers.form.notices import CHECK_UNITS
 from phibeta_plugins.solvers.sampling.cover import FARTHEST, Cover
 from phibeta_plugins.solvers.sampling.outcome import outcome
 
 
-def result(state: State, answer: Answer, why_not_learnt: str | None) -> Result:
+def result(state: AutoState, answer: StageAnswer, why_not_learnt: str | None) -> Result:
     """It is `ok` only if it reached the target and nothing contradicts it."""
     design_points, method = state.design_points, answer.method.value
     # The boxes cannot check their own estimate, nor one of the other event.

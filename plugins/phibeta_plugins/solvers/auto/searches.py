@@ -15,9 +15,9 @@ from phibeta._base.notices import Kind, Notice
 from phibeta._numerics import Budget, EventSample, Tally
 from phibeta._numerics.subset import shrinking_variance, subset_simulation
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.auto.state import State
+from phibeta_plugins.solvers.auto.state import AutoState
 from phibeta_plugins.solvers.sampling.design_points import outward_normal
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # Subset simulation has so many points a level, which leave it a hundred chains to share among the regions.
 _SEARCH_SIZE = 1000
@@ -116,7 +116,7 @@ def search_size(space: Space, budget: Budget) -> int:
     return min(_SEARCH_SIZE * effort_factor(space), budget.max_calls // _CALLS_A_SEARCH_POINT + 1)
 
 
-def search(state: State) -> Searches:
+def search(state: AutoState) -> Searches:
     """Run the searches that the budget allows, and record what they find."""
     size = search_size(state.run.space, state.budget)
     independent = _independent_searches(state, size) if size >= _SMALLEST_SEARCH else {}
@@ -135,19 +135,21 @@ def search(state: State) -> Searches:
     return found
 
 
-def search_again(state: State, found: Searches) -> Searches:
+def search_again(state: AutoState, found: Searches) -> Searches:
     """Each larger search that finishes takes the place of the earlier one."""
     size = _LARGER_SEARCH * search_size(state.run.space, state.budget)
     return replace(found, independent=found.independent | _independent_searches(state, size))
 
 
-def _independent_searches(state: State, size: int) -> dict[str, EventSample]:
+def _independent_searches(state: AutoState, size: int) -> dict[str, EventSample]:
     event, budget = state.event, state.budget
     calls_each = _SEARCHES_SHARE * budget.left / 2
     distances = [abs(point.beta) for point in state.design_points.points[:1]]
     finished = {}
     with budget.limit(calls_each):
-        subset = subset_simulation(event.defined_g, event.space.dimension, size, budget.rng(Stream.SUBSET_SEARCH, size))
+        subset = subset_simulation(
+            event.defined_g, event.space.dimension, size, budget.rng(SamplerStream.SUBSET_SEARCH, size)
+        )
         finished["subset simulation"] = subset
         if subset.probability:
             distances.append(-special.ndtri(subset.probability))
@@ -158,12 +160,12 @@ def _independent_searches(state: State, size: int) -> dict[str, EventSample]:
     return finished
 
 
-def _wide_sampling(state: State, size: int, distance: float | None) -> EventSample:
+def _wide_sampling(state: AutoState, size: int, distance: float | None) -> EventSample:
     """`distance` is that of the event from the origin, if anything has met it."""
     event = state.event
     std = max((_USUAL_DISTANCE if distance is None else distance) / _EVENT_IN_STDS, _NARROWEST_STD)
     for attempt in range(_WIDE_ATTEMPTS):
-        rng = state.budget.rng(Stream.WIDE_SEARCH, size, attempt)
+        rng = state.budget.rng(SamplerStream.WIDE_SEARCH, size, attempt)
         inflated = min(std * 2**attempt, _WIDEST_STD)
         sample = shrinking_variance(event.defined_g, event.space.dimension, inflated, _WIDE_POINTS * size, rng)
         if sample.probability or distance is not None:
@@ -171,7 +173,7 @@ def _wide_sampling(state: State, size: int, distance: float | None) -> EventSamp
     return sample
 
 
-def _search_for_undefined(state: State, known_point: Array, size: int) -> EventSample:
+def _search_for_undefined(state: AutoState, known_point: Array, size: int) -> EventSample:
     """Wide sampling toward where g is undefined, so that those parts are sampled as evenly as the event."""
     event, budget = state.event, state.budget
     std = min(max(float(np.linalg.norm(known_point)) / _UNDEFINED_IN_STDS, _NARROWEST_STD), _WIDEST_UNDEFINED_STD)
@@ -181,14 +183,14 @@ def _search_for_undefined(state: State, known_point: Array, size: int) -> EventS
 
     sample = EventSample.empty(event.space.dimension)
     with budget.limit(_UNDEFINED_SHARE * budget.left):
-        rng = budget.rng(Stream.UNDEFINED_SEARCH)
+        rng = budget.rng(SamplerStream.UNDEFINED_SEARCH)
         sample = shrinking_variance(negative_if_undefined, event.space.dimension, std, _WIDE_POINTS * size, rng)
     if sample.probability:
         state.record("undefined values", f"about {sample.probability:.2g}")
     return sample
 
 
-def _share_away_from_design_points(state: State, sample: EventSample) -> float:
+def _share_away_from_design_points(state: AutoState, sample: EventSample) -> float:
     """The share of the sample's points that lie well short of every design point's tangent plane."""
     points = state.design_points.points
     if not points or not sample.probability:

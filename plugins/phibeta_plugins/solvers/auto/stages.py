@@ -14,7 +14,7 @@ from phibeta.plugin import Run
 from phibeta_plugins.active_learning import for_auto
 from phibeta_plugins.solvers.auto import estimators, report, searches
 from phibeta_plugins.solvers.auto.searches import Searches
-from phibeta_plugins.solvers.auto.state import Answer, Method, State
+from phibeta_plugins.solvers.auto.state import AutoState, Method, StageAnswer
 from phibeta_plugins.solvers.boxes import MOST_TO_SPLIT
 from phibeta_plugins.solvers.sampling.box_sample import check_by_boxes
 from phibeta_plugins.solvers.sampling.design_points import search_design_points
@@ -80,7 +80,7 @@ def sample_g(
     return report.result(state, answer, why_not_learnt)
 
 
-def _first_look(run: Run, rule: StoppingRule, budget: Budget, design_point_share: float) -> State:
+def _first_look(run: Run, rule: StoppingRule, budget: Budget, design_point_share: float) -> AutoState:
     """A crude pilot picks the rarer event, FORM finds its design points, and a formula's boxes are sampled."""
     space = run.space
     pilot_size = searches.search_size(space, budget)
@@ -92,7 +92,7 @@ def _first_look(run: Run, rule: StoppingRule, budget: Budget, design_point_share
     design_points = search_design_points(event, budget, budget.left * design_point_share, starts)
     boxes = check_by_boxes(event, budget, design_points.probability, _BOX_PILOT)
 
-    state = State(run, rule, budget, event, hits / pilot_size, design_points, boxes)
+    state = AutoState(run, rule, budget, event, hits / pilot_size, design_points, boxes)
     state.record("crude pilot", f"{hits} of {pilot_size:,} samples {'survive' if event.survival else 'fail'}")
     state.record("design points", f"{len(design_points.findings.points)} found")
     if boxes:
@@ -101,7 +101,7 @@ def _first_look(run: Run, rule: StoppingRule, budget: Budget, design_point_share
     return state
 
 
-def _about_proved_design_point(state: State) -> Answer | None:
+def _about_proved_design_point(state: AutoState) -> StageAnswer | None:
     """Where the boxes are not tight but the design point is proved, importance sampling about it needs no searches."""
     boxes = state.boxes
     if not boxes or boxes.calls_a_hit <= _TIGHT_BOXES or not _has_proved_design_point(state):
@@ -111,10 +111,10 @@ def _about_proved_design_point(state: State) -> Answer | None:
     tally = estimators.importance_about_design_points(state)
     state.record("importance sampling about the proved design point", f"{tally.mean:.4g}")
     is_sound = tally.has_even_weights(state.rule.target_cov) and not boxes.contradicts_tally(tally)
-    return Answer(Method.IMPORTANCE, tally, state.event) if is_sound and state.rule.is_precise(tally) else None
+    return StageAnswer(Method.IMPORTANCE, tally, state.event) if is_sound and state.rule.is_precise(tally) else None
 
 
-def _has_proved_design_point(state: State) -> bool:
+def _has_proved_design_point(state: AutoState) -> bool:
     """Whether g is a smooth formula whose design point FORM does not doubt, and has proved to be about the nearest."""
     space, search = state.run.space, state.design_points
     if not space.smooth or space.undefined or search.findings.notes or not search.accepted_point:
@@ -125,22 +125,22 @@ def _has_proved_design_point(state: State) -> bool:
     return proof is not None and proof.radius >= _PROVED_SHARE * abs(search.points[0].beta)
 
 
-def _within_boxes(state: State) -> Answer | None:
+def _within_boxes(state: AutoState) -> StageAnswer | None:
     """Boxes that fit the event well enough are sampled, which can miss nothing."""
     if not state.boxes or state.boxes.calls_a_hit > _LOOSE_BOXES:
         return None
     tally = estimators.within_boxes(state, state.boxes)
     state.record("sampling within the boxes", f"{tally.mean:.4g}")
-    return Answer(Method.BOXES, tally, state.event)
+    return StageAnswer(Method.BOXES, tally, state.event)
 
 
-def _crude_if_common(state: State) -> Answer | None:
+def _crude_if_common(state: AutoState) -> StageAnswer | None:
     if state.pilot_share >= _COMMON and estimators.crude_is_affordable(state, state.pilot_share):
         return estimators.crude(state)
     return None
 
 
-def _after_independent_searches(state: State) -> Answer:
+def _after_independent_searches(state: AutoState) -> StageAnswer:
     """Searches that use no design point look for the event. Importance sampling then draws on all that is known."""
     found = searches.search(state)
     if not state.design_points.points and not found.met_anything:
@@ -150,7 +150,7 @@ def _after_independent_searches(state: State) -> Answer:
 
     tally, has_even_weights = estimators.adaptive_importance(state, found.samples)
     state.record("importance sampling", f"{tally.mean:.4g}")
-    answer = Answer(Method.IMPORTANCE, tally, state.event)
+    answer = StageAnswer(Method.IMPORTANCE, tally, state.event)
     if tally.gives_only_bounds:
         return answer
 
@@ -160,14 +160,14 @@ def _after_independent_searches(state: State) -> Answer:
     return _better_of(state, answer, _fall_back(state, tally.mean))
 
 
-def _is_nearly_flat(state: State) -> bool:
+def _is_nearly_flat(state: AutoState) -> bool:
     points = state.design_points.points
     if not points:
         return False
     return all(point.curvatures is not None and abs(point.curvatures).sum() < _NEARLY_FLAT for point in points)
 
 
-def _cross_checked(state: State, answer: Answer, has_even_weights: bool, found: Searches) -> Answer:
+def _cross_checked(state: AutoState, answer: StageAnswer, has_even_weights: bool, found: Searches) -> StageAnswer:
     """The answer stands if neither search reads far above it and its weights are even. Otherwise it gains a doubt."""
     # The searches are rough, so one that disagrees is repeated, larger, before it is believed.
     if found.contradiction(answer.tally) and state.budget.left > _ROOM_TO_SEARCH_AGAIN * state.budget.spent:
@@ -182,18 +182,18 @@ def _cross_checked(state: State, answer: Answer, has_even_weights: bool, found: 
     return replace(answer, doubt=doubt)
 
 
-def _fall_back(state: State, rough_probability: float) -> Answer:
+def _fall_back(state: AutoState, rough_probability: float) -> StageAnswer:
     """Methods that need no design point: crude sampling if it is affordable, and else subset simulation."""
     tally = None
     if not estimators.crude_is_affordable(state, rough_probability):
         tally = repeated_subset_simulation(state.event, state.rule, state.budget)
     # Where the levels stall, crude sampling is all that is left.
-    answer = estimators.crude(state) if tally is None else Answer(Method.SUBSET, tally, state.event)
+    answer = estimators.crude(state) if tally is None else StageAnswer(Method.SUBSET, tally, state.event)
     state.record("fallback", answer.method.value)
     return answer
 
 
-def _better_of(state: State, doubted: Answer, fallback: Answer) -> Answer:
+def _better_of(state: AutoState, doubted: StageAnswer, fallback: StageAnswer) -> StageAnswer:
     """Crude sampling settles a doubt. Subset simulation can miss a region, so it must be precise and not read low."""
     if fallback.method is Method.CRUDE:
         return fallback

@@ -22,7 +22,7 @@ class Method(enum.Enum):
 
 
 @dataclass(frozen=True)
-class Answer:
+class StageAnswer:
     """An estimate of the probability of `event`. A `doubt` is a warning that leaves it imprecise."""
 
     method: Method
@@ -32,7 +32,7 @@ class Answer:
 
 
 @dataclass
-class State:
+class AutoState:
     """The run, with what the first look at it has found.
 
     `pilot_share` is the share of the pilot's points that lay in the event. `boxes` is None if g cannot be bounded.

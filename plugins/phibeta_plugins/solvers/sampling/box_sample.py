@@ -15,7 +15,7 @@ from phibeta._numerics.sequential import MIN_HITS, block_size
 from phibeta.plugin import Array
 from phibeta_plugins.solvers.sampling.cover import Cover, cover_event
 from phibeta_plugins.solvers.sampling.event import Event
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # A check takes up to so many calls, which give a cov of 10 % or better where the boxes fit.
 _CHECK_CALLS = 1000
@@ -95,7 +95,7 @@ def check_by_boxes(
     calls = min(most_calls, budget.left // _CALLS_LEFT_A_CHECK_CALL)
     if expected and cover.mass > max(_USELESS_EXCESS * expected, _USELESS_MASS):
         calls = 0
-    return sample_cover(cover, budget, calls, budget.rng(Stream.BOX_PILOT))
+    return sample_cover(cover, budget, calls, budget.rng(SamplerStream.BOX_PILOT))
 
 
 def sample_cover(cover: Cover, budget: Budget, calls: int, rng: np.random.Generator) -> BoxSample:

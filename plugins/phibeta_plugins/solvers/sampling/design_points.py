@@ -13,6 +13,7 @@ from phibeta._base.notices import Kind, Notice, kind_of, prefixed
 from phibeta._numerics import Budget
 from phibeta.plugin import Array
 from phibeta_plugins.solvers.form import DesignPoint, Findings, Settings, find_design_points, results
+from phibeta_plugins.solvers.form.multistart import default_width
 from phibeta_plugins.solvers.form.notices import NO_DESIGN_POINT, about_g, why_no_answer
 from phibeta_plugins.solvers.sampling import notices
 from phibeta_plugins.solvers.sampling.box_sample import BoxSample
@@ -21,9 +22,6 @@ from phibeta_plugins.solvers.sampling.outcome import unanswered
 
 # A sampler's cost grows with its design points, so it uses only so many of the nearest.
 MOST_DESIGN_POINTS = 64
-# A formula's searches are cheap, as its gradients are exact.
-_FORMULA_STARTS = 16
-_FUNCTION_STARTS = 4
 # Noise of this much in β moves a typical pf by more than the half-width of its interval.
 _MOST_NOISE = 0.02
 
@@ -103,8 +101,8 @@ def search_design_points(event: Event, budget: Budget, calls: float, starts: int
         # The single search comes first, so that a small budget still leaves one point.
         findings = find_design_points(space, Settings(), starts=1)
         if not space.expensive:
-            usual_starts = _FORMULA_STARTS if space.exact else _FUNCTION_STARTS
-            findings = find_design_points(space, Settings(), starts=starts or usual_starts)
+            # A width that is given, even the default one, keeps FORM from sparing any of its wide search.
+            findings = find_design_points(space, Settings(), starts=starts or default_width(space))
         return DesignPointSearch(event, findings, cut_short=False)
     return DesignPointSearch(event, findings, cut_short=True)
 

@@ -12,7 +12,7 @@ from scipy import special
 
 from phibeta._numerics import Budget, Terms
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.sampling.streams import Stream
+from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # So few points pick the wrong event only where the two are of like probability, and then either will do.
 _SMALL_PILOT = 25
@@ -63,7 +63,7 @@ class Event:
 
 def crude_pilot(space: Space, budget: Budget, count: int) -> tuple[Event, int]:
     """The rarer event, and how many of `count` random points lie in it."""
-    g = space.sample_g(budget.rng(Stream.PILOT), count)
+    g = space.sample_g(budget.rng(SamplerStream.PILOT), count)
     failures = int(np.sum(g <= 0))
     survivals = int(np.sum(g > 0))
     return Event(space, survival=failures > survivals), min(failures, survivals)

@@ -4,7 +4,7 @@ import enum
 
 
 @enum.unique
-class Stream(enum.IntEnum):
+class SamplerStream(enum.IntEnum):
     """The first part of a key for `Run.rng`. Checkpoints know a model's values by their points, so none may change.
 
     The adaptation in `phibeta._numerics.importance` takes 5, 6, and 10 to 29.

@@ -1,4 +1,0 @@
-# TEMPORARY alias
-from phibeta._numerics import subset_simulation as subset_walk
-
-__all__ = ["subset_walk"]
