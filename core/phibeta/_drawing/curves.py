@@ -46,7 +46,7 @@ _GUIDES = {"beta": ("target_beta", "target"), "phi": ("phi_recommended", "recomm
 class _Layout(NamedTuple):
     """Which situations go where. `positions` are the levels of x, and have the shape (situations,) as a column has.
 
-    `series` name the columns that tell the curves apart. Of `count` curves, `drawn` has the rows of each that is shown.
+    `series` name the columns that tell the curves apart. `drawn` has the rows of each curve that is shown.
     """
 
     chart: Chart
@@ -54,7 +54,7 @@ class _Layout(NamedTuple):
     y: str
     positions: Array
     series: list[str]
-    count: int
+    curve_count: int
     drawn: list[Array]
 
     @property
@@ -177,8 +177,8 @@ def _omissions(layout: _Layout) -> list[str]:
     x_count = layout.positions.max() + 1
     if layout.by_name and x_count > _MOST_NAMES:
         notes.append(f"The first {_MOST_NAMES} of {x_count:,} values of {layout.x} are drawn.")
-    if len(layout.drawn) < layout.count:
-        notes.append(f"{len(layout.drawn)} of {layout.count:,} curves are drawn.")
+    if len(layout.drawn) < layout.curve_count:
+        notes.append(f"{len(layout.drawn)} of {layout.curve_count:,} curves are drawn.")
     if not layout.by_name and max(map(len, layout.drawn)) > _MOST_POINTS:
         notes.append(f"Curves are thinned to {_MOST_POINTS:,} points.")
     missing = int(np.isnan(layout.y_values).sum())

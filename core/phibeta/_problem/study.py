@@ -44,7 +44,7 @@ def load(study: PathLike, *, allow_code: bool = False) -> Problem:
         raise InputError(
             f"load takes the path of a study file or a name from the catalogue, not {shorten(repr(study))}"
         )
-    if _is_catalogue_name(study):
+    if isinstance(study, str) and _is_catalogue_name(study):
         with located(f"{study}: no such file"):
             entry = registry().find("limit state", study)
         problem: Problem = entry.build()
@@ -56,9 +56,9 @@ def load(study: PathLike, *, allow_code: bool = False) -> Problem:
         return _problem(validate(content), Path(study).parent, allow_code)
 
 
-def _is_catalogue_name(study: PathLike) -> bool:
+def _is_catalogue_name(study: str) -> bool:
     """Whether it is a bare word that names no file."""
-    if not isinstance(study, str) or (os.path.exists(study) and not os.path.isdir(study)):
+    if os.path.exists(study) and not os.path.isdir(study):
         return False
     return Path(study).name == study and not study.lower().endswith(".toml")
 

@@ -12,7 +12,6 @@ from phibeta._formula import Enclosure, Formula, Graph, Interval, Notation, Scop
 from phibeta._formula.expression import expressions, index_in
 from phibeta._formula.operations import FUNCTIONS, OPERATIONS, RECORDS, Operation, Shorthand
 from phibeta._formula.operations.record import FunctionCall, Infix, Pieces, Prefix, Relation
-from phibeta._formula.rules import intervals
 from phibeta._report.typeset import Typesetter
 
 NAMES = ("a", "b", "c")
@@ -106,11 +105,12 @@ def test_a_record_cannot_leave_out_a_rule():
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
-def test_no_rule_is_missing(name):
+def test_no_rule_is_missing(name, rng):
     operation = OPERATIONS[name]
     assert operation.syntax is None or name not in WITHOUT_BOUNDS | WITHOUT_DERIVATIVE
     assert callable(operation.interval) and callable(operation.affine) and callable(operation.sympy.write)
-    assert (operation.interval is intervals.unbounded) == (name in WITHOUT_BOUNDS)
+    at_points = operation.interval(*(Interval(row, row) for row in defined_points(name, rng, 20)))
+    assert np.any(np.isfinite(at_points.high - at_points.low)) == (name not in WITHOUT_BOUNDS)
     assert (operation.derivative is None) == (name in WITHOUT_DERIVATIVE)
     assert operation.derivative is None or len(operation.derivative.partials) == operation.arity
 
