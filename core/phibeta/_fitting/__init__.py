@@ -1,5 +1,14 @@
-"""From tests to statistics: the bias, cov and distribution of measured over predicted,
-and the resistance factor that they give.
+"""From tests to statistics: the bias, cov and distribution of measured over predicted, and the φ that they give.
+
+`fitting` runs the stages in order:
+
+| stage | modules |
+| --- | --- |
+| check what was asked | `options` |
+| turn the table into tests | `database`, with `formulas`, `specimens`, `selection` and `strengths` |
+| find the statistics | `estimates`, `sample`, `distributions`, `censored`, `trends` and `rules` |
+| find φ | `phi` |
+| tell the user | `result`, with `diagnostics`, `headline`, `left_out`, `tables`, `working` and `figures` |
 """
 
 from typing import TYPE_CHECKING

@@ -1,25 +1,33 @@
-"""Distributions fitted to the ratios, with the Anderson–Darling test, and a lognormal fitted to their lower tail."""
+"""Distributions fitted to the ratios, and a lognormal fitted to their lower tail.
+
+Each family is one of location and scale: the normal in the ratio, and the lognormal and the Weibull in its logarithm.
+"""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from phibeta._base import Array, InputError
 from phibeta._distributions import Distribution, Lognormal, Normal, Weibull
+from phibeta._fitting.anderson_darling import GoodnessOfFit, against_normal, against_smallest_extreme
 from phibeta._fitting.censored import censored_regression
+from phibeta._fitting.extreme_value import fit_smallest_extreme
+from phibeta._numerics import differences
 
-FEWEST_FOR_TEST = 4
-FEWEST_IN_TAIL = 5
-_NULL_SAMPLES = 1999
-# Beyond this size the statistic's distribution no longer changes to the accuracy of the simulation.
-_NULL_SIZE = 200
 FAMILIES = {"lognormal": Lognormal, "normal": Normal, "weibull": Weibull}
+# A line through fewer points would follow their accidents. More would deny a tail fit to small series.
+FEWEST_IN_TAIL = 5
+# This keeps a product such as 0.29 × 100 from being rounded down to the whole number below.
+_ROUNDING_ALLOWANCE = 1e-9
+# The step for the derivatives of the moments, as a share of the scale. They only set the width of an interval, for
+# which the four digits of a forward difference are plenty.
+_RELATIVE_STEP = 1e-4
+_NOT_TESTED = GoodnessOfFit()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +46,13 @@ class FittedDistribution:
         return FAMILIES[self.dist](**self.parameters)
 
 
+class CensoredFit(NamedTuple):
+    """`influences` are each test's share of the error in ln(bias) and ln(cov), of shape (tests, 2)."""
+
+    distribution: FittedDistribution
+    influences: Array
+
+
 def plotting_positions(stopped: Array) -> Array:
     """Blom's, which are close to the expected normal order statistics, for tests in rising order.
 
@@ -46,115 +61,85 @@ def plotting_positions(stopped: Array) -> Array:
     count = len(stopped)
     ranks = np.arange(1.0, count + 1)
     if stopped.any():
-        left = count + 1 - ranks
-        ranks = np.where(stopped, np.nan, (count + 1) * (1 - np.cumprod(np.where(stopped, 1, left / (left + 1)))))
-    return (ranks - 0.375) / (count + 0.25)
+        reverse_ranks = count + 1 - ranks
+        survival = np.cumprod(np.where(stopped, 1, reverse_ranks / (reverse_ranks + 1)))
+        ranks = np.where(stopped, np.nan, (count + 1) * (1 - survival))
+    return (ranks - 3 / 8) / (count + 1 / 4)
 
 
 def fit_distributions(ratios: Array) -> tuple[FittedDistribution, ...]:
-    """`ratios` are sorted and not all equal. Each family is one of location and scale, in x or in ln x."""
-    logs = np.log(ratios)
-    location, scale = _smallest_value_fit(logs)
+    """The lognormal and the normal by moments, and the Weibull by maximum likelihood.
+
+    `ratios` are sorted and not all equal.
+    """
     count = len(ratios)
+    logs = np.log(ratios)
+    (location,), (scale,) = fit_smallest_extreme(logs)
     fits = (
-        _fitted("lognormal", count, {"log_mean": logs.mean(), "log_std": logs.std(ddof=1)}, _test(_normal_a2, logs)),
-        _fitted("normal", count, {"mu": ratios.mean(), "sigma": ratios.std(ddof=1)}, _test(_normal_a2, ratios)),
-        _fitted("weibull", count, {"shape": 1 / scale[0], "scale": np.exp(location[0])}, _test(_smallest_a2, logs)),
+        _fitted("lognormal", count, logs.mean(), logs.std(ddof=1), against_normal(logs)),
+        _fitted("normal", count, ratios.mean(), ratios.std(ddof=1), against_normal(ratios)),
+        _fitted("weibull", count, location, scale, against_smallest_extreme(logs)),
     )
     return tuple(filter(None, fits))
 
 
-def fit_censored(dist: str, ratios: Array, stopped: Array) -> tuple[FittedDistribution, Array] | None:
-    """By maximum likelihood, with each test's share of the error in ln(bias) and ln(cov)."""
+def fit_censored(dist: str, ratios: Array, stopped: Array) -> CensoredFit | None:
+    """By maximum likelihood. None if too few tests failed, or the fit has no positive bias and cov."""
+    count = len(ratios)
     values = ratios if dist == "normal" else np.log(ratios)
-    found = censored_regression(values, stopped, np.ones((len(ratios), 1)), is_extreme=dist == "weibull")
-    if found is None:
+    regression = censored_regression(values, stopped, np.ones((count, 1)), is_extreme=dist == "weibull")
+    if regression is None:
         return None
 
-    def at(location: float, scale: float) -> FittedDistribution | None:
-        if dist == "weibull":
-            return _fitted(dist, len(ratios), {"shape": 1 / scale, "scale": math.exp(location)}, {})
-        keys = ("mu", "sigma") if dist == "normal" else ("log_mean", "log_std")
-        return _fitted(dist, len(ratios), dict(zip(keys, (location, scale), strict=True)), {})
+    def log_moments(location_and_scale: Array) -> Array:
+        fitted = _fitted(dist, count, *location_and_scale)
+        if fitted is None or not (fitted.bias > 0 and fitted.cov > 0):
+            return np.full(2, np.nan)
+        return np.log([fitted.bias, fitted.cov])
 
-    (location, scale), shares = found
-    step = 1e-4 * scale
-    fits = [each for each in (at(location, scale), at(location + step, scale), at(location, scale + step)) if each]
-    if len(fits) < 3 or not all(each.bias > 0 and each.cov > 0 for each in fits):
+    peak = np.append(regression.coefficients, regression.scale)
+    # With the peak as their lower bound, the differences are forward ones.
+    jacobian = differences.partial_derivatives(log_moments, peak, _RELATIVE_STEP * regression.scale, lower=peak)
+    distribution = _fitted(dist, count, *peak)
+    if distribution is None or np.isnan(jacobian).any():
         return None
-    logs = np.log([(each.bias, each.cov) for each in fits])
-    return fits[0], shares @ (logs[1:] - logs[0]) / step
+    return CensoredFit(distribution, regression.influences @ jacobian)
 
 
 def fit_tail(ratios: Array, positions: Array, fraction: float) -> FittedDistribution | None:
-    """The straight line through the lowest points of the lognormal probability plot."""
-    count = int(fraction * len(ratios) + 1e-9)
+    """The least-squares line through the lowest points of the lognormal probability plot. `ratios` are sorted."""
+    count = int(fraction * len(ratios) + _ROUNDING_ALLOWANCE)
     failed = ~np.isnan(positions[:count])
     lowest = ratios[:count][failed]
     if len(lowest) < FEWEST_IN_TAIL or lowest[0] == lowest[-1]:
         return None
-    slope, intercept = np.polyfit(special.ndtri(positions[:count][failed]), np.log(lowest), 1)
-    return _fitted("lognormal", count, {"log_mean": intercept, "log_std": slope}, {})
+    normal_scores = special.ndtri(positions[:count][failed])
+    slope, intercept = np.polyfit(normal_scores, np.log(lowest), 1)
+    return _fitted("lognormal", count, intercept, slope)
 
 
-def _fitted(dist: str, count: int, native: dict[str, float], test: dict[str, float]) -> FittedDistribution | None:
-    parameters = {key: float(value) for key, value in native.items()}
+def _fitted(
+    dist: str, count: int, location: float, scale: float, test: GoodnessOfFit = _NOT_TESTED
+) -> FittedDistribution | None:
+    parameters = _native_parameters(dist, float(location), float(scale))
     try:
         variable = FAMILIES[dist](**parameters)
     except InputError:
         return None  # Ratios spread over many orders of magnitude can put a family's moments out of range.
     return FittedDistribution(
-        dist=dist, n=count, parameters=parameters, bias=float(variable.mean), cov=float(variable.cov), **test
+        dist=dist,
+        n=count,
+        parameters=parameters,
+        bias=float(variable.mean),
+        cov=float(variable.cov),
+        anderson_darling=test.statistic,
+        p_value=test.p_value,
     )
 
 
-def _test(statistic: Callable[[Array], Array], sample: Array) -> dict[str, float]:
-    if len(sample) < FEWEST_FOR_TEST:
-        return {}
-    observed = float(statistic(sample))
-    as_large = int((_null(statistic, min(len(sample), _NULL_SIZE)) >= observed).sum())
-    return {"anderson_darling": observed, "p_value": (as_large + 1) / (_NULL_SAMPLES + 1)}
-
-
-@functools.lru_cache(maxsize=64)
-def _null(statistic: Callable[[Array], Array], count: int) -> Array:
-    """The statistic when the family is right and its parameters are estimated; it depends on the count alone."""
-    rng, shape = np.random.default_rng(0), (_NULL_SAMPLES, count)
-    return statistic(np.sort(rng.standard_normal(shape) if statistic is _normal_a2 else -rng.gumbel(size=shape)))
-
-
-def _normal_a2(samples: Array) -> Array:
-    z = (samples - samples.mean(-1, keepdims=True)) / samples.std(-1, ddof=1, keepdims=True)
-    return _a2(special.log_ndtr(z), special.log_ndtr(-z))
-
-
-def _smallest_a2(samples: Array) -> Array:
-    location, scale = _smallest_value_fit(samples)
-    z = (samples - location) / scale
-    return _a2(np.where(z < -30, z, np.log(-np.expm1(-np.exp(np.maximum(z, -30))))), -np.exp(z))
-
-
-def _a2(log_below: Array, log_above: Array) -> Array:
-    count = log_below.shape[-1]
-    return np.asarray(-count - (np.arange(1, 2 * count, 2) * (log_below + log_above[..., ::-1])).mean(-1))
-
-
-def _smallest_value_fit(samples: Array) -> tuple[Array, Array]:
-    """Maximum likelihood for the smallest extreme value distribution, which ln of a Weibull variable has.
-
-    The scale s solves s = (mean weighted by exp(x/s)) − mean, by Newton's method within a bracket.
-    """
-    top = samples.max(-1, keepdims=True)
-    below = samples - top
-    reach = -below.mean(-1, keepdims=True)
-    low, high, scale = 0 * reach, reach, reach / 2
-    for _ in range(100):
-        weights = special.softmax(below / scale, axis=-1)
-        centre = (weights * below).sum(-1, keepdims=True)
-        excess = scale - centre - reach
-        if (np.abs(excess) <= 1e-12 * reach).all():
-            break
-        low, high = np.where(excess < 0, scale, low), np.where(excess > 0, scale, high)
-        step = scale - excess / (1 + (weights * ((below - centre) / scale) ** 2).sum(-1, keepdims=True))
-        scale = np.where((low <= step) & (step <= high) & (step > 0), step, (low + high) / 2)
-    return top + scale * np.log(np.exp(below / scale).mean(-1, keepdims=True)), scale
+def _native_parameters(dist: str, location: float, scale: float) -> dict[str, float]:
+    if dist == "normal":
+        return {"mu": location, "sigma": scale}
+    if dist == "lognormal":
+        return {"log_mean": location, "log_std": scale}
+    return {"shape": 1 / scale, "scale": float(np.exp(location))}

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-
 from phibeta._base import Array, InputError, explained, shorten
 from phibeta._fitting import rules, sample
 from phibeta._fitting.database import Tests, read_tests
-from phibeta._fitting.distributions import FAMILIES, fit_censored, fit_distributions, fit_tail, plotting_positions
-from phibeta._fitting.doubts import doubts
-from phibeta._fitting.estimates import Estimate, estimate
+from phibeta._fitting.diagnostics import warnings_about
+from phibeta._fitting.distributions import (
+    FAMILIES,
+    FittedDistribution,
+    fit_censored,
+    fit_distributions,
+    fit_tail,
+    plotting_positions,
+)
+from phibeta._fitting.estimates import RatioMoments, estimate, rising_order
 from phibeta._fitting.options import Options, read_options
 from phibeta._fitting.result import Fit, Group, Prediction
 from phibeta._fitting.trends import FEWEST_FOR_TREND, PREDICTION, Trend, find_trend
 from phibeta._fitting.working import working
 
+# Each prediction takes a bootstrap, a row in every table and a panel in a figure.
 MAX_PREDICTIONS = 20
-# More groups than this, over all predictions, get no intervals.
+# More groups than this, over all predictions, get no intervals, since each bootstrap takes time.
 _MOST_BOOTSTRAPS = 300
+# A characteristic value is by convention the 5 % fractile.
+_FRACTILE = 0.05
+# The options that no other field of the result tells.
 _RECORDED = (
     *("measured", "predicted", "ratio", "define", "where", "exclude", "specimen", "group", "cluster", "censored"),
     *("trend", "tail_fraction", "decimal", "encoding"),
@@ -126,79 +134,99 @@ def fit(
     options = read_options(locals())
     if len(options.predicted) > MAX_PREDICTIONS:
         raise InputError(f"predicted: there are more than the limit of {MAX_PREDICTIONS}")
-    found = read_tests(options)
-    _check_censoring(found, options)
-    clusters = None if found.clusters is None else np.unique(found.clusters, return_inverse=True)[1]
-    members: dict[str, list[int]] = {}
-    for position, label in enumerate(() if found.groups is None else found.groups):
-        members.setdefault(label, []).append(position)
+    return _fit(options)
 
-    def of(ratios: Array, own: Any, seed: int | None) -> Estimate:
-        return estimate(
-            ratios[own], found.stopped[own], None if clusters is None else clusters[own], options.dist, seed
-        )
 
-    wholes = {name: of(ratios, slice(None), options.seed) for name, ratios in found.ratios.items()}
-    if any(math.isnan(each.bias) for each in wholes.values()):
-        raise InputError("censored: a fit needs at least 2 tests that failed, at different ratios")
-    group_seed = options.seed if len(members) * len(wholes) <= _MOST_BOOTSTRAPS else None
-    parts = {
-        (name, label): of(found.ratios[name], own, group_seed) for name in wholes for label, own in members.items()
-    }
-    result = _result(found, options, wholes, parts, clusters)
+def _fit(options: Options) -> Fit:
+    tests = read_tests(options)
+    censoring_notes = _check_censoring(tests, options)
+    by_prediction = _estimate_predictions(tests, options)
+    by_group = _estimate_groups(tests, options)
+    result = _result(tests, options, by_prediction, by_group)
     result = replace(result, steps=working(result))
     if options.target_beta is not None:
+        # Calibration is slow to import, and a fit with no target does without it.
         from phibeta._fitting.phi import with_phi
 
-        result = with_phi(result, options, list(wholes.values()), list(parts.values()))
-    return replace(result, warnings=(*found.notes, *doubts(result, found), *result.warnings))
+        result = with_phi(result, options, list(by_prediction.values()), list(by_group.values()))
+    return replace(result, warnings=(*tests.notes, *censoring_notes, *warnings_about(result, tests), *result.warnings))
 
 
-def _check_censoring(tests: Tests, options: Options) -> None:
+def _check_censoring(tests: Tests, options: Options) -> list[str]:
+    """Refuses options that do not go with stopped tests. Returns a warning if some were expected, and none is."""
     if not tests.stopped.any():
-        if options.censored:
-            tests.notes.append(f"no test is censored by {shorten(options.censored)}")
-    elif options.dist not in FAMILIES:
+        return [f"no test is censored by {shorten(options.censored)}"] if options.censored else []
+    if options.dist not in FAMILIES:
         raise InputError(
             f"dist: tests stopped before failure can be fitted by {', '.join(FAMILIES)}, not {options.dist}"
         )
-    elif not math.isnan(options.known_cov):
+    if not math.isnan(options.known_cov):
         raise InputError("known_cov is for EN 1990 D7, which does not cover tests stopped before failure")
+    return []
+
+
+def _estimate_predictions(tests: Tests, options: Options) -> dict[str, RatioMoments]:
+    estimates = {
+        name: estimate(ratios, tests.stopped, tests.cluster_indices, options.dist, options.seed)
+        for name, ratios in tests.ratios.items()
+    }
+    if any(math.isnan(moments.bias) for moments in estimates.values()):
+        raise InputError("censored: a fit needs at least 2 tests that failed, at different ratios")
+    return estimates
+
+
+def _estimate_groups(tests: Tests, options: Options) -> dict[tuple[str, str], RatioMoments]:
+    """By the prediction's name and the group's. Groups are in the order in which the table first has them."""
+    if tests.groups is None:
+        return {}
+    members_by_group: dict[str, list[int]] = {}
+    for index, group in enumerate(tests.groups):
+        members_by_group.setdefault(group, []).append(index)
+    seed = options.seed if len(members_by_group) * len(tests.ratios) <= _MOST_BOOTSTRAPS else None
+    estimates = {}
+    for name, ratios in tests.ratios.items():
+        for group, members in members_by_group.items():
+            clusters = None if tests.cluster_indices is None else tests.cluster_indices[members]
+            estimates[name, group] = estimate(ratios[members], tests.stopped[members], clusters, options.dist, seed)
+    return estimates
 
 
 def _result(
     tests: Tests,
     options: Options,
-    wholes: Mapping[str, Estimate],
-    parts: Mapping[tuple[str, str], Estimate],
-    clusters: Array | None,
+    by_prediction: Mapping[str, RatioMoments],
+    by_group: Mapping[tuple[str, str], RatioMoments],
 ) -> Fit:
-    first, main = next(iter(wholes.items()))
-    order = np.lexsort((tests.stopped, tests.ratios[first]))
-    ratios, rows, stopped = tests.ratios[first][order], tests.rows[order], tests.stopped[order]
-    if stopped.any():
-        distributions = tuple(each[0] for dist in FAMILIES if (each := fit_censored(dist, ratios, stopped)))
-    else:
-        distributions = fit_distributions(ratios) if main.cov else ()
-    predictions = tuple(_prediction(name, each, tests, options, order) for name, each in wholes.items())
-    resistance_bias, resistance_cov = map(float, sample.with_factors(main.bias, main.cov, options.factors))
+    """The fit without φ. It describes the first prediction, and holds the tests in the `order` of that one's ratios."""
+    first_name, first = next(iter(by_prediction.items()))
+    order = rising_order(tests.ratios[first_name], tests.stopped)
+    ratios = tests.ratios[first_name][order]
+    rows = tests.rows[order]
+    stopped = tests.stopped[order]
+    outlier_rows = rows[~stopped][sample.outliers(ratios[~stopped])]
+    predictions = tuple(_prediction(name, moments, tests, options, order) for name, moments in by_prediction.items())
+    groups = tuple(
+        Group(prediction=name, name=group, **_statistics(moments)) for (name, group), moments in by_group.items()
+    )
+    resistance_bias, resistance_cov = sample.with_factors(first.bias, first.cov, options.factors)
     return Fit(
         title=options.title,
-        **_statistics(main),
+        **_statistics(first),
         dist=options.dist,
         factors=options.factors,
-        resistance_bias=resistance_bias,
-        resistance_cov=resistance_cov,
+        resistance_bias=float(resistance_bias),
+        resistance_cov=float(resistance_cov),
+        # The standards' rules do not cover stopped tests.
         aisi_correction=math.nan if stopped.any() else rules.aisi_correction(len(ratios)),
         en1990=rules.AnnexD() if stopped.any() else rules.annex_d(ratios, options.known_cov),
-        distributions=distributions,
+        distributions=_distributions(ratios, stopped) if first.cov else (),
         tail=predictions[0].tail,
         predictions=predictions,
-        groups=tuple(Group(prediction=name, name=label, **_statistics(each)) for (name, label), each in parts.items()),
-        trends=tuple(_trends(tests, clusters, order)),
-        clusters=0 if clusters is None else int(clusters.max()) + 1,
+        groups=groups,
+        trends=tuple(_trends(tests, order)),
+        clusters=0 if tests.cluster_indices is None else int(tests.cluster_indices.max()) + 1,
         censored=tuple(sorted(rows[stopped].tolist())),
-        outliers=tuple(sorted(rows[~stopped][sample.outliers(ratios[~stopped])].tolist())),
+        outliers=tuple(sorted(outlier_rows.tolist())),
         left_out=tests.left_out,
         skipped=tuple(tests.skipped),
         options=_recorded(options, tests),
@@ -215,37 +243,51 @@ def _result(
     )
 
 
-def _statistics(found: Estimate) -> dict[str, Any]:
-    bias_interval, cov_interval = map(sample.interval, found.draws)
+def _statistics(moments: RatioMoments) -> dict[str, Any]:
+    """The fields that a fit, a prediction and a group have in common."""
     return {
-        "n": found.n,
-        "bias": found.bias,
-        "cov": found.cov,
-        "bias_interval": bias_interval,
-        "cov_interval": cov_interval,
+        "n": moments.n,
+        "bias": moments.bias,
+        "cov": moments.cov,
+        "bias_interval": sample.interval(moments.draws.biases),
+        "cov_interval": sample.interval(moments.draws.covs),
     }
 
 
-def _prediction(name: str, found: Estimate, tests: Tests, options: Options, order: Array) -> Prediction:
-    own = np.lexsort((tests.stopped, tests.ratios[name]))
-    positions = plotting_positions(tests.stopped[own])
-    tail = fit_tail(tests.ratios[name][own], positions, options.tail_fraction) if found.cov else None
+def _distributions(ratios: Array, stopped: Array) -> tuple[FittedDistribution, ...]:
+    if not stopped.any():
+        return fit_distributions(ratios)
+    fits = (fit_censored(dist, ratios, stopped) for dist in FAMILIES)
+    return tuple(fitted.distribution for fitted in fits if fitted)
+
+
+def _prediction(name: str, moments: RatioMoments, tests: Tests, options: Options, order: Array) -> Prediction:
+    tail = _tail(tests.ratios[name], tests.stopped, options.tail_fraction) if moments.cov else None
     return Prediction(
         name=name,
-        **_statistics(found),
+        **_statistics(moments),
         tail=tail,
-        fractile=float(tail.variable().ppf(0.05)) if tail else math.nan,
+        fractile=float(tail.variable().ppf(_FRACTILE)) if tail else math.nan,
         values=tests.predicted[name][order] if tests.predicted else None,
     )
 
 
-def _trends(tests: Tests, clusters: Array | None, order: Array) -> Iterable[Trend]:
+def _tail(ratios: Array, stopped: Array, fraction: float) -> FittedDistribution | None:
+    order = rising_order(ratios, stopped)
+    return fit_tail(ratios[order], plotting_positions(stopped[order]), fraction)
+
+
+def _trends(tests: Tests, order: Array) -> Iterator[Trend]:
+    """Each prediction's ratio against all that was asked for, which must give a trend, and against itself if it can."""
+    stopped = tests.stopped[order]
+    clusters = None if tests.cluster_indices is None else tests.cluster_indices[order]
     for name, ratios in tests.ratios.items():
-        own = {PREDICTION: abs(tests.predicted[name])} if tests.predicted else {}
-        for against, values in (tests.trends | own).items():
-            members = None if clusters is None else clusters[order]
-            if found := find_trend(name, against, values[order], ratios[order], tests.stopped[order], members):
-                yield found
+        covariates = dict(tests.trends)
+        if tests.predicted:
+            covariates[PREDICTION] = abs(tests.predicted[name])
+        for against, values in covariates.items():
+            if trend := find_trend(name, against, values[order], ratios[order], stopped, clusters):
+                yield trend
             elif against in tests.trends:
                 raise InputError(
                     f"trend: it needs {FEWEST_FOR_TREND} tests with a number for {shorten(against)}, not all alike; "
@@ -254,8 +296,7 @@ def _trends(tests: Tests, clusters: Array | None, order: Array) -> Iterable[Tren
 
 
 def _recorded(options: Options, tests: Tests) -> dict[str, Any]:
-    """What was asked, by the keys of a fit file, where no other field of the result says it."""
-    is_file = isinstance(options.tests, str | os.PathLike)
-    given = {"tests": is_file and PurePath(options.tests).name, "sheet": tests.sheet}
-    given |= {key: getattr(options, key) for key in _RECORDED}
-    return {key: value for key, value in given.items() if value}
+    """What was asked, by the keys of a fit file."""
+    file_name = PurePath(options.tests).name if options.is_file else None
+    asked = {"tests": file_name, "sheet": tests.sheet} | {key: getattr(options, key) for key in _RECORDED}
+    return {key: value for key, value in asked.items() if value}

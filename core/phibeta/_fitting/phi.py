@@ -1,114 +1,178 @@
-"""The resistance factor that the tests support, through `calibrate`."""
+"""The resistance factor that the tests support, through `calibrate`. Its interval is φ at each bootstrap draw."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phibeta._base import Array, InputError, Step
-from phibeta._calibration import calibrate
+from phibeta._calibration import Calibration, calibrate
 from phibeta._fitting import rules
-from phibeta._fitting.estimates import Estimate
+from phibeta._fitting.estimates import RatioMoments
 from phibeta._fitting.options import FACTORS, Options
 from phibeta._fitting.result import Fit
-from phibeta._fitting.sample import FEW, interval, with_factors
+from phibeta._fitting.sample import FEW, NO_INTERVAL, Draws, interval, with_factors
 
+# φ is interpolated between so many covs, which are solved as one batch.
 _CURVE_POINTS = 400
+# A few wild draws of the cov would stretch the curve, and thin out its points. At this cov φ is next to nothing.
+_HIGHEST_CURVE_COV = 5
 
 
-def with_phi(fit: Fit, options: Options, wholes: Sequence[Estimate], parts: Sequence[Estimate]) -> Fit:
-    """`wholes` go with the fit's predictions, and `parts` with its groups."""
+class _Phis(NamedTuple):
+    """φ for each of several biases and covs, by FORM and by the closed form. NaN where there is none."""
+
+    form: Array
+    closed_form: Array
+
+
+class _Calibrator:
+    """Finds φ for tests of any bias and cov, with one fit's target, loads, material and fabrication."""
+
+    def __init__(self, fit: Fit, options: Options) -> None:
+        self._fit = fit
+        self._design: dict[str, Any] = {
+            "target_beta": options.target_beta,
+            "load_ratio": options.load_ratio,
+            "design_format": options.design_format,
+            "solver": "form",
+        }
+
+    def whole_sample(self) -> Calibration:
+        return calibrate(self._fit.statistic(), **self._design)
+
+    def phis(self, biases: Sequence[float] | Array, covs: Sequence[float] | Array, dist: str | None = None) -> _Phis:
+        fit = self._fit
+        # The batch starts with the whole sample, so that one of its situations is sure to have an answer.
+        bias, cov = with_factors(np.append(fit.bias, biases), np.append(fit.cov, covs), fit.factors)
+        has_scatter = cov > 0
+        form = np.full(len(bias), np.nan)
+        closed_form = np.full(len(bias), np.nan)
+        if has_scatter[1:].any():
+            batch = calibrate(bias=bias[has_scatter], cov=cov[has_scatter], dist=dist or fit.dist, **self._design)
+            form[has_scatter] = batch.phi
+            closed_form[has_scatter] = batch.phi_separation
+        return _Phis(form[1:], closed_form[1:])
+
+    def interpolated_intervals(self, draws: Sequence[Draws]) -> list[tuple[float, float]]:
+        """φ is in proportion to the bias, so one curve against the cov serves every draw of every estimate."""
+        all_covs = np.concatenate([np.empty(0), *(covs for _, covs in draws)])
+        if not all_covs.size:
+            return [NO_INTERVAL] * len(draws)
+        lowest = all_covs.min()
+        highest = max(lowest, min(all_covs.max(), _HIGHEST_CURVE_COV))
+        curve_covs = np.geomspace(lowest, highest, _CURVE_POINTS)
+        curve = self.phis(np.full(_CURVE_POINTS, self._fit.bias), curve_covs).form
+        # Where the cov is too high for any φ within the search's range, φ counts as 0.
+        phi_over_bias = np.nan_to_num(curve) / self._fit.bias
+        return [interval(biases * np.interp(covs, curve_covs, phi_over_bias)) for biases, covs in draws]
+
+
+def with_phi(
+    fit: Fit, options: Options, of_predictions: Sequence[RatioMoments], of_groups: Sequence[RatioMoments]
+) -> Fit:
+    """The fit with its φ. The moments go with its predictions and with its groups, in order."""
     if not fit.resistance_cov:
         raise InputError("every test has the same ratio, so there is no scatter to find φ from")
     assert options.target_beta is not None
-    design: dict[str, Any] = {key: getattr(options, key) for key in ("target_beta", "load_ratio", "design_format")}
-    design["solver"] = "form"
-    main = calibrate(fit.statistic(), **design)
-    cases = [(each.bias, each.cov) for each in wholes]
-    # A small group has a φ only with an interval to show how little it means.
-    cases += [(each.bias, each.cov if len(each.draws[0]) or each.failures >= FEW else math.nan) for each in parts]
-    exact, closed = _phis(fit, np.transpose(cases), design)
-    exact[0] = main.phi
-    exact_draws, closed_draws = _phis(fit, wholes[0].draws, design)
-    intervals = [_interval(exact_draws, closed_draws < main.phi_separation)]
-    intervals += _intervals(fit, [*wholes[1:], *parts], design)
-    tails = [(each.tail.bias, each.tail.cov) if each.tail else (math.nan, math.nan) for each in fit.predictions]
-    tail_phis, _ = _phis(fit, np.transpose(tails), design, "lognormal")
-    found: list[dict[str, Any]] = [
-        {"phi": float(exact[at]), "phi_interval": intervals[at], "phi_separation": float(closed[at])}
-        | {"phi_over_bias": float(exact[at] / bias)}
-        for at, (bias, _) in enumerate(cases)
+    calibrator = _Calibrator(fit, options)
+    main = calibrator.whole_sample()
+    drawn = calibrator.phis(*of_predictions[0].draws)
+    main_interval = _interval_with_gaps(drawn, main.phi_separation)
+    fields = _phi_fields(calibrator, of_predictions, of_groups, main.phi, main_interval)
+    tail_phis = _tail_phis(calibrator, fit)
+    predictions = [
+        replace(prediction, phi_tail=tail_phis[index], **fields[index])
+        for index, prediction in enumerate(fit.predictions)
     ]
-    phi_aisi, aisi_steps, aisi_notes = _aisi(fit, options.target_beta)
-    notes = [*main.warnings, *aisi_notes]
-    if missing := [key for key in FACTORS if key not in fit.factors]:
-        flags = ", ".join(f"--{key}" for key in missing)
-        notes.append(f"φ leaves out the scatter of {' and '.join(missing)}, unless the tests hold it ({flags})")
-    return replace(
+    groups = [replace(group, **fields[index]) for index, group in enumerate(fit.groups, len(predictions))]
+    fit = replace(
         fit,
         target_beta=options.target_beta,
         load_ratio=float(np.ravel(main.grid["load_ratio"])[0]),
         combinations=tuple(main.combinations),
         phi=main.phi,
-        phi_interval=intervals[0],
+        phi_interval=main_interval,
         phi_separation=main.phi_separation,
-        phi_separation_interval=interval(closed_draws),
-        phi_tail=float(tail_phis[0]),
-        phi_aisi=phi_aisi,
-        predictions=tuple(
-            replace(each, phi_tail=float(tail_phis[at]), **found[at]) for at, each in enumerate(fit.predictions)
-        ),
-        groups=tuple(replace(each, **found[at]) for at, each in enumerate(fit.groups, len(wholes))),
-        steps=(*fit.steps, *main.steps, *aisi_steps),
-        warnings=(*fit.warnings, *notes),
+        phi_separation_interval=interval(drawn.closed_form),
+        phi_tail=tail_phis[0],
+        predictions=tuple(predictions),
+        groups=tuple(groups),
+        steps=(*fit.steps, *main.steps),
+        warnings=(*fit.warnings, *main.warnings),
     )
+    return _with_aisi_phi(fit) if len(fit.factors) == len(FACTORS) else _with_note_on_missing_factors(fit)
 
 
-def _phis(fit: Fit, moments: Any, design: dict[str, Any], dist: str = "") -> tuple[Array, Array]:
-    """By FORM and by the closed form, for tests of these biases and covs. NaN where there is none."""
-    biases, covs = moments
-    # The batch starts with the whole sample, so that one of its situations is sure to have an answer.
-    bias, cov = with_factors(np.append(fit.bias, biases), np.append(fit.cov, covs), fit.factors)
-    usable = cov > 0
-    exact, closed = np.full((2, len(bias)), np.nan)
-    if usable[1:].any():
-        batch = calibrate(bias=bias[usable], cov=cov[usable], dist=dist or fit.dist, **design)
-        exact[usable], closed[usable] = batch.phi, batch.phi_separation
-    return exact[1:], closed[1:]
-
-
-def _intervals(fit: Fit, estimates: Sequence[Estimate], design: dict[str, Any]) -> list[tuple[float, float]]:
-    """φ is in proportion to the bias, so one curve against the cov serves every draw of every estimate."""
-    every = np.concatenate([np.empty(0), *(each.draws[1] for each in estimates)])
-    if not every.size:
-        return [interval(every)] * len(estimates)
-    covs = np.geomspace(every.min(), min(every.max(), max(every.min(), 5)), _CURVE_POINTS)
-    curve = np.nan_to_num(_phis(fit, (np.full(len(covs), fit.bias), covs), design)[0]) / fit.bias
-    return [interval(each.draws[0] * np.interp(each.draws[1], covs, curve)) for each in estimates]
-
-
-def _interval(draws: Array, is_low: Array) -> tuple[float, float]:
-    """A draw with no φ lies beyond one end of the search's range, and must still count on that side."""
-    low, high = interval(np.where(np.isnan(draws), np.where(is_low, 0, np.inf), draws))
+def _interval_with_gaps(drawn: _Phis, central_closed_form: float) -> tuple[float, float]:
+    """A draw with no φ lies beyond one end of the search's range. The closed form tells which, and it counts there."""
+    beyond_range = np.where(drawn.closed_form < central_closed_form, 0, np.inf)
+    low, high = interval(np.where(np.isnan(drawn.form), beyond_range, drawn.form))
     return low, high if math.isfinite(high) else math.nan
 
 
-def _aisi(fit: Fit, target_beta: float) -> tuple[float, list[Step], list[str]]:
-    if math.isnan(fit.aisi_correction) or len(fit.factors) < 2:
-        return math.nan, [], []
+def _phi_fields(
+    calibrator: _Calibrator,
+    of_predictions: Sequence[RatioMoments],
+    of_groups: Sequence[RatioMoments],
+    main_phi: float,
+    main_interval: tuple[float, float],
+) -> list[dict[str, Any]]:
+    """The fields that φ adds to each prediction, and then to each group. The first prediction's φ is the fit's own."""
+    estimates = [*of_predictions, *of_groups]
+    covs = [moments.cov for moments in of_predictions] + list(map(_cov_of_group, of_groups))
+    phis = calibrator.phis([moments.bias for moments in estimates], covs)
+    phis.form[0] = main_phi
+    intervals = [main_interval, *calibrator.interpolated_intervals([moments.draws for moments in estimates[1:]])]
+    return [
+        {
+            "phi": float(phis.form[index]),
+            "phi_interval": intervals[index],
+            "phi_separation": float(phis.closed_form[index]),
+            "phi_over_bias": float(phis.form[index] / moments.bias),
+        }
+        for index, moments in enumerate(estimates)
+    ]
+
+
+def _cov_of_group(moments: RatioMoments) -> float:
+    """A small group has a φ only with an interval to show how little it means. Otherwise its cov counts as unknown."""
+    has_interval = len(moments.draws.covs) > 0
+    return moments.cov if has_interval or moments.failures >= FEW else math.nan
+
+
+def _tail_phis(calibrator: _Calibrator, fit: Fit) -> list[float]:
+    tails = [prediction.tail for prediction in fit.predictions]
+    biases = [tail.bias if tail else math.nan for tail in tails]
+    covs = [tail.cov if tail else math.nan for tail in tails]
+    return list(calibrator.phis(biases, covs, "lognormal").form.tolist())
+
+
+def _with_note_on_missing_factors(fit: Fit) -> Fit:
+    missing = [key for key in FACTORS if key not in fit.factors]
+    flags = ", ".join(f"--{key}" for key in missing)
+    note = f"φ leaves out the scatter of {' and '.join(missing)}, unless the tests hold it ({flags})"
+    return replace(fit, warnings=(*fit.warnings, note))
+
+
+def _with_aisi_phi(fit: Fit) -> Fit:
+    """The standard's equation needs both material and fabrication."""
+    if math.isnan(fit.aisi_correction):
+        return fit
     if fit.cov < rules.AISI_LEAST_COV:
-        return math.nan, [], ["no AISI S100 φ is given: at so small a cov, apply the standard's lower limit on V_P"]
-    variance = fit.resistance_cov**2 + (fit.aisi_correction - 1) * fit.cov**2 + rules.AISI_LOAD_COV**2
-    phi = rules.AISI_C_PHI * fit.resistance_bias * math.exp(-target_beta * math.sqrt(variance))
+        note = "no AISI S100 φ is given: at so small a cov, apply the standard's lower limit on V_P"
+        return replace(fit, warnings=(*fit.warnings, note))
+    variance = rules.aisi_variance(fit.resistance_cov, fit.cov, fit.aisi_correction)
+    phi = rules.aisi_phi(fit.resistance_bias, variance, fit.target_beta)
     step = Step(
         "AISI resistance factor",
         r"\phi = C_\phi M_m F_m P_m \exp(-\beta_0 \sqrt{V_M^2 + V_F^2 + C_P V_P^2 + V_Q^2})",
-        f"{rules.AISI_C_PHI} × {fit.resistance_bias:.4g} × exp(−{target_beta:g} × √{variance:.4g}) = {phi:.4g}, "
+        f"{rules.AISI_C_PHI} × {fit.resistance_bias:.4g} × exp(−{fit.target_beta:g} × √{variance:.4g}) = {phi:.4g}, "
         f"with CP = {fit.aisi_correction:.4g} and VQ = {rules.AISI_LOAD_COV}",
         rules.AISI_SOURCE,
     )
-    return phi, [step], []
+    return replace(fit, phi_aisi=phi, steps=(*fit.steps, step))

@@ -3,40 +3,35 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
-from phibeta._base import (
-    Drawing,
-    InputError,
-    KeyFigure,
-    Numbers,
-    Output,
-    Presentation,
-    Step,
-    Table,
-    shorten,
-)
+from phibeta._base import Drawing, InputError, Numbers, Output, Presentation, Step, Table
 from phibeta._fitting.database import Extent
 from phibeta._fitting.distributions import FEWEST_IN_TAIL, FittedDistribution
+from phibeta._fitting.headline import headline, key_figures
+from phibeta._fitting.input_tables import input_tables
+from phibeta._fitting.left_out import stored_reason
 from phibeta._fitting.rules import AnnexD
-from phibeta._fitting.sample import FEW, NO_INTERVAL, is_far_from_one, with_factors
-from phibeta._fitting.tables import input_tables, known, main_tables, result_tables
-from phibeta._fitting.trends import Trend, is_marked
+from phibeta._fitting.sample import NO_INTERVAL, with_factors
+from phibeta._fitting.tables import main_tables, result_tables
+from phibeta._fitting.trends import Trend
 from phibeta._host import Statistic
 from phibeta._spreadsheets import Skipped
 
+# The keys that a group had in release 1.0.0, and those that a fit gained afterwards.
 _FIRST_GROUP_KEYS = ("name", "n", "bias", "cov", "phi", "phi_separation")
 _LATER_KEYS = (
     *("predictions", "trends", "clusters", "censored", "left_out", "options", "columns", "checksum"),
     *("specimens", "measured", "unit"),
 )
-_MOST_TREND_FIGURES = 12
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Statistics:
+    """What is known of the ratio under one prediction, for all the tests or for a group."""
+
     name: str
     n: int
     bias: float
@@ -62,10 +57,6 @@ class Prediction(_Statistics):
     fractile: float
     phi_tail: float = math.nan
     values: Numbers | None
-
-
-def drift(trend: Trend) -> str:
-    return f"{'rises' if trend.slope > 0 else 'falls'} as {shorten(trend.against, 40)} grows"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -174,27 +165,29 @@ class Fit(Output):
         tail : bool
             Whether the fit to the lower tail takes the place of the sample's bias and cov.
         """
-        bias, cov, dist, basis = self.bias, self.cov, self.dist, f"{self.n} tests"
+        source: Fit | FittedDistribution = self
+        basis = f"{self.n} tests"
         if tail:
             if self.tail is None:
                 raise InputError(
                     f"there is no lower-tail fit: it needs {FEWEST_IN_TAIL} tests in the tail, not all equal"
                 )
-            bias, cov, dist, basis = self.tail.bias, self.tail.cov, self.tail.dist, f"lowest {self.tail.n} of {basis}"
-        included = "".join(
-            f", times {key} {each.bias:g} with cov {each.cov:g} ({each.source or each.name})"
-            for key, each in self.factors.items()
-        )
-        which = f" by {self.predictions[0].name}" if len(self.predictions) > 1 else ""
-        bias, cov = with_factors(bias, cov, self.factors)
+            source = self.tail
+            basis = f"lowest {self.tail.n} of {basis}"
+        note = "measured over predicted"
+        if len(self.predictions) > 1:
+            note += f" by {self.predictions[0].name}"
+        for key, factor in self.factors.items():
+            note += f", times {key} {factor.bias:g} with cov {factor.cov:g} ({factor.source or factor.name})"
+        bias, cov = with_factors(source.bias, source.cov, self.factors)
         return Statistic(
             name=name or self.title,
             bias=float(bias),
             cov=float(cov),
-            dist=dist,
+            dist=source.dist,
             publication=f"fitted to {self.title}",
             table=basis,
-            note=f"measured over predicted{which}{included}",
+            note=note,
         )
 
     def tables(self) -> list[Table]:
@@ -205,28 +198,31 @@ class Fit(Output):
         """Plain values only, as `--json` prints them."""
         content = super().to_dict()
         if not self.predictions:
-            # Release 1.0.0 stored this fit, which is written back as it was.
-            content["groups"] = [{key: each[key] for key in _FIRST_GROUP_KEYS} for each in content["groups"]]
-            for owner, key in [(content["en1990"], "known_cov"), *((content, key) for key in _LATER_KEYS)]:
-                del owner[key]
+            _strip_to_first_release(content)
         return content
 
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """The result that `to_dict` describes.
+
+        Parameters
+        ----------
+        content : dict
+        """
+        fit = super().from_dict(content)
+        return replace(
+            fit,
+            left_out={stored_reason(str(text)): count for text, count in fit.left_out.items()},
+            skipped=tuple(Skipped(entry.row, stored_reason(str(entry.reason))) for entry in fit.skipped),
+        )
+
     def _present(self) -> Presentation:
-        several = f" for {shorten(self.predictions[0].name, 30)}" if len(self.predictions) > 1 else ""
-        tests = [f"{len(self.censored):,} stopped early"] if self.censored else []
-        tests += [f"in {self.clusters:,} clusters"] if self.clusters else []
-        tests += [f"{sum(self.left_out.values()):,} left out"] if self.left_out else []
         return Presentation(
             heading="Fit to tests",
             title=self.title,
-            lead=f"{self._answer()} {self._caution()}".strip(),
+            lead=headline(self),
             failure="No φ was found for the target.",
-            key_figures=[
-                _key_figure(f"φ at β = {self.target_beta:g}{several}", self.phi, self.phi_interval),
-                _key_figure("bias", self.bias, self.bias_interval),
-                _key_figure("cov", self.cov, self.cov_interval),
-                KeyFigure("tests", f"{self.n:,}", "; ".join(tests)),
-            ],
+            key_figures=key_figures(self),
             main=lambda: main_tables(self),
             drawings=self._drawings,
             inputs=lambda: input_tables(self),
@@ -234,73 +230,19 @@ class Fit(Output):
             seed=self.seed,
         )
 
-    def _answer(self) -> str:
-        left = list(self.left_out.items())
-        causes = [f"{count:,} {_cause(why)}" for why, count in left[:3]]
-        causes += [f"{sum(count for _, count in left[3:]):,} for other causes"] if left[3:] else []
-        tests = f"{self.n:,} tests" + (f" (left out: {'; '.join(causes)})" if causes else "")
-        which = f"For {shorten(self.predictions[0].name, 40)}, " if len(self.predictions) > 1 else ""
-        if math.isnan(self.phi):
-            bias, cov = _known(self.bias, self.bias_interval), _known(self.cov, self.cov_interval)
-            return f"{which}{'the' if which else 'The'} bias is {bias} and the cov {cov}, from {tests}."
-        loads = self.combinations[0] if len(self.combinations) == 1 else "the governing combination"
-        return (
-            f"{which}φ = {_known(self.phi, self.phi_interval)} gives β = {self.target_beta:g} under {loads} at a "
-            f"load ratio of {self.load_ratio:g}, from a bias of {self.bias:.3g} and a cov of {self.cov:#.2g} "
-            f"in {tests}{'' if self.factors else ', before any scatter of material and fabrication'}."
-        )
-
-    def _caution(self) -> str:
-        """The one thing that most bears on the answer."""
-        if is_far_from_one(self.bias) or is_far_from_one(self.resistance_bias):
-            return "The resistance is so far from its prediction that a unit or a column is probably wrong."
-        remarks = []
-        if len(self.predictions) > 1:
-            best = min(self.predictions, key=lambda each: each.cov)
-            remarks.append(f"of the {len(self.predictions)} predictions, {shorten(best.name, 40)} scatters least")
-        if marked := [each for each in self.trends if is_marked(each) and each.prediction == self.predictions[0].name]:
-            whose = f"the ratio for {shorten(marked[0].prediction, 40)}" if remarks else "the ratio"
-            remarks.append(f"{whose} {drift(marked[0])}, so one φ does not serve all cases")
-        elif self.phi_tail < self.phi_interval[0]:
-            remarks.append(f"the weakest tests alone would give only {self.phi_tail:.2f}")
-        elif self.n - len(self.censored) < FEW:
-            remarks.append("so few tests say little about the lower tail")
-        text = "; ".join(remarks)
-        return text and f"{text[0].upper()}{text[1:]}."
-
     def _drawings(self) -> list[Drawing]:
-        from phibeta._fitting import figures
-        from phibeta._fitting.probability_figure import probability
+        from phibeta._fitting.drawings import drawings
 
-        drawings = [Drawing("The tests and the fitted distributions on normal paper.", lambda: probability(self))]
-        if self.measured is not None:
-            caption = "Measured against predicted strength. Tests below the solid line were weaker than predicted."
-            drawings.insert(len(self.predictions) == 1, Drawing(caption, lambda: figures.predictions(self)))
-        for against in list(dict.fromkeys(each.against for each in self.trends))[:_MOST_TREND_FIGURES]:
-            caption = f"Measured over predicted against {shorten(against)}, with the fitted trend."
-            drawings.append(Drawing(caption, partial(figures.trend, self, against=against)))
-        return drawings
+        return drawings(self)
 
     def __repr__(self) -> str:
         phi = "" if math.isnan(self.phi) else f", phi={self.phi:.4g}"
         return f"<Fit of {self.title!r}: n={self.n}, bias={self.bias:.4g}, cov={self.cov:.4g}{phi}>"
 
 
-def _cause(reason: str) -> str:
-    if reason.startswith("not "):
-        return f"by the filter {shorten(reason.removeprefix('not '), 50)}"
-    return (
-        reason
-        if reason.startswith("excluded")
-        else f"{'as' if reason.startswith('a ') else 'where'} {shorten(reason, 50)}"
-    )
-
-
-def _key_figure(label: str, value: float, ends: tuple[float, float]) -> KeyFigure:
-    text, interval = known(value, ends)
-    return KeyFigure(label, text, interval and f"95 %: {interval}")
-
-
-def _known(value: float, ends: tuple[float, float]) -> str:
-    _, text, interval = _key_figure("", value, ends)
-    return f"{text} ({interval})" if ends[1] > ends[0] else f"{value:.3g}"
+def _strip_to_first_release(content: dict[str, Any]) -> None:
+    """Only a fit that release 1.0.0 stored has no predictions. It is written back with the keys that it had."""
+    content["groups"] = [{key: group[key] for key in _FIRST_GROUP_KEYS} for group in content["groups"]]
+    del content["en1990"]["known_cov"]
+    for key in _LATER_KEYS:
+        del content[key]

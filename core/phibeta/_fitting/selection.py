@@ -2,202 +2,278 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from phibeta._base import Array, InputError, shorten
+from phibeta._fitting.formulas import TableFormula
+from phibeta._fitting.labels import flag_of, labels_of_cells, labels_of_values, look_alike_key
 from phibeta._formula import Cells, RowFormula
-from phibeta._spreadsheets import Column, Sheet, Skipped, is_number, listed, read_numbers, text_of
+from phibeta._spreadsheets import Column, Reason, Sheet, SkipKind, Skipped, is_number, listed, read_numbers, text_of
 
-_FLAGS = {
-    **dict.fromkeys(("1", "true", "yes", "y", "x", "ja", "wahr", "oui", ">", "censored"), True),
-    **dict.fromkeys(("0", "false", "no", "n", "", "-", "nein", "falsch", "non", "uncensored"), False),
-}
-_MOST_TO_TYPE = 40
-_DITTO = ('"', "''", "〃", "”", "„", "ditto", "do.", "idem")
-_WHOLE = re.compile(r"(\d+)[.,]00?")
+# The --exclude that an error offers holds at most so many rows, to stay short enough to paste.
+_MOST_ROWS_TO_PASTE = 40
+# A note on what may be harmless lists only so many rows, and so many characters of a column's values.
+FEW_LISTED = 5
+_VALUES_LENGTH = 100
+# Whether two columns are compared as numbers or as text is judged by so many rows at the top.
+_ROWS_COMPARED = 1000
+# A bound is raised by this share to see which way a formula follows it. That is far above rounding, and far below the
+# last digit of a measurement.
+_BOUND_STEP = 1e-6
+# Below this share of a column, negative values may be codes for missing. Above it they are taken as signs.
+_STRAY_SHARE = 0.25
+_EMPTY_TEXTS = ("", "-")
 
 
 class Selection:
-    """`formulas` are all those that will be asked for their values. `kept` marks the rows that are still in."""
+    """A sheet's columns of numbers, and which of its rows are still `kept`. Arrays have the shape (rows,).
+
+    `formulas` are all those that will be asked for their values, and `filters` the conditions among them that will
+    drop rows. Only the columns at the positions `may_hold_bounds` may have a cell such as >190.
+    """
 
     def __init__(
         self,
         sheet: Sheet,
+        *,
         formulas: Iterable[RowFormula],
         filters: Iterable[RowFormula],
         decimal: str | None,
         scale_cancels: bool,
+        may_hold_bounds: Collection[int],
     ) -> None:
         self.sheet = sheet
-        self.rows = np.array([row for row, _ in sheet.rows], int)
+        self.rows = np.array([number for number, _ in sheet.rows], int)
         self.kept = np.ones(len(self.rows), bool)
-        self.may_be_bounds: set[int] = set()
-        reads = [each for formula in formulas for each in formula.reads]
-        names = [name for each in reads if self._is_numeric(each) for name in (each.column, each.other) if name]
+        self._may_hold_bounds = may_hold_bounds
+        numeric_reads = [cells for formula in formulas for cells in formula.reads if self._is_numeric(cells)]
+        positions = dict.fromkeys(sheet.header.position(name) for cells in numeric_reads for name in _names(cells))
         # Rows that a filter rules out by their text alone, as by their unit, have no say in a column's unit.
-        counted, unknown = self.kept.copy(), np.full(len(self.rows), np.nan)
-        for formula in filters:
-            cells = {each: unknown if self._is_numeric(each) else self._cells(each, False) for each in formula.reads}
-            counted &= formula(cells, len(self.rows))[0] != 0
-        positions = dict.fromkeys(map(self.position, names))
+        counted = self._passes_by_text(filters)
         self.columns = read_numbers(sheet, positions, decimal, scale_cancels=scale_cancels, counted=counted)
 
-    def position(self, name: str) -> int:
-        return self.sheet.header.position(name)
+    @property
+    def kept_rows(self) -> list[int]:
+        return list(self.rows[self.kept].tolist())
 
     def column(self, name: str) -> Column:
-        return self.columns[self.position(name)]
+        return self.columns[self.sheet.header.position(name)]
 
     def note(self, text: str) -> None:
         if text not in self.sheet.notes:
             self.sheet.notes.append(text)
 
-    def drop(self, rows: Array, reason: Callable[[int], str]) -> None:
-        indices = np.flatnonzero(rows & self.kept).tolist()
-        self.sheet.skipped += [Skipped(self.sheet.rows[index][0], reason(index)) for index in indices]
+    def drop(self, rows: Array, reason: Reason | Callable[[int], Reason]) -> None:
+        """Drops the rows where `rows` is true, all for one reason, or each for the one that its index gives."""
+        for index in np.flatnonzero(rows & self.kept).tolist():
+            number, _ = self.sheet.rows[index]
+            self.sheet.skipped.append(Skipped(number, reason if isinstance(reason, Reason) else reason(index)))
         self.kept &= ~rows
 
     def refuse(self, rows: Array, fault: Callable[[int], str], cure: str = "correct it") -> None:
-        if (rows := rows & self.kept).any():
+        """Stops the run if `rows` is true in any kept row. `fault` describes the first, from its index."""
+        rows = rows & self.kept
+        if rows.any():
             numbers = self.rows[rows].tolist()
             text = fault(int(rows.argmax()))
-            raise InputError(f"{listed(numbers)}: {text}; {cure}, or exclude it{_excluding(numbers)}")
+            raise InputError(f"{listed(numbers)}: {text}; {cure}, or exclude it ({_exclude_flag(numbers)})")
 
-    def values(self, formula: RowFormula, *, is_needed: bool = True, is_strength: bool = False) -> Array:
-        """A row whose own branch lacks a cell drops out if the value `is_needed`, and otherwise has NaN.
-
-        In a strength an empty text is a missing cell, since it would choose the last branch unseen.
-        """
-        cells = {each: self._cells(each, is_strength) for each in formula.reads}
-        values, used = formula(cells, len(self.rows))
-        for each, rows in used.items():
-            for name in filter(None, (each.column, each.other)) if self._is_numeric(each) else ():
-                self._refuse_damage(name, rows)
-        for each, rows in used.items():
-            lacking = rows & np.isnan(cells[each])
-            values[lacking] = np.nan
+    def values(self, given: TableFormula, *, is_needed: bool = True, is_strength: bool = False) -> Array:
+        """A row whose own branch lacks a cell has NaN, and drops out if the value `is_needed`."""
+        inputs = self._inputs(given.formula, is_strength)
+        values, used = given.formula(inputs, len(self.rows))
+        for cells, rows in used.items():
+            if self._is_numeric(cells):
+                for name in _names(cells):
+                    self._refuse_damaged_cells(name, rows)
+        for cells, rows in used.items():
+            is_lacking = rows & np.isnan(inputs[cells])
+            values[is_lacking] = np.nan
             if is_needed:
-                self.drop(lacking, self._why_missing(each))
-        if is_strength and formula.column is None:
-            self._doubt_zeros(used, cells)
+                self.drop(is_lacking, self._why_missing(cells))
+        if is_strength and given.column is None:
+            self._note_possible_codes(used)
         return values
 
-    def bounds(self, formula: RowFormula, values: Array) -> Array:
-        """The rows where the formula stands on a cell such as >190."""
-        cells = {each: self._cells(each, True) for each in formula.reads}
-        plain = [each for each in cells if each == Cells(each.column) and self.column(each.column).is_lower_bound.any()]
-        if not plain:
-            return np.zeros(len(self.rows), bool)
-        for each in plain:
-            cells[each] = cells[each] + 1e-6 * abs(cells[each]) * self.column(each.column).is_lower_bound
-        raised, used = formula(cells, len(self.rows))
-        rows = np.any([used[each] & self.column(each.column).is_lower_bound for each in plain], axis=0)
-        self.refuse(rows & (abs(raised) < abs(values)), lambda _: "a cell with > makes measured an upper bound")
-        return np.asarray(rows & (abs(raised) > abs(values)))
+    def strength(self, given: TableFormula) -> Array:
+        if given.formula.is_condition:
+            raise InputError(f"{shorten(given.text)} is a comparison, not a strength; --where filters rows")
+        values = self.values(given, is_strength=True)
+        self._refuse_undefined(given, values)
+        return values
 
-    def truth(self, formula: RowFormula, text: str) -> Array:
-        """A condition, or a column of yes and no."""
-        if formula.column is None:
-            if not formula.is_condition:
-                raise InputError(f'{shorten(text)} must be a comparison, such as d >= 100 or mode == "shear"')
-            return np.asarray(self._defined(self.values(formula), text) == 1)
-        labels = self.labels(formula, text)
-        flags = [_FLAGS.get(label.casefold()) for label in labels]
+    def lower_bounds(self, given: TableFormula, values: Array) -> Array:
+        """The rows where a cell such as >190 makes these values of a strength lower bounds."""
+        inputs = self._inputs(given.formula, is_strength=True)
+        bounds = {cells: self.column(cells.column).is_lower_bound for cells in filter(is_bare, inputs)}
+        has_bound = np.zeros(len(self.rows), bool)
+        if not any(is_bound.any() for is_bound in bounds.values()):
+            return has_bound
+        for cells, is_bound in bounds.items():
+            inputs[cells] = np.where(is_bound, inputs[cells] + _BOUND_STEP * abs(inputs[cells]), inputs[cells])
+        raised, used = given.formula(inputs, len(self.rows))
+        for cells, is_bound in bounds.items():
+            has_bound |= used[cells] & is_bound
+        self.refuse(has_bound & (abs(raised) < abs(values)), lambda _: "a cell with > makes measured an upper bound")
+        return np.asarray(has_bound & (abs(raised) > abs(values)))
+
+    def truth(self, given: TableFormula) -> Array:
+        """Where a condition holds, or a column of yes and no says yes."""
+        if given.column:
+            return self._flags(given)
+        if not given.formula.is_condition:
+            raise InputError(f'{shorten(given.text)} must be a comparison, such as d >= 100 or mode == "shear"')
+        values = self.values(given)
+        self._refuse_undefined(given, values)
+        return np.asarray(values == 1)
+
+    def labels(self, given: TableFormula) -> Array:
+        """Each row's value as text, which is empty where it has none."""
+        if given.column is None:
+            return np.array(labels_of_values(self.values(given, is_needed=False), given), object)
+        texts = self._texts(given.column)
+        if self.sheet.encoding_note and not "".join(texts).isascii():
+            self.note(self.sheet.encoding_note)
+        return np.array(labels_of_cells(texts), object)
+
+    def _flags(self, given: TableFormula) -> Array:
+        labels = self.labels(given)
+        flags = list(map(flag_of, labels))
         self.refuse(
             np.array([flag is None for flag in flags], bool),
-            lambda index: f"{text} is {shorten(labels[index])!r}, not yes or no",
-            f'compare it, as in `{formula.column}` == "text"',
+            lambda index: f"{given.text} is {shorten(labels[index])!r}, not yes or no",
+            f'compare it, as in `{given.column}` == "text"',
         )
         return np.array(flags, bool)
 
-    def labels(self, formula: RowFormula, text: str) -> list[str]:
-        """Empty where a row has none."""
-        if formula.column is None:
-            values = self.values(formula, is_needed=False).tolist()
-            shown = {1.0: text, 0.0: f"not {text}"} if formula.is_condition else {}
-            return [shown.get(value, f"{value:.10g}") if value == value else "" for value in values]
-        texts = self.sheet.texts(self.position(formula.column))
-        tidy = {each: match[1] if (match := _WHOLE.fullmatch(each)) else each for each in set(texts)}
-        if self.sheet.encoding_note and not "".join(tidy).isascii():
-            self.note(self.sheet.encoding_note)
-        labels = [tidy[each] for each in texts]
-        for at in range(1, len(labels)):
-            labels[at] = labels[at - 1] if labels[at].casefold() in _DITTO else labels[at]
-        return labels
-
-    def strength(self, formula: RowFormula, text: str) -> Array:
-        if formula.is_condition:
-            raise InputError(f"{shorten(text)} is a comparison, not a strength; --where filters rows")
-        return self._defined(self.values(formula, is_strength=True), text)
-
-    def _defined(self, values: Array, text: str) -> Array:
-        self.refuse(~np.isfinite(values), lambda _: f"{shorten(text)} has no finite value", "filter it with --where")
-        return values
+    def _passes_by_text(self, filters: Iterable[RowFormula]) -> Array:
+        """The rows that may meet every filter, while their numbers are not yet known."""
+        unknown = np.full(len(self.rows), np.nan)
+        passes = np.ones(len(self.rows), bool)
+        for formula in filters:
+            inputs = {
+                cells: unknown if self._is_numeric(cells) else self._input(cells, is_strength=False)
+                for cells in formula.reads
+            }
+            values, _ = formula(inputs, len(self.rows))
+            passes &= values != 0
+        return passes
 
     def _is_numeric(self, cells: Cells) -> bool:
+        """Whether this is a column's numbers, or a comparison of two columns that mostly hold numbers."""
         if cells.other is None:
             return cells.text is None
-        pair = (self.sheet.cells(self.position(name))[:1000] for name in (cells.column, cells.other))
-        return all(sum(map(is_number, each)) > sum(cell not in (None, "") for cell in each) / 2 for each in pair)
+        return all(map(self._holds_mostly_numbers, _names(cells)))
 
-    def _cells(self, cells: Cells, is_strength: bool) -> Array:
+    def _holds_mostly_numbers(self, name: str) -> bool:
+        cells = self.sheet.cells(self.sheet.header.position(name))[:_ROWS_COMPARED]
+        return sum(map(is_number, cells)) > sum(cell not in (None, "") for cell in cells) / 2
+
+    def _texts(self, name: str) -> list[str]:
+        return self.sheet.texts(self.sheet.header.position(name))
+
+    def _inputs(self, formula: RowFormula, is_strength: bool) -> dict[Cells, Array]:
+        return {cells: self._input(cells, is_strength) for cells in formula.reads}
+
+    def _input(self, cells: Cells, is_strength: bool) -> Array:
+        """A column's numbers, or 1 and 0 for whether it equals a text or another column. NaN for a missing cell."""
+        if is_bare(cells):
+            return self.column(cells.column).values
+        if cells.other is None:
+            return self._equals_text(cells.column, text_of(cells.text), is_strength)
         if self._is_numeric(cells):
-            values = self.column(cells.column).values
-            return values if cells.other is None else 1 - abs(np.sign(values - self.column(cells.other).values))
-        texts = np.array(self.sheet.texts(self.position(cells.column)), object)
-        if cells.other is not None:
-            others = np.array(self.sheet.texts(self.position(cells.other)), object)
-            return np.where((texts == "") | (others == ""), np.nan, texts == others)
-        wanted = text_of(cells.text)
-        if alike := [each for each in dict.fromkeys(texts[self.kept]) if each != wanted and same(each) == same(wanted)]:
-            self.note(f"{cells.column} has {shorten(alike[0])!r}, which is not taken as {shorten(wanted)!r}")
-        elif wanted and texts.any() and wanted not in texts:
-            seen = shorten(", ".join(dict.fromkeys(filter(None, texts))), 100)
-            self.note(f"{cells.column} is never {shorten(wanted)!r}; it has {seen}")
-        return np.where(np.isin(texts, ("", "-")) & (is_strength and wanted not in ("", "-")), np.nan, texts == wanted)
+            difference = self.column(cells.column).values - self.column(cells.other).values
+            return np.where(np.isnan(difference), np.nan, difference == 0)
+        texts = np.array(self._texts(cells.column), object)
+        others = np.array(self._texts(cells.other), object)
+        return np.where((texts == "") | (others == ""), np.nan, texts == others)
 
-    def _why_missing(self, cells: Cells) -> Callable[[int], str]:
-        if cells == Cells(cells.column):
+    def _equals_text(self, name: str, text: str, is_strength: bool) -> Array:
+        texts = np.array(self._texts(name), object)
+        self._note_near_misses(name, texts, text)
+        is_equal = np.asarray(texts == text, float)
+        if is_strength and text not in _EMPTY_TEXTS:
+            # In a strength an empty text is a missing cell, since it would choose the last branch unseen.
+            is_equal[np.isin(texts, _EMPTY_TEXTS)] = np.nan
+        return is_equal
+
+    def _note_near_misses(self, name: str, texts: Array, text: str) -> None:
+        """Text is compared exactly, so a slip in its spelling would go unseen."""
+        key = look_alike_key(text)
+        for label in dict.fromkeys(texts[self.kept]):
+            if label != text and look_alike_key(label) == key:
+                self.note(f"{name} has {shorten(label)!r}, which is not taken as {shorten(text)!r}")
+                return
+        if text and texts.any() and text not in texts:
+            present = ", ".join(dict.fromkeys(filter(None, texts)))
+            self.note(f"{name} is never {shorten(text)!r}; it has {shorten(present, _VALUES_LENGTH)}")
+
+    def _why_missing(self, cells: Cells) -> Reason | Callable[[int], Reason]:
+        if is_bare(cells):
             return self.column(cells.column).why_missing
-        return lambda _: f"{' or '.join(filter(None, (cells.column, cells.other)))} is empty"
+        return Reason(f"{' or '.join(_names(cells))} is empty", SkipKind.MISSING)
 
-    def _refuse_damage(self, name: str, used: Array) -> None:
-        column, faults = self.column(name), dict(self.column(name).faults)
-        if self.position(name) not in self.may_be_bounds:
+    def _refuse_undefined(self, given: TableFormula, values: Array) -> None:
+        fault = f"{shorten(given.text)} has no finite value"
+        self.refuse(~np.isfinite(values), lambda _: fault, "filter it with --where")
+
+    def _refuse_damaged_cells(self, name: str, is_used: Array) -> None:
+        """A damaged number stops the run only in a kept row whose own branch uses it."""
+        column = self.column(name)
+        faults = dict(column.faults)
+        if self.sheet.header.position(name) not in self._may_hold_bounds:
             for index in np.flatnonzero(column.is_lower_bound).tolist():
                 faults[index] = f"{shorten(column.cells[index])!r} is not a number, and only measured may be a bound"
-        if needed := [at for at in faults if used[at] and self.kept[at]]:
-            index, rows = min(needed), self.rows[sorted(needed)].tolist()
-            others = f", and likewise {listed(rows[1:])}" if rows[1:] else ""
-            cure = f"correct it, or exclude the row{_excluding(rows)}"
-            raise InputError(f"row {rows[0]}, {column.heading}: {faults[index]}{others}; {cure}")
+        indices = sorted(index for index in faults if is_used[index] and self.kept[index])
+        if not indices:
+            return
+        numbers = self.rows[indices].tolist()
+        likewise = f", and likewise {listed(numbers[1:])}" if len(numbers) > 1 else ""
+        cure = f"correct it, or exclude the row ({_exclude_flag(numbers)})"
+        raise InputError(f"row {numbers[0]}, {column.heading}: {faults[indices[0]]}{likewise}; {cure}")
 
-    def _doubt_zeros(self, used: dict[Cells, Array], cells: dict[Cells, Array]) -> None:
-        for each, rows in used.items():
-            values = cells[each][rows & self.kept]
-            for doubtful, what in ((values == 0, "0"), (values < 0, "negative")) if each == Cells(each.column) else ():
-                if doubtful.any() and (values > 0).any() and (what == "0" or doubtful.mean() < 0.25):
-                    self.note(
-                        f"{self.column(each.column).heading} is {what} in "
-                        f"{listed(self.rows[rows & self.kept][doubtful].tolist(), 5)}; "
-                        f"if that stands for missing, add --where {positive_filter([each.column])}"
-                    )
+    def _note_possible_codes(self, used: Mapping[Cells, Array]) -> None:
+        """Within a formula, a 0 or a negative number that stands for missing still gives a plausible strength."""
+        for cells in filter(is_bare, used):
+            rows = used[cells] & self.kept
+            values = self.column(cells.column).values[rows]
+            if not (values > 0).any():
+                continue
+            if (values == 0).any():
+                self._note_possible_code(cells.column, "0", self.rows[rows][values == 0])
+            if are_stray_negatives(values < 0):
+                self._note_possible_code(cells.column, "negative", self.rows[rows][values < 0])
+
+    def _note_possible_code(self, name: str, value: str, numbers: Array) -> None:
+        self.note(
+            f"{self.column(name).heading} is {value} in {listed(numbers.tolist(), FEW_LISTED)}; "
+            f"if that stands for missing, add --where {positive_filter([name])}"
+        )
 
 
-def _excluding(rows: Sequence[int]) -> str:
-    return f" (--exclude {','.join(map(str, rows[:_MOST_TO_TYPE]))}{',...' * (len(rows) > _MOST_TO_TYPE)})"
+def is_bare(cells: Cells) -> bool:
+    """Whether a formula reads the column's numbers, and not its comparison with a text or another column."""
+    return cells.text is None and cells.other is None
+
+
+def _names(cells: Cells) -> list[str]:
+    return [name for name in (cells.column, cells.other) if name]
+
+
+def are_stray_negatives(is_negative: Array) -> bool:
+    return bool(0 < is_negative.sum() < _STRAY_SHARE * len(is_negative))
+
+
+def _exclude_flag(rows: Sequence[int]) -> str:
+    more = ",..." if len(rows) > _MOST_ROWS_TO_PASTE else ""
+    return f"--exclude {','.join(map(str, rows[:_MOST_ROWS_TO_PASTE]))}{more}"
 
 
 def positive_filter(names: Sequence[str]) -> str:
-    """As it is typed in a shell."""
-    text = " and ".join(f"{name if name.isidentifier() else f'`{name}`'} > 0" for name in names)
-    return f"'{text}'" if "`" in text else f'"{text}"'
-
-
-def same(label: str) -> str:
-    """What labels that only look different have in common."""
-    return unicodedata.normalize("NFKC", label).casefold().replace(" ", "").strip(".,;:*")
+    """The condition that these columns are all positive, as it is typed in a shell."""
+    spelt = [name if name.isidentifier() else f"`{name}`" for name in names]
+    condition = " and ".join(f"{name} > 0" for name in spelt)
+    # Within double quotes, a shell would run what stands in backticks.
+    return f"'{condition}'" if "`" in condition else f'"{condition}"'

@@ -4,82 +4,140 @@ from __future__ import annotations
 
 import bisect
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from phibeta._base import InputError, shorten, unknown
-from phibeta._spreadsheets import Sheet, is_number, listed, text_of
+from phibeta._base import InputError, located, shorten, unknown
+from phibeta._fitting.formulas import TableFormulas, positions_read
+from phibeta._fitting.left_out import EXCLUDED
+from phibeta._spreadsheets import SAMPLE_ROWS, Sheet, Skipped, is_number, listed, text_of
 
-_NAMES_SPECIMENS = re.compile(
+_HEADING_OF_NAMES = re.compile(
     r"(test |beam |pile )?(specimen|probe|sample|label|name|designation|mark)s?( (id|name|no))?"
 )
-_NUMBERS_SPECIMENS = re.compile(r"(\w+ )?(id|no|nr)|test|pile|beam")
-_RANGE = re.compile(r"(\d{1,9})(?: ?(?:-|:|\.\.) ?(\d{1,9}))?")
+_HEADING_OF_NUMBERS = re.compile(r"(\w+ )?(id|no|nr)|test|pile|beam")
+_ROW_OR_RANGE = re.compile(r"(?P<first>\d{1,9})(?: ?(?:-|:|\.\.) ?(?P<last>\d{1,9}))?")
+_LIST_OF_ROWS = re.compile(r"[\d, ]+")
+# A longer text is taken for a remark or a reference, and not a name.
 _LONGEST_NAME = 40
-_ROWS_SEEN = 200
+# The nearest name to a misspelt one is sought among so many, since each comparison is slow.
+_MOST_NAMES_COMPARED = 5000
 
 
-def specimen_column(sheet: Sheet, taken: Collection[int]) -> int | None:
+def read_specimens(sheet: Sheet, formulas: TableFormulas) -> dict[int, str]:
+    """Each row's specimen, by the row's number. Empty if no column names them."""
+    position: int | None
+    if formulas.specimen is None:
+        position = _guess_specimen_column(sheet, _positions_in_use(sheet, formulas))
+    elif formulas.specimen.column:
+        position = sheet.header.position(formulas.specimen.column)
+    else:
+        raise InputError(f"specimen must be the name of a column, not {shorten(formulas.specimen.text)!r}")
+    if position is None:
+        return {}
+    return {number: name for (number, _), name in zip(sheet.rows, sheet.texts(position), strict=True)}
+
+
+def _positions_in_use(sheet: Sheet, formulas: TableFormulas) -> set[int]:
+    labelling = filter(None, [*formulas.group, formulas.cluster, formulas.censored])
+    return positions_read([*formulas.numeric, *labelling], sheet.header)
+
+
+def _guess_specimen_column(sheet: Sheet, in_use: Collection[int]) -> int | None:
     """One with a heading such as Specimen; else the first of short texts that mostly differ; else one such as ID."""
     headings = {
-        at: " ".join(re.findall(r"[^\W_]+", text.casefold()))
-        for at, text in enumerate(sheet.header.texts)
-        if at not in taken
+        position: " ".join(re.findall(r"[^\W_]+", text.casefold()))
+        for position, text in enumerate(sheet.header.texts)
+        if position not in in_use
     }
-
-    def holds_names(at: int) -> bool:
-        texts = [text_of(cells[at]) for _, cells in sheet.rows[:_ROWS_SEEN] if at < len(cells)]
-        names = {text for text in texts if 0 < len(text) <= _LONGEST_NAME and not is_number(text)}
-        return len(names) > min(len(sheet.rows), _ROWS_SEEN) / 2
-
-    for suits in (
-        lambda at: _NAMES_SPECIMENS.fullmatch(headings[at]),
-        holds_names,
-        lambda at: _NUMBERS_SPECIMENS.fullmatch(headings[at]),
-    ):
-        if (found := next(filter(suits, headings), None)) is not None:
-            return found
+    for position, heading in headings.items():
+        if _HEADING_OF_NAMES.fullmatch(heading):
+            return position
+    for position in headings:
+        if _holds_names(sheet, position):
+            return position
+    for position, heading in headings.items():
+        if _HEADING_OF_NUMBERS.fullmatch(heading):
+            return position
     return None
 
 
-def excluded_rows(entries: Sequence[int | str], sheet: Sheet, specimens: Sequence[str]) -> set[int]:
-    """Each entry is a row, a range, a specimen's name or the word hidden, or several with commas between."""
-    rows_of: dict[str, list[int]] = {}
-    for (row, _), name in zip(sheet.rows, specimens, strict=False):
-        rows_of.setdefault(name, []).append(row)
-    rows_of.pop("", None)
-    present = sorted([*(row for row, _ in sheet.rows), *(each.row for each in sheet.skipped)])
-    found: set[int] = set()
-    for entry in map(text_of, entries):
-        is_one = entry.strip('"') in rows_of and not re.fullmatch(r"[\d, ]+", entry)
-        for part in [entry] if is_one else map(str.strip, entry.split(",")):
-            span = _RANGE.fullmatch(part)
-            if span and span[2] and part in rows_of:
-                raise InputError(f"{part} is both a range of rows and a specimen, which is in {listed(rows_of[part])}")
-            if span:
-                rows = present[
-                    bisect.bisect_left(present, int(span[1])) : bisect.bisect(present, int(span[2] or span[1]))
-                ]
-                if not rows:
-                    hint = f"; the specimen of that name is in {listed(rows_of[part])}" if part in rows_of else ""
-                    raise InputError(f"there is no test in row{'s' * bool(span[2])} {part}{hint}")
-                found.update(rows)
-            elif part == "hidden" and part not in rows_of:
-                if not sheet.hidden:
-                    raise InputError("the table has no hidden rows")
-                found.update(sheet.hidden)
-            else:
-                found.add(_row_of(part.strip('"'), rows_of))
-    return found
+def _holds_names(sheet: Sheet, position: int) -> bool:
+    rows = sheet.rows[:SAMPLE_ROWS]
+    texts = [text_of(cells[position]) for _, cells in rows if position < len(cells)]
+    names = {text for text in texts if 0 < len(text) <= _LONGEST_NAME and not is_number(text)}
+    return len(names) > len(rows) / 2
 
 
-def _row_of(name: str, rows_of: dict[str, list[int]]) -> int:
-    if not rows_of:
-        raise InputError(f"{shorten(name)!r} is no row number, and no column names specimens; give one with --specimen")
-    rows = rows_of.get(name) or [
-        row for key, rows in rows_of.items() if key.casefold() == name.casefold() for row in rows
-    ]
-    if not rows:
-        raise InputError(f"{unknown('specimen', name, list(rows_of)[:5000])}. --specimen names another column")
-    if len(rows) > 1:
-        raise InputError(f"the specimen {shorten(name)!r} is in {listed(rows)}; give the rows to leave out")
-    return rows[0]
+def exclude_rows(sheet: Sheet, entries: Sequence[int | str], specimens: Mapping[int, str]) -> None:
+    """Takes rows out of the sheet before any number is read from them.
+
+    Each entry is a row, a range, a specimen's name or the word hidden, or several with commas between.
+    """
+    if not entries:
+        return
+    finder = _RowFinder(sheet, specimens)
+    excluded: set[int] = set()
+    with located("exclude"):
+        for entry in entries:
+            for item in finder.items_in(text_of(entry)):
+                excluded.update(finder.rows_for(item))
+    sheet.skipped += [Skipped(number, EXCLUDED) for number, _ in sheet.rows if number in excluded]
+    sheet.rows = [(number, cells) for number, cells in sheet.rows if number not in excluded]
+
+
+class _RowFinder:
+    """Turns what the user typed into the numbers of rows."""
+
+    def __init__(self, sheet: Sheet, specimens: Mapping[int, str]) -> None:
+        self._hidden = sheet.hidden
+        # It is no error to exclude a row that was skipped anyway.
+        self._numbers = sorted([*(number for number, _ in sheet.rows), *(entry.row for entry in sheet.skipped)])
+        self._rows_by_name: dict[str, list[int]] = {}
+        for number, name in specimens.items():
+            if name:
+                self._rows_by_name.setdefault(name, []).append(number)
+
+    def items_in(self, entry: str) -> list[str]:
+        """Commas part the items, unless the whole is a specimen's name."""
+        if entry.strip('"') in self._rows_by_name and not _LIST_OF_ROWS.fullmatch(entry):
+            return [entry]
+        return [item.strip() for item in entry.split(",")]
+
+    def rows_for(self, item: str) -> Collection[int]:
+        if match := _ROW_OR_RANGE.fullmatch(item):
+            return self._rows_in_range(match)
+        if item == "hidden" and item not in self._rows_by_name:
+            if not self._hidden:
+                raise InputError("the table has no hidden rows")
+            return self._hidden
+        return [self._row_of_specimen(item.strip('"'))]
+
+    def _rows_in_range(self, match: re.Match[str]) -> list[int]:
+        item = match[0]
+        is_range = match["last"] is not None
+        specimen_rows = self._rows_by_name.get(item)
+        if is_range and specimen_rows:
+            raise InputError(f"{item} is both a range of rows and a specimen, which is in {listed(specimen_rows)}")
+        start = bisect.bisect_left(self._numbers, int(match["first"]))
+        end = bisect.bisect_right(self._numbers, int(match["last"] or match["first"]))
+        if end <= start:
+            hint = f"; the specimen of that name is in {listed(specimen_rows)}" if specimen_rows else ""
+            raise InputError(f"there is no test in {'rows' if is_range else 'row'} {item}{hint}")
+        return self._numbers[start:end]
+
+    def _row_of_specimen(self, name: str) -> int:
+        """The name as it is written, or else in any letter case."""
+        if not self._rows_by_name:
+            raise InputError(
+                f"{shorten(name)!r} is no row number, and no column names specimens; give one with --specimen"
+            )
+        rows = self._rows_by_name.get(name)
+        if rows is None:
+            alike = [other for other in self._rows_by_name if other.casefold() == name.casefold()]
+            rows = [number for other in alike for number in self._rows_by_name[other]]
+        if not rows:
+            error = unknown("specimen", name, list(self._rows_by_name)[:_MOST_NAMES_COMPARED])
+            raise InputError(f"{error}. --specimen names another column")
+        if len(rows) > 1:
+            raise InputError(f"the specimen {shorten(name)!r} is in {listed(rows)}; give the rows to leave out")
+        return rows[0]

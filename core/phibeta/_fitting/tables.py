@@ -1,252 +1,286 @@
-"""A fit as tables."""
+"""A fit's results as tables: with every digit for exports, and with the digits that are known for reading."""
 
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import astuple
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phibeta._base import Table, shorten
+from phibeta._fitting.digits import Interval, fixed, known_places, value_and_interval
+from phibeta._fitting.input_tables import equation_table
+from phibeta._fitting.sample import NO_INTERVAL
+from phibeta._spreadsheets import HEADING_LENGTH, NAME_LENGTH
 
 if TYPE_CHECKING:
     from phibeta._fitting.result import Fit
 
-_ENDS = 5
-_MOST_EQUATIONS = 12
-_SUMMARY = ("quantity", "value", "95 % from", "to")
-_INTERVAL = "95 % interval"
-_RULES = "Small-sample rules, for comparison"
-_COMPARISONS = {
-    "phi_separation (closed form)": "for comparison: phi by the closed form",
-    "phi_tail (FORM, lower tail)": "for comparison: phi from the lower tail",
-}
+_ENDS_HEADINGS = ("95 % from", "to")
+_INTERVAL_HEADING = "95 % interval"
+
+
+class _Quantity(NamedTuple):
+    """A row of the summary. For reading, it has the decimals that the interval `precision` leaves standing.
+
+    A count or an input has no `precision`, and is shown as it is.
+    """
+
+    label: str
+    value: float
+    interval: Interval | None = None
+    precision: Interval | None = None
+    label_for_reading: str = ""
+
+
+class _Column(NamedTuple):
+    """A column as it is exported, and as it is read. Its `intervals` take two more columns there, and one here."""
+
+    heading: str
+    values: Sequence[Any]
+    for_reading: Sequence[Any]
+    intervals: Sequence[Interval] | None = None
+    intervals_for_reading: Sequence[str] = ()
 
 
 def result_tables(fit: Fit) -> list[Table]:
     """The first is the one that is exported, so it holds the groups too."""
-    several = len(fit.predictions) > 1
-    of = f" by {shorten(fit.predictions[0].name, 40)}" if several else ""
-    keys = ("bias", "cov", *(() if math.isnan(fit.target_beta) else ("phi",)))
-    rows = _summary(fit)
-    for group in () if several else fit.groups:
-        rows.append((f"n of {group.name}", group.n, None, None))
-        rows += [(f"{key} of {group.name}", getattr(group, key), *getattr(group, f"{key}_interval")) for key in keys]
-    summary = Table(f"Measured over predicted{of}: {fit.title}", _SUMMARY, rows)
-    fits = [(each.dist, each) for each in fit.distributions] + [("lognormal, lower tail", fit.tail)]
-    others = [
-        _trends(fit),
-        Table(
-            f"Distributions of the ratio{of}" if several else "Distributions",
-            ("dist", "n", "bias", "cov", "Anderson–Darling", "p"),
-            [(label, each.n, each.bias, each.cov, each.anderson_darling, each.p_value) for label, each in fits if each],
-        ),
-        Table(_RULES, ("standard", "quantity", "value"), _rules(fit)),
-        Table(
-            "Other statistics",
-            ("factor", "name", "bias", "cov", "source"),
-            [(key, each.name, each.bias, each.cov, each.source) for key, each in fit.factors.items()],
-        ),
-    ]
-    first = [_side_by_side(fit), summary] if several else [summary, *([_side_by_side(fit)] if fit.groups else [])]
-    return [*first, *(table for table in others if table.rows)]
+    if len(fit.predictions) > 1:
+        first = [_comparison_table(fit, for_reading=False), _summary_table(fit)]
+    elif fit.groups:
+        first = [_summary_table(fit), _comparison_table(fit, for_reading=False)]
+    else:
+        first = [_summary_table(fit)]
+    others = [_trend_table(fit, for_reading=False), _distribution_table(fit), _rule_table(fit), _factor_table(fit)]
+    return first + [table for table in others if table.rows]
 
 
 def main_tables(fit: Fit) -> list[Table | str]:
-    """What is shown under the lead: what was compared, the answer to the digits that are known, and what an option
-    asked for. Exports keep every digit.
-    """
-    tables = [_compared(fit)]
-    if len(fit.predictions) < 2:
-        shown = [
-            (_COMPARISONS.get(label, label), *_rounded(fit, label, value, ends))
-            for label, value, *ends in _summary(fit)
-        ]
-        tables.append(Table(f"Measured over predicted: {fit.title}", ("quantity", "value", _INTERVAL), shown))
-    if fit.groups or len(fit.predictions) > 1:
-        tables.append(_rounded_columns(fit, _side_by_side(fit)))
-    if len(fit.predictions) > 1 and not math.isnan(fit.en1990.known_cov):
-        tables.append(Table(_RULES, ("standard", "quantity", "value"), _rules(fit)))
+    """What is shown under the headline: what was compared, the answer, and what an option asked for."""
+    has_several = len(fit.predictions) > 1
+    tables = [equation_table(fit)]
+    if not has_several:
+        tables.append(_summary_for_reading(fit))
+    if has_several or fit.groups:
+        tables.append(_comparison_table(fit, for_reading=True))
+    if has_several and not math.isnan(fit.en1990.known_cov):
+        # With one prediction, the summary holds these values.
+        tables.append(_rule_table(fit))
     if "trend" in fit.options:
-        tables.append(_rounded_columns(fit, _trends(fit)))
-    return [each for each in tables if each.rows]
+        tables.append(_trend_table(fit, for_reading=True))
+    return [table for table in tables if table.rows]
 
 
-def _compared(fit: Fit) -> Table:
-    """Empty if it would only name two columns."""
-    options = fit.options
-    rows: list[tuple[str, str]] = [(key, options[key]) for key in ("measured", "ratio") if key in options]
-    rows += [
-        ("predicted", text if name == text else f"{name} = {text}")
-        for name, text in options.get("predicted", {}).items()
-    ]
-    rows += [("with", f"{name} = {text}") for name, text in options.get("define", {}).items()]
-    rows = [*rows[:_MOST_EQUATIONS], *(("filter", text) for text in options.get("where", ()))]
-    is_plain = "where" not in options and not any(re.search(r"[*/^+=]", text) for _, text in rows)
-    shown = [] if is_plain else [(key, shorten(text, 500)) for key, text in rows]
-    return Table(f"The equation{' and the filter' * ('where' in options)}", ("item", "formula"), shown)
-
-
-def known_places(value: float, ends: Sequence[Any]) -> int:
-    """The decimals that an interval leaves standing, and no fewer than show two digits."""
-    half = 0 if None in ends or not 0 < ends[1] - ends[0] < math.inf else (ends[1] - ends[0]) / 2
-    size = abs(value) if half == 0 or ends[0] >= 0 else max(abs(value), half)
-    fewest = 1 - math.floor(math.log10(size)) if 0 < size < 1 else 2 if size < 10 else 0
-    return max(fewest, min(-math.floor(math.log10(half)), fewest + 3)) if half else fewest
-
-
-def known(value: float, ends: Sequence[Any], places: int | None = None) -> tuple[str, str]:
-    """A value and its interval as text, to the digits that are known. Either is empty if there is none."""
-    places = known_places(value, ends) if places is None else places
-    texts = ["" if each is None or math.isnan(each) else f"{each:.{places}f}" for each in (value, *ends)]
-    return texts[0], " to ".join(texts[1:]) * all(texts)
-
-
-def _rounded(fit: Fit, label: str, value: float, ends: Sequence[Any]) -> tuple[str, str]:
-    if label in ("n", "target_beta", "load_ratio"):
-        return f"{value:,g}", ""
-    like = {"resistance_bias": fit.bias_interval, "resistance_cov": fit.cov_interval}.get(label, ends)
-    return known(value, ends, known_places(value, fit.phi_interval if "phi" in label else like))
-
-
-def _rounded_columns(fit: Fit, table: Table) -> Table:
-    """Each column to the digits that are known in its first row, and an interval's two ends in one."""
-    columns = dict(zip(table.columns, zip(*table.rows, strict=True), strict=False))
-    ends = list(zip(columns.pop("95 % from", ()), columns.pop("to", ()), strict=True))
-    shown: dict[str, Sequence[Any]] = {}
-    for name, cells in columns.items():
-        like = {"bias": fit.bias_interval, "cov": fit.cov_interval}.get(name, ends[0] if ends else (None, None))
-        if not isinstance(cells[0], float):
-            shown[name] = cells
-        elif name == "p":
-            shown[name] = [f"{each:.2g}" for each in cells]
-        elif name in ("phi", "slope"):
-            places = known_places(cells[0], like) if name == "phi" else None
-            shown[name], shown[_INTERVAL] = zip(*map(partial(known, places=places), cells, ends), strict=True)
-        else:
-            shown[name] = [known(each, (), known_places(cells[0], like))[0] for each in cells]
-    return Table(table.title, tuple(shown), list(zip(*shown.values(), strict=True)))
-
-
-def _side_by_side(fit: Fit) -> Table:
-    """A row for each prediction, and under it one for each group."""
-    lines: list[dict[str, Any]] = []
-    wholes: list[Any] = [*fit.predictions] or [fit]
-    has_tails = len(wholes) > 1 and any(each.tail for each in wholes)
-    for whole in wholes:
-        name = getattr(whole, "name", "")
-        for each in (whole, *(group for group in fit.groups if group.prediction == name)):
-            line: dict[str, Any] = {"prediction": shorten(name, 60)} if len(wholes) > 1 else {}
-            line |= {"group": "all" if each is whole else each.name} if fit.groups else {}
-            line |= {"n": each.n, "bias": each.bias, "cov": each.cov}
-            line |= {"5 % fractile": getattr(each, "fractile", math.nan)} if has_tails else {}
-            if not math.isnan(fit.target_beta):
-                line |= {"phi": each.phi, "95 % from": each.phi_interval[0], "to": each.phi_interval[1]}
-                line |= {"φ/bias": each.phi / each.bias}
-                line |= {"phi_tail": getattr(each, "phi_tail", math.nan)} if has_tails else {}
-            lines.append(line)
-    groups = [shorten(each, 40) for each in fit.options.get("group", ["group"] if fit.groups else [])]
-    by = " and ".join(["prediction"] * (len(wholes) > 1) + groups)
-    return Table(
-        f"Measured over predicted, by {by}: {fit.title}", tuple(lines[0]), [tuple(each.values()) for each in lines]
-    )
-
-
-def _summary(fit: Fit) -> list[tuple[Any, ...]]:
-    rows: list[tuple[Any, ...]] = [
-        ("n", fit.n, None, None),
-        ("bias", fit.bias, *fit.bias_interval),
-        ("cov", fit.cov, *fit.cov_interval),
-    ]
+def _summary(fit: Fit) -> Iterator[_Quantity]:
+    yield _Quantity("n", fit.n)
+    yield _Quantity("bias", fit.bias, fit.bias_interval, precision=fit.bias_interval)
+    yield _Quantity("cov", fit.cov, fit.cov_interval, precision=fit.cov_interval)
     if fit.factors:
-        rows += [
-            ("resistance_bias", fit.resistance_bias, None, None),
-            ("resistance_cov", fit.resistance_cov, None, None),
-        ]
+        yield _Quantity("resistance_bias", fit.resistance_bias, precision=fit.bias_interval)
+        yield _Quantity("resistance_cov", fit.resistance_cov, precision=fit.cov_interval)
     if not math.isnan(fit.target_beta):
-        rows += [
-            ("target_beta", fit.target_beta, None, None),
-            ("load_ratio", fit.load_ratio, None, None),
-            ("phi (FORM)", fit.phi, *fit.phi_interval),
-            ("phi_separation (closed form)", fit.phi_separation, *fit.phi_separation_interval),
-        ]
-    if not math.isnan(fit.phi_tail):
-        rows.append(("phi_tail (FORM, lower tail)", fit.phi_tail, None, None))
-    if not math.isnan(known := fit.en1990.known_cov):
-        ratios = {"characteristic": fit.en1990.characteristic, "design": fit.en1990.design}
-        rows += [(f"{key} ratio (EN 1990 D7, cov {known:g})", value, None, None) for key, value in ratios.items()]
-    return rows
-
-
-def _trends(fit: Fit) -> Table:
-    several = len(fit.predictions) > 1
-    rows = [
-        (
-            *([shorten(each.prediction, 60)] if several else []),
-            f"ln({each.against.removeprefix('the ')})" if each.logarithmic else each.against,
-            *(each.n, each.slope, *each.slope_interval, each.p_value),
+        yield _Quantity("target_beta", fit.target_beta)
+        yield _Quantity("load_ratio", fit.load_ratio)
+        yield _Quantity("phi (FORM)", fit.phi, fit.phi_interval, precision=fit.phi_interval)
+        yield _Quantity(
+            "phi_separation (closed form)",
+            fit.phi_separation,
+            fit.phi_separation_interval,
+            precision=fit.phi_interval,
+            label_for_reading="for comparison: phi by the closed form",
         )
-        for each in fit.trends
-    ]
-    return Table(
-        "Trends of ln(ratio)", (*["prediction"] * several, "against", "n", "slope", "95 % from", "to", "p"), rows
-    )
-
-
-def _rules(fit: Fit) -> list[tuple[Any, ...]]:
+    if not math.isnan(fit.phi_tail):
+        yield _Quantity(
+            "phi_tail (FORM, lower tail)",
+            fit.phi_tail,
+            precision=fit.phi_interval,
+            label_for_reading="for comparison: phi from the lower tail",
+        )
     annex = fit.en1990
-    standard = "EN 1990 D7" if math.isnan(annex.known_cov) else f"EN 1990 D7, cov known to be {annex.known_cov:g}"
+    if not math.isnan(annex.known_cov):
+        source = f"(EN 1990 D7, cov {annex.known_cov:g})"
+        yield _Quantity(f"characteristic ratio {source}", annex.characteristic, precision=NO_INTERVAL)
+        yield _Quantity(f"design ratio {source}", annex.design, precision=NO_INTERVAL)
+
+
+def _group_quantities(fit: Fit) -> Iterator[_Quantity]:
+    for group in fit.groups:
+        yield _Quantity(f"n of {group.name}", group.n)
+        yield _Quantity(f"bias of {group.name}", group.bias, group.bias_interval)
+        yield _Quantity(f"cov of {group.name}", group.cov, group.cov_interval)
+        if not math.isnan(fit.target_beta):
+            yield _Quantity(f"phi of {group.name}", group.phi, group.phi_interval)
+
+
+def _summary_table(fit: Fit) -> Table:
+    quantities = list(_summary(fit))
+    if len(fit.predictions) < 2:
+        quantities += _group_quantities(fit)
+    rows = [(quantity.label, quantity.value, *(quantity.interval or (None, None))) for quantity in quantities]
+    title = f"Measured over predicted{_by_first_prediction(fit)}: {fit.title}"
+    return Table(title, ("quantity", "value", *_ENDS_HEADINGS), rows)
+
+
+def _summary_for_reading(fit: Fit) -> Table:
+    rows = []
+    for quantity in _summary(fit):
+        if quantity.precision is None:
+            texts = (f"{quantity.value:,g}", "")
+        else:
+            places = known_places(quantity.value, quantity.precision)
+            texts = value_and_interval(quantity.value, quantity.interval or NO_INTERVAL, places)
+        rows.append((quantity.label_for_reading or quantity.label, *texts))
+    return Table(f"Measured over predicted: {fit.title}", ("quantity", "value", _INTERVAL_HEADING), rows)
+
+
+def _by_first_prediction(fit: Fit) -> str:
+    return f" by {shorten(fit.predictions[0].name, NAME_LENGTH)}" if len(fit.predictions) > 1 else ""
+
+
+class _ComparedRow(NamedTuple):
+    """All the tests, or one group, under a prediction. Only the former has the lower tail's `fractile` and φ."""
+
+    prediction: str
+    group: str
+    statistics: Any
+    fractile: float = math.nan
+    phi_tail: float = math.nan
+
+
+def _compared_rows(fit: Fit) -> Iterator[_ComparedRow]:
+    """A row for each prediction, and under it one for each group."""
+    # A fit that release 1.0.0 stored has no predictions, and its groups name none.
+    wholes = [_ComparedRow(whole.name, "all", whole, whole.fractile, whole.phi_tail) for whole in fit.predictions]
+    for whole in wholes or [_ComparedRow("", "all", fit)]:
+        yield whole
+        for group in fit.groups:
+            if group.prediction == whole.prediction:
+                yield _ComparedRow(group.prediction, group.name, group)
+
+
+def _comparison_table(fit: Fit, *, for_reading: bool) -> Table:
+    rows = list(_compared_rows(fit))
+    statistics = [row.statistics for row in rows]
+    has_tails = len(fit.predictions) > 1 and any(prediction.tail for prediction in fit.predictions)
+    columns = [*_label_columns(fit, rows), *_moment_columns(fit, statistics)]
+    if has_tails:
+        columns.append(_rounded_column("5 % fractile", [row.fractile for row in rows], fit.phi_interval))
+    if not math.isnan(fit.target_beta):
+        columns += _phi_columns(fit, statistics)
+        if has_tails:
+            columns.append(_rounded_column("phi_tail", [row.phi_tail for row in rows], fit.phi_interval))
+    return _table(f"Measured over predicted, by {_compared_by(fit)}: {fit.title}", columns, for_reading)
+
+
+def _label_columns(fit: Fit, rows: Sequence[_ComparedRow]) -> Iterator[_Column]:
+    if len(fit.predictions) > 1:
+        yield _prediction_column([row.prediction for row in rows])
+    if fit.groups:
+        yield _plain_column("group", [row.group for row in rows])
+
+
+def _moment_columns(fit: Fit, statistics: Sequence[Any]) -> list[_Column]:
+    return [
+        _plain_column("n", [row.n for row in statistics]),
+        _rounded_column("bias", [row.bias for row in statistics], fit.bias_interval),
+        _rounded_column("cov", [row.cov for row in statistics], fit.cov_interval),
+    ]
+
+
+def _phi_columns(fit: Fit, statistics: Sequence[Any]) -> list[_Column]:
+    phis = [row.phi for row in statistics]
+    intervals = [row.phi_interval for row in statistics]
+    return [
+        _interval_column("phi", phis, intervals, known_places(fit.phi, fit.phi_interval)),
+        _rounded_column("φ/bias", [row.phi / row.bias for row in statistics], fit.phi_interval),
+    ]
+
+
+def _compared_by(fit: Fit) -> str:
+    names = ["prediction"] if len(fit.predictions) > 1 else []
+    if fit.groups:
+        # Release 1.0.0 did not record what the groups went by.
+        names += [shorten(text, NAME_LENGTH) for text in fit.options.get("group", ["group"])]
+    return " and ".join(names)
+
+
+def _trend_table(fit: Fit, *, for_reading: bool) -> Table:
+    trends = fit.trends
+    regressors = [
+        f"ln({trend.against.removeprefix('the ')})" if trend.logarithmic else trend.against for trend in trends
+    ]
+    p_values = [trend.p_value for trend in trends]
+    columns = [
+        _plain_column("against", regressors),
+        _plain_column("n", [trend.n for trend in trends]),
+        # Slopes differ in their units, so each has the decimals of its own interval.
+        _interval_column("slope", [trend.slope for trend in trends], [trend.slope_interval for trend in trends], None),
+        _Column("p", p_values, [f"{p_value:.2g}" for p_value in p_values]),
+    ]
+    if len(fit.predictions) > 1:
+        columns.insert(0, _prediction_column([trend.prediction for trend in trends]))
+    return _table("Trends of ln(ratio)", columns, for_reading)
+
+
+def _plain_column(heading: str, values: Sequence[Any]) -> _Column:
+    return _Column(heading, values, values)
+
+
+def _prediction_column(names: Sequence[str]) -> _Column:
+    return _plain_column("prediction", [shorten(name, HEADING_LENGTH) for name in names])
+
+
+def _rounded_column(heading: str, values: Sequence[float], precision: Interval) -> _Column:
+    """Every row has the decimals that the interval `precision` leaves standing in the first."""
+    places = known_places(values[0], precision)
+    return _Column(heading, values, [fixed(value, places) for value in values])
+
+
+def _interval_column(
+    heading: str, values: Sequence[float], intervals: Sequence[Interval], places: int | None
+) -> _Column:
+    texts = [value_and_interval(value, interval, places) for value, interval in zip(values, intervals, strict=True)]
+    return _Column(heading, values, [text for text, _ in texts], intervals, [ends for _, ends in texts])
+
+
+def _table(title: str, columns: Sequence[_Column], for_reading: bool) -> Table:
+    cells: dict[str, Sequence[Any]] = {}
+    for column in columns:
+        cells[column.heading] = column.for_reading if for_reading else column.values
+        if column.intervals is None:
+            continue
+        if for_reading:
+            cells[_INTERVAL_HEADING] = column.intervals_for_reading
+        else:
+            for end, heading in enumerate(_ENDS_HEADINGS):
+                cells[heading] = [interval[end] for interval in column.intervals]
+    return Table(title, tuple(cells), list(zip(*cells.values(), strict=True)))
+
+
+def _distribution_table(fit: Fit) -> Table:
+    labelled = [(fitted.dist, fitted) for fitted in fit.distributions]
+    if fit.tail:
+        labelled.append(("lognormal, lower tail", fit.tail))
+    rows = [
+        (label, fitted.n, fitted.bias, fitted.cov, fitted.anderson_darling, fitted.p_value)
+        for label, fitted in labelled
+    ]
+    title = f"Distributions of the ratio{_by_first_prediction(fit)}" if len(fit.predictions) > 1 else "Distributions"
+    return Table(title, ("dist", "n", "bias", "cov", "Anderson–Darling", "p"), rows)
+
+
+def _rule_table(fit: Fit) -> Table:
+    annex = fit.en1990
+    eurocode = "EN 1990 D7" if math.isnan(annex.known_cov) else f"EN 1990 D7, cov known to be {annex.known_cov:g}"
     rules = [
         ("AISI S100", "correction C_P", fit.aisi_correction),
         ("AISI S100", "φ for LRFD", fit.phi_aisi),
-        (standard, f"characteristic ratio (k_n = {annex.k_n:.3g})", annex.characteristic),
-        (standard, f"design ratio (k_d,n = {annex.k_dn:.3g})", annex.design),
+        (eurocode, f"characteristic ratio (k_n = {annex.k_n:.3g})", annex.characteristic),
+        (eurocode, f"design ratio (k_d,n = {annex.k_dn:.3g})", annex.design),
     ]
-    return [rule for rule in rules if not math.isnan(rule[2])]
+    rows = [(standard, quantity, value) for standard, quantity, value in rules if not math.isnan(value)]
+    return Table("Small-sample rules, for comparison", ("standard", "quantity", "value"), rows)
 
 
-def input_tables(fit: Fit) -> list[Table]:
-    flagged, stopped = set(fit.outliers), set(fit.censored)
-    columns: dict[str, Any] = {"row": fit.rows, "specimen": fit.specimens or None, "measured": fit.measured}
-    columns |= {"predicted": fit.predictions[0].values if fit.predictions else None, "ratio": fit.ratios}
-    columns = {key: each for key, each in columns.items() if each is not None}
-    extremes = [
-        (
-            *(each[at] for each in columns.values()),
-            "possible outlier" * (row in flagged) or "stopped" * (row in stopped),
-        )
-        for at, row in enumerate(fit.rows)
-        if at < _ENDS or at >= fit.n - _ENDS or row in flagged
-    ]
-    rows_of: dict[str, list[int]] = {}
-    for each in fit.skipped:
-        rows_of.setdefault(each.reason, []).append(each.row)
-    left_out = [(reason, len(rows), shorten(_ranges(rows), 400)) for reason, rows in rows_of.items()]
-    return [
-        Table("What was fitted", ("item", "given as"), _asked(fit)),
-        Table("The range of the tests", ("column", "unit", "lowest", "highest"), list(map(astuple, fit.columns))),
-        Table("Rows left out", ("cause", "count", "rows"), left_out),
-        Table(f"The lowest and highest of the {fit.n:,} tests", (*columns, "note"), extremes),
-    ]
-
-
-def _asked(fit: Fit) -> list[tuple[str, str]]:
-    rows = []
-    for key, value in fit.options.items():
-        if isinstance(value, dict):
-            texts = [text if name == text else f"{name} = {text}" for name, text in value.items()]
-        else:
-            texts = [", ".join(map(str, value)) if isinstance(value, list) else str(value)]
-        rows += [(key.replace("_", " "), text) for text in (value if key == "where" else texts)]
-        rows += [("SHA-256", fit.checksum)] if key == "tests" else []
-    if fit.combinations:
-        rows += [("resistance", fit.dist), ("load combinations", "; ".join(fit.combinations))]
-    return rows
-
-
-def _ranges(rows: list[int]) -> str:
-    present = set(rows)
-    starts, ends = ([row for row in rows if row + step not in present] for step in (-1, 1))
-    return ", ".join(str(start) if start == end else f"{start}–{end}" for start, end in zip(starts, ends, strict=True))
+def _factor_table(fit: Fit) -> Table:
+    rows = [(key, factor.name, factor.bias, factor.cov, factor.source) for key, factor in fit.factors.items()]
+    return Table("Other statistics", ("factor", "name", "bias", "cov", "source"), rows)

@@ -1,5 +1,8 @@
 """Reads tables as people save them: delimited text, workbooks, JSON and data frames.
-It knows nothing of what the columns mean.
+
+It knows nothing of what the columns mean. `sources` picks a reader by the content, and the reader uses
+`header_search` to make a `Sheet`. `sifting` then sets aside the rows that are not tests, and `column` turns the
+cells that are asked for into numbers.
 """
 
 from typing import TYPE_CHECKING
@@ -7,11 +10,13 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
-    from phibeta._spreadsheets.cells import decimal_mark, is_number, listed, text_of
+    from phibeta._spreadsheets.cells import NAME_LENGTH, decimal_mark, is_number, listed, text_of
     from phibeta._spreadsheets.column import Column, read_numbers
-    from phibeta._spreadsheets.header import Wanted
-    from phibeta._spreadsheets.sheet import NO_TESTS, UNITS, Sheet, Skipped
+    from phibeta._spreadsheets.header import HEADING_LENGTH, Header, Wanted
+    from phibeta._spreadsheets.sheet import SAMPLE_ROWS, Sheet
+    from phibeta._spreadsheets.skipped import COLUMN_NUMBERS, REPEATED_HEADER, ROW_OF_UNITS, Reason, SkipKind, Skipped
     from phibeta._spreadsheets.sources import is_table, read_sheet, read_table
     from phibeta._spreadsheets.units import Unit, conversion
+    from phibeta._spreadsheets.widths import check_widths
 else:
     __getattr__, __dir__, __all__ = face(__name__)

@@ -12,16 +12,24 @@ import numpy as np
 
 from phibeta._base import InputError, PathLike, decode, located, read_bytes, shorten
 from phibeta._spreadsheets.cells import decimal_mark, is_number
-from phibeta._spreadsheets.column import read_numbers
+from phibeta._spreadsheets.column import Column, read_numbers
 from phibeta._spreadsheets.delimited import read_delimited
 from phibeta._spreadsheets.header import Wanted
-from phibeta._spreadsheets.records import read_arrays, read_json
+from phibeta._spreadsheets.json_tables import read_json
+from phibeta._spreadsheets.missing_columns import UnrecognisedTable
+from phibeta._spreadsheets.records import read_arrays
 from phibeta._spreadsheets.sheet import MAX_ROWS, Sheet
+from phibeta._spreadsheets.sifting import sift
+from phibeta._spreadsheets.widths import check_widths
 from phibeta._spreadsheets.workbook import read_workbook
 
+# A file is read whole. This leaves 300 bytes for each row of the longest table.
 MAX_BYTES = 30_000_000
-_JSON = (".json", ".jsonl", ".ndjson")
-_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|meta)", re.IGNORECASE)
+# A zip archive (xlsx, xlsb and ods) and a compound file (xls) begin with these.
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_JSON_START = re.compile(r"\s*[\[{]")
+_MARKUP_START = re.compile(r"\s*<(\?xml|!doctype|html|table|meta)", re.IGNORECASE)
 
 
 def is_table(source: Any) -> bool:
@@ -34,64 +42,103 @@ def read_sheet(
     source: Any, wanted: Sequence[Wanted], *, encoding: str | None = None, sheet: str | None = None
 ) -> Sheet:
     """The table that has the wanted columns. A file's rows are numbered as a spreadsheet shows them, others from 1."""
-    if not all(each.text.strip() for each in wanted):
+    if not all(request.text.strip() for request in wanted):
         raise InputError("a column's name cannot be empty")
     if isinstance(source, str | os.PathLike):
-        found = _read_file(source, wanted, encoding, sheet)
-    elif not is_table(source) or not (isinstance(source, Sequence) or hasattr(source, "items")):
-        raise InputError(f"the tests must be a path, a DataFrame or a mapping of arrays, not {type(source).__name__}")
+        table = _read_file(source, wanted, encoding, sheet)
     else:
-        found = read_arrays(source, wanted)
-        unused = [key for key, value in (("sheet", sheet), ("encoding", encoding)) if value is not None]
-        found.notes += [f"the {key} was not used, since these tests are not in a file" for key in unused]
+        table = _read_object(source, wanted, encoding, sheet)
     if wanted:
-        found.sift(wanted)
-    return found
+        sift(table, wanted)
+    return table
+
+
+def _read_object(source: Any, wanted: Sequence[Wanted], encoding: str | None, sheet: str | None) -> Sheet:
+    if not is_table(source) or not (isinstance(source, Sequence) or hasattr(source, "items")):
+        raise InputError(f"the tests must be a path, a DataFrame or a mapping of arrays, not {type(source).__name__}")
+    try:
+        table = read_arrays(source, wanted)
+    except UnrecognisedTable as error:
+        # Users see the public class.
+        raise InputError(str(error)) from None
+    for option, value in (("sheet", sheet), ("encoding", encoding)):
+        if value is not None:
+            table.notes.append(f"the {option} was not used, since these tests are not in a file")
+    return table
 
 
 def _read_file(path: PathLike, wanted: Sequence[Wanted], encoding: str | None, sheet: str | None) -> Sheet:
     content = read_bytes(path, MAX_BYTES)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        found = read_workbook(content, wanted, sheet)
-        found.notes += ["the encoding was not used, since a workbook has its own"] * (encoding is not None)
+    if content.startswith(_WORKBOOK_SIGNATURES):
+        table = read_workbook(content, wanted, sheet)
+        if encoding is not None:
+            table.notes.append("the encoding was not used, since a workbook has its own")
     elif sheet is not None:
         raise InputError("a sheet was named, but this is not a workbook")
     else:
-        text, note = decode(content, encoding)
-        try:
-            found = _read_text(text, wanted, os.fspath(path).lower().endswith(_JSON))
-        except InputError as error:
-            hint = f". Note: {note}; --encoding names another" if note and "column" in str(error) else ""
-            raise InputError(f"{error}{hint}") from None
-        found.encoding_note = note
-    found.checksum = hashlib.sha256(content).hexdigest()
-    return found
+        is_named_json = os.fspath(path).lower().endswith(_JSON_SUFFIXES)
+        table = _read_encoded_text(content, encoding, wanted, is_named_json)
+    table.checksum = hashlib.sha256(content).hexdigest()
+    return table
+
+
+def _read_encoded_text(content: bytes, encoding: str | None, wanted: Sequence[Wanted], is_named_json: bool) -> Sheet:
+    text, encoding_note = decode(content, encoding)
+    try:
+        table = _read_text(text, wanted, is_named_json)
+    except UnrecognisedTable as error:
+        hint = f". Note: {encoding_note}; --encoding names another" if encoding_note else ""
+        raise InputError(f"{error}{hint}") from None
+    table.encoding_note = encoding_note
+    return table
 
 
 def _read_text(text: str, wanted: Sequence[Wanted], is_named_json: bool) -> Sheet:
-    if _MARKUP.match(text):
+    if _MARKUP_START.match(text):
         raise InputError(
             "this is HTML or XML, whatever its name; open it in a spreadsheet, and save it as .xlsx or CSV"
         )
-    found = read_json(text, wanted, is_certain=is_named_json) if is_named_json or re.match(r"\s*[\[{]", text) else None
-    return found or read_delimited(text, wanted)
+    if is_named_json or _JSON_START.match(text):
+        table = read_json(text, wanted, is_certain=is_named_json)
+        if table is not None:
+            return table
+    return read_delimited(text, wanted)
 
 
 def read_table(path: PathLike, *, decimal: str | None = None) -> dict[str, list[float] | list[str]]:
     """Every column of a table with no gaps: numbers where most of its cells are numbers, and otherwise text."""
     with located(path):
         sheet = read_sheet(path, ())
-        sheet.check_widths()
+        check_widths(sheet)
         if not 0 < len(sheet.rows) <= MAX_ROWS:
             raise InputError(f"the table must have from 1 to {MAX_ROWS:,} rows under its header")
-        names = {at: name for at, name in enumerate(sheet.header.texts) if name}
-        for name in names.values():
-            sheet.header.position(name)
-        numeric = [at for at in names if sum(map(is_number, sheet.cells(at))) >= len(sheet.rows) / 2]
+        names = _unique_headings(sheet)
+        numeric = [position for position in names if _is_mostly_numbers(sheet.cells(position))]
         columns = read_numbers(sheet, numeric, decimal_mark(decimal), scale_cancels=False)
         for column in columns.values():
-            if (bad := np.isnan(column.values) | column.is_lower_bound).any():
-                index = int(bad.argmax())
-                cell = shorten(column.cells[index] or "")
-                raise InputError(f"row {sheet.rows[index][0]}, {column.heading}: {cell!r} is not a number")
-        return {name: columns[at].values.tolist() if at in columns else sheet.texts(at) for at, name in names.items()}
+            _refuse_gaps(sheet, column)
+        return {
+            name: columns[position].values.tolist() if position in columns else sheet.texts(position)
+            for position, name in names.items()
+        }
+
+
+def _unique_headings(sheet: Sheet) -> dict[int, str]:
+    """The headings that are not empty, by position."""
+    names = {position: name for position, name in enumerate(sheet.header.texts) if name}
+    for name in names.values():
+        # This refuses a name that finds two columns.
+        sheet.header.position(name)
+    return names
+
+
+def _is_mostly_numbers(cells: Sequence[Any]) -> bool:
+    return sum(map(is_number, cells)) >= len(cells) / 2
+
+
+def _refuse_gaps(sheet: Sheet, column: Column) -> None:
+    is_gap = np.isnan(column.values) | column.is_lower_bound
+    if is_gap.any():
+        index = int(is_gap.argmax())
+        number, _ = sheet.rows[index]
+        raise InputError(f"row {number}, {column.heading}: {shorten(column.cells[index] or '')!r} is not a number")

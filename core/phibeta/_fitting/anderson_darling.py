@@ -1,0 +1,86 @@
+"""The Anderson–Darling test of a family whose location and scale were estimated, with a p-value by simulation.
+
+Samples are sorted along their last axis.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from phibeta._base import Array
+from phibeta._fitting.extreme_value import fit_smallest_extreme
+
+# Two parameters are estimated, so fewer tests than this leave next to nothing to test.
+_FEWEST_TESTS = 4
+# With the sample itself these make 2,000, so that p comes in steps of 0.0005.
+_SIMULATED_SAMPLES = 1999
+# Beyond this size the statistic's distribution no longer changes to the accuracy of the simulation.
+_LARGEST_SIMULATED = 200
+# Below this z, the extreme value's ln F(z) is z to within rounding.
+_FAR_LOWER_TAIL = -30
+
+
+class GoodnessOfFit(NamedTuple):
+    statistic: float = math.nan
+    p_value: float = math.nan
+
+
+class _NullHypothesis(NamedTuple):
+    """A family, by the statistic of samples against their own fits, and by how to draw standard samples of it."""
+
+    statistic: Callable[[Array], Array]
+    draw: Callable[[np.random.Generator, tuple[int, int]], Array]
+
+
+def against_normal(sample: Array) -> GoodnessOfFit:
+    return _test(_NORMAL, sample)
+
+
+def against_smallest_extreme(sample: Array) -> GoodnessOfFit:
+    return _test(_SMALLEST_EXTREME, sample)
+
+
+def _test(hypothesis: _NullHypothesis, sample: Array) -> GoodnessOfFit:
+    if len(sample) < _FEWEST_TESTS:
+        return GoodnessOfFit()
+    observed = float(hypothesis.statistic(sample))
+    simulated = _simulated_statistics(hypothesis, min(len(sample), _LARGEST_SIMULATED))
+    as_large = int((simulated >= observed).sum())
+    return GoodnessOfFit(observed, (as_large + 1) / (_SIMULATED_SAMPLES + 1))
+
+
+@functools.lru_cache(maxsize=64)
+def _simulated_statistics(hypothesis: _NullHypothesis, count: int) -> Array:
+    """The statistic when the family is right. It depends on the count alone, and not on the true parameters."""
+    samples = hypothesis.draw(np.random.default_rng(0), (_SIMULATED_SAMPLES, count))
+    return hypothesis.statistic(np.sort(samples))
+
+
+def _normal_statistic(samples: Array) -> Array:
+    z = (samples - samples.mean(-1, keepdims=True)) / samples.std(-1, ddof=1, keepdims=True)
+    return _a_squared(special.log_ndtr(z), special.log_ndtr(-z))
+
+
+def _smallest_extreme_statistic(samples: Array) -> Array:
+    location, scale = fit_smallest_extreme(samples)
+    z = (samples - location) / scale
+    # F(z) = 1 − exp(−exp(z)), which would underflow in the far tail.
+    log_cdf = np.log(-np.expm1(-np.exp(np.maximum(z, _FAR_LOWER_TAIL))))
+    return _a_squared(np.where(z < _FAR_LOWER_TAIL, z, log_cdf), -np.exp(z))
+
+
+def _a_squared(log_cdf: Array, log_survival: Array) -> Array:
+    """A² = −n − the mean over i of (2i − 1) (ln F(x_i) + ln(1 − F(x_(n+1−i))))."""
+    count = log_cdf.shape[-1]
+    weights = np.arange(1, 2 * count, 2)
+    return np.asarray(-count - (weights * (log_cdf + log_survival[..., ::-1])).mean(-1))
+
+
+_NORMAL = _NullHypothesis(_normal_statistic, lambda rng, shape: rng.standard_normal(shape))
+_SMALLEST_EXTREME = _NullHypothesis(_smallest_extreme_statistic, lambda rng, shape: -rng.gumbel(size=shape))

@@ -1,0 +1,100 @@
+"""What a reader sees first of a fit: the answer in a sentence, one caution, and the key figures."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from phibeta._base import KeyFigure, shorten
+from phibeta._fitting.digits import Interval, value_and_interval
+from phibeta._fitting.left_out import describe_left_out
+from phibeta._fitting.sample import FEW, is_far_from_one
+from phibeta._fitting.trends import describe_drift, is_marked
+from phibeta._spreadsheets import NAME_LENGTH
+
+if TYPE_CHECKING:
+    from phibeta._fitting.result import Fit
+
+# A key figure's label has room for so many characters of a prediction's name.
+_NAME_IN_LABEL = 30
+
+
+def headline(fit: Fit) -> str:
+    return f"{_answer(fit)} {_caution(fit)}".strip()
+
+
+def _answer(fit: Fit) -> str:
+    tests = f"{fit.n:,} tests"
+    if fit.left_out:
+        tests += f" (left out: {describe_left_out(fit.left_out)})"
+    which = f"For {shorten(fit.predictions[0].name, NAME_LENGTH)}, " if len(fit.predictions) > 1 else ""
+    if math.isnan(fit.phi):
+        bias = _with_interval(fit.bias, fit.bias_interval)
+        cov = _with_interval(fit.cov, fit.cov_interval)
+        opening = f"{which}the" if which else "The"
+        return f"{opening} bias is {bias} and the cov {cov}, from {tests}."
+    loads = fit.combinations[0] if len(fit.combinations) == 1 else "the governing combination"
+    proviso = "" if fit.factors else ", before any scatter of material and fabrication"
+    return (
+        f"{which}φ = {_with_interval(fit.phi, fit.phi_interval)} gives β = {fit.target_beta:g} under {loads} at a "
+        f"load ratio of {fit.load_ratio:g}, from a bias of {fit.bias:.3g} and a cov of {fit.cov:#.2g} "
+        f"in {tests}{proviso}."
+    )
+
+
+def _with_interval(value: float, interval: Interval) -> str:
+    low, high = interval
+    if not high > low:
+        return f"{value:.3g}"
+    figure = _key_figure("", value, interval)
+    return f"{figure.value} ({figure.detail})"
+
+
+def _caution(fit: Fit) -> str:
+    """A sentence on what most bears on the answer, or nothing."""
+    if is_far_from_one(fit.bias) or is_far_from_one(fit.resistance_bias):
+        return "The resistance is so far from its prediction that a unit or a column is probably wrong."
+    text = "; ".join(filter(None, [_best_prediction(fit), _main_weakness(fit)]))
+    return f"{text[0].upper()}{text[1:]}." if text else ""
+
+
+def _best_prediction(fit: Fit) -> str:
+    if len(fit.predictions) < 2:
+        return ""
+    best = min(fit.predictions, key=lambda prediction: prediction.cov)
+    return f"of the {len(fit.predictions)} predictions, {shorten(best.name, NAME_LENGTH)} scatters least"
+
+
+def _main_weakness(fit: Fit) -> str:
+    """A trend; else a lower tail that is weaker than the interval of φ allows for; else a small sample."""
+    for trend in filter(is_marked, fit.trends):
+        if trend.prediction == fit.predictions[0].name:
+            which = f" for {shorten(trend.prediction, NAME_LENGTH)}" if len(fit.predictions) > 1 else ""
+            return f"the ratio{which} {describe_drift(trend)}, so one φ does not serve all cases"
+    if fit.phi_tail < fit.phi_interval[0]:
+        return f"the weakest tests alone would give only {fit.phi_tail:.2f}"
+    if fit.n - len(fit.censored) < FEW:
+        return "so few tests say little about the lower tail"
+    return ""
+
+
+def key_figures(fit: Fit) -> list[KeyFigure]:
+    which = f" for {shorten(fit.predictions[0].name, _NAME_IN_LABEL)}" if len(fit.predictions) > 1 else ""
+    details = []
+    if fit.censored:
+        details.append(f"{len(fit.censored):,} stopped early")
+    if fit.clusters:
+        details.append(f"in {fit.clusters:,} clusters")
+    if fit.left_out:
+        details.append(f"{sum(fit.left_out.values()):,} left out")
+    return [
+        _key_figure(f"φ at β = {fit.target_beta:g}{which}", fit.phi, fit.phi_interval),
+        _key_figure("bias", fit.bias, fit.bias_interval),
+        _key_figure("cov", fit.cov, fit.cov_interval),
+        KeyFigure("tests", f"{fit.n:,}", "; ".join(details)),
+    ]
+
+
+def _key_figure(label: str, value: float, interval: Interval) -> KeyFigure:
+    text, ends = value_and_interval(value, interval)
+    return KeyFigure(label, text, f"95 %: {ends}" if ends else "")

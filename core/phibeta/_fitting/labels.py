@@ -1,0 +1,49 @@
+"""Cells and values as labels: the names of groups and clusters, and marks of yes and no."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from phibeta._base import Array
+from phibeta._fitting.formulas import TableFormula
+
+_FLAGS = {
+    **dict.fromkeys(("1", "true", "yes", "y", "x", "ja", "wahr", "oui", ">", "censored"), True),
+    **dict.fromkeys(("0", "false", "no", "n", "", "-", "nein", "falsch", "non", "uncensored"), False),
+}
+_DITTO_MARKS = ('"', "''", "〃", "”", "„", "ditto", "do.", "idem")
+_WHOLE_NUMBER_WITH_ZEROS = re.compile(r"(\d+)[.,]00?")
+
+
+def labels_of_cells(texts: Sequence[str]) -> list[str]:
+    """1.0 and 1 are one label, and a ditto mark repeats the label above it."""
+    tidied = {text: _without_zero_decimals(text) for text in set(texts)}
+    labels = [tidied[text] for text in texts]
+    for index in range(1, len(labels)):
+        if labels[index].casefold() in _DITTO_MARKS:
+            labels[index] = labels[index - 1]
+    return labels
+
+
+def _without_zero_decimals(text: str) -> str:
+    match = _WHOLE_NUMBER_WITH_ZEROS.fullmatch(text)
+    return match[1] if match else text
+
+
+def labels_of_values(values: Array, given: TableFormula) -> list[str]:
+    """A formula's values, to few enough digits that rounding does not split a group. A condition goes by its text."""
+    words = {1.0: given.text, 0.0: f"not {given.text}"} if given.formula.is_condition else {}
+    return ["" if math.isnan(value) else words.get(value, f"{value:.10g}") for value in values.tolist()]
+
+
+def flag_of(label: str) -> bool | None:
+    """None if the label says neither yes nor no."""
+    return _FLAGS.get(label.casefold())
+
+
+def look_alike_key(label: str) -> str:
+    """What labels have in common that differ only in case, spacing or punctuation at their ends."""
+    return unicodedata.normalize("NFKC", label).casefold().replace(" ", "").strip(".,;:*")

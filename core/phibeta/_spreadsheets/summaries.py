@@ -1,0 +1,63 @@
+"""Rows that sum up the others, such as Mean and Total. They are known by their label, the first text in the row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from phibeta._base import shorten
+from phibeta._spreadsheets.cells import QUOTED_LENGTH, listed
+from phibeta._spreadsheets.sheet import Sheet
+
+_SUMMARY = re.compile(
+    r"((sub|grand|overall) ?)?(totals?|sum(me)?|mean|average|avg|mittelwert|moyenne|median|standardabweichung|"
+    r"st(an)?d?(ard)?\.? ?dev(iation)?|c\.?o\.?v|coeff(icient|\.)? of var(iation)?)"
+    r"\.?( values?| (of|for) .*| ?[(\[].*[)\]]|,? ?%)?"
+)
+# These could also name a specimen or a group, so they count only next to another summary.
+_FURTHER_SUMMARY = re.compile(r"(min(imum)?|max(imum)?|count|n|s\.?d|std|c\.?v|variance)\.?( values?| ?[(\[].*[)\]])?")
+# A row's labels, such as its source, series and specimen, are taken to stand in so many columns at the left.
+_LABEL_COLUMNS = 4
+
+
+def find_summaries(labels: Sequence[str]) -> list[bool]:
+    """For each row's label, whether the row is a summary."""
+    folded = list(map(_folded, labels))
+    is_summary = [bool(_SUMMARY.fullmatch(label)) for label in folded]
+    if all(is_summary) or not any(is_summary):
+        # If every row is marked, each test is itself the mean of a series.
+        return [False] * len(labels)
+    for index in range(1, len(labels)):
+        if is_summary[index - 1] and _FURTHER_SUMMARY.fullmatch(folded[index]):
+            is_summary[index] = True
+    for index in reversed(range(len(labels) - 1)):
+        # Above a mean, a specimen may well be called N or SD, so only the extremes count there.
+        if is_summary[index + 1] and _is_extreme(folded[index]):
+            is_summary[index] = True
+    return is_summary
+
+
+def note_possible_summaries(sheet: Sheet) -> None:
+    """Mean beside a series' name may mark a summary, or a kind of strength. Such rows are kept, with a note."""
+    for position in range(_LABEL_COLUMNS):
+        cells = [cell if isinstance(cell, str) else "" for cell in sheet.cells(position)]
+        marks = set(filter(_is_summary_word, set(cells)))
+        if not marks:
+            continue
+        marked = [number for (number, _), cell in zip(sheet.rows, cells, strict=True) if cell in marks]
+        # Summaries are fewer than the tests that they sum up.
+        if len(marked) < len(cells) / 2:
+            mark = shorten(min(marks), QUOTED_LENGTH)
+            sheet.notes.append(f"{listed(marked)}: marked {mark!r}, but kept; exclude any summary")
+
+
+def _is_summary_word(cell: str) -> bool:
+    return cell[:1].isalpha() and bool(_SUMMARY.fullmatch(_folded(cell)))
+
+
+def _is_extreme(label: str) -> bool:
+    return label.startswith(("min", "max")) and bool(_FURTHER_SUMMARY.fullmatch(label))
+
+
+def _folded(label: str) -> str:
+    return label.casefold().rstrip(":=. ")
