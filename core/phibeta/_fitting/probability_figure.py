@@ -11,13 +11,16 @@ from scipy import special
 
 from phibeta._base import PathLike
 from phibeta._drawing import COLOURS, GREY, axes, finish, legend, literal, require_kind
-from phibeta._fitting.figures import mark_outliers
+from phibeta._fitting.figures import mark_outliers, with_p_value
 
 if TYPE_CHECKING:
     from phibeta._fitting.result import Fit
 
+# More points than this only blacken the line, and swell the file.
 _MOST_POINTS = 1000
-_PERCENTS = (0.001, 0.01, 0.1, 1, 5, 20, 50, 80, 95, 99, 99.9, 99.99, 99.999)
+# The axis reaches so many standard deviations beyond the furthest test.
+_MARGIN = 0.4
+_PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 5, 20, 50, 80, 95, 99, 99.9, 99.99, 99.999)
 _STYLES = {"lognormal": (COLOURS[0], "-"), "normal": (COLOURS[2], "--"), "weibull": (COLOURS[3], "-.")}
 
 
@@ -40,28 +43,36 @@ def probability(result: Fit, path: PathLike | None = None, *, ax: Axes | None = 
     """
     require_kind(result, "probability", "fit")
     failed = np.flatnonzero(~np.isnan(result.probabilities))
-    ratios, scores = result.ratios[failed], special.ndtri(result.probabilities[failed])
+    ratios = result.ratios[failed]
+    scores = special.ndtri(result.probabilities[failed])
+    limit = abs(scores).max() + _MARGIN
     notes = [f"The {len(result.censored):,} stopped tests set the others' places."] if result.censored else []
-    ax = axes(ax, 4.4)
-    reach = abs(scores).max() + 0.4
-    u = np.linspace(-reach, reach, 200)
-    for each in result.distributions:
-        colour, line = _STYLES.get(each.dist, (GREY, "-"))
-        label = each.dist.replace("weibull", "Weibull") + (f", p = {each.p_value:.2g}" if each.p_value >= 0 else "")
-        ax.plot(each.variable().from_u(u), u, color=colour, linestyle=line, linewidth=1.2, label=label)
-    if tail := result.tail:
-        u = np.linspace(-reach, scores[failed < tail.n][-1], 100)
-        ax.plot(tail.variable().from_u(u), u, color=COLOURS[4], linewidth=2.4, label=f"lognormal, lowest {tail.n:,}")
 
+    ax = axes(ax, 4.4)
+    _draw_distributions(ax, result, limit)
+    if result.tail:
+        u = np.linspace(-limit, scores[failed < result.tail.n][-1], 100)
+        label = f"lognormal, lowest {result.tail.n:,}"
+        ax.plot(result.tail.variable().from_u(u), u, color=COLOURS[4], linewidth=2.4, label=label)
     shown = np.arange(len(failed))
     if len(failed) > _MOST_POINTS:
-        # Evenly over the paper, which keeps every test in the tails.
+        # They are thinned evenly over the paper, which keeps every test in the tails.
         shown = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], _MOST_POINTS)))
         notes.append(f"{len(shown):,} of the {result.n:,} tests are drawn, thinned where they crowd.")
     ax.plot(ratios[shown], scores[shown], "o", color="black", markersize=3.2, label=f"{len(failed):,} tests")
     mark_outliers(ax, result, failed, ratios, scores)
-    ax.set_yticks(special.ndtri(np.array(_PERCENTS) / 100), [f"{each:g}" for each in _PERCENTS])
+
+    ax.set_yticks(special.ndtri(np.array(_PERCENT_TICKS) / 100), [f"{percent:g}" for percent in _PERCENT_TICKS])
     which = f" by {literal(result.predictions[0].name)}" if len(result.predictions) > 1 else ""
-    ax.set(ylim=(-reach, reach), xlabel=f"measured over predicted{which}", ylabel="cumulative probability (%)")
+    ax.set(ylim=(-limit, limit), xlabel=f"measured over predicted{which}", ylabel="cumulative probability (%)")
     legend(ax)
     return finish(ax, result, path, notes)
+
+
+def _draw_distributions(ax: Axes, result: Fit, limit: float) -> None:
+    u = np.linspace(-limit, limit, 200)
+    for fitted in result.distributions:
+        colour, style = _STYLES.get(fitted.dist, (GREY, "-"))
+        name = "Weibull" if fitted.dist == "weibull" else fitted.dist
+        label = with_p_value(name, fitted.p_value)
+        ax.plot(fitted.variable().from_u(u), u, color=colour, linestyle=style, linewidth=1.2, label=label)
