@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,25 @@ _LARGEST_U = 7.5
 _generator_lock = threading.Lock()
 
 
-def standard_normal_sample(dimension: int, count: int, seed: int, *, latin: bool = False) -> Array:
-    """Shape (dimension, count). OpenTURNS has one generator for the process, which is left as it was found."""
+@contextmanager
+def seeded(seed: int) -> Iterator[Any]:
+    """OpenTURNS, with its generator seeded. That is one for the whole process, so it is left as it was found."""
     import openturns as ot
 
     with _generator_lock:
         state = ot.RandomGenerator.GetState()
         try:
             ot.RandomGenerator.SetSeed(seed)
-            experiment = ot.LHSExperiment if latin else ot.MonteCarloExperiment
-            return np.array(experiment(ot.Normal(dimension), count).generate()).T
+            yield ot
         finally:
             ot.RandomGenerator.SetState(state)
+
+
+def standard_normal_sample(dimension: int, count: int, seed: int, *, latin: bool = False) -> Array:
+    """Shape (dimension, count)."""
+    with seeded(seed) as ot:
+        experiment = ot.LHSExperiment if latin else ot.MonteCarloExperiment
+        return np.array(experiment(ot.Normal(dimension), count).generate()).T
 
 
 def inverse_rosenblatt(family: str, parameter: float, correlation: Array | None = None) -> Callable[[Array], Array]:

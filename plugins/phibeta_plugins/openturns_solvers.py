@@ -7,7 +7,6 @@ answer is passed on with none of phibeta's checks, but for an undefined g, which
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import phibeta
@@ -131,9 +130,11 @@ class _BlackBox:
 
 def _in_openturns(run: Run, answer: Callable[[Any, Any], Result], seed: int = 0) -> Result:
     """What `answer` makes of the OpenTURNS module and of its event g <= 0, or else why that failed."""
+    from phibeta_plugins.openturns_adapter import seeded
+
     black_box = _BlackBox(run.space)
     dimension = run.space.dimension
-    with _seeded(seed) as ot:
+    with seeded(seed) as ot:
         function = ot.PythonFunction(dimension, 1, func_sample=black_box.g)
         margin = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(dimension)))
         try:
@@ -152,19 +153,3 @@ def _in_openturns(run: Run, answer: Callable[[Any, Any], Result], seed: int = 0)
 
 def _not_converged(reason: str, kind: Kind) -> Result:
     return phibeta.Result(status="not-converged", warnings=(Notice(reason, kind),))
-
-
-@contextmanager
-def _seeded(seed: int) -> Iterator[Any]:
-    """OpenTURNS has one generator for the process, which is left as it was found."""
-    import openturns as ot
-
-    from phibeta_plugins.openturns_adapter import _generator_lock
-
-    with _generator_lock:
-        state = ot.RandomGenerator.GetState()
-        try:
-            ot.RandomGenerator.SetSeed(seed)
-            yield ot
-        finally:
-            ot.RandomGenerator.SetState(state)

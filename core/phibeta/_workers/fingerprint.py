@@ -28,7 +28,6 @@ from typing import Any
 
 import numpy as np
 
-import phibeta
 from phibeta._base import InputError
 from phibeta._workers.model import Model
 from phibeta._workers.user_code import OWN_PACKAGES, is_compiled, is_installed, is_users
@@ -67,7 +66,7 @@ def holds_private_parts(function: Any) -> bool:
     digest = _OwnNames()
     with contextlib.suppress(Exception):
         digest.of(function)
-    public = {*phibeta.__all__, *importlib.import_module("phibeta.plugin").__all__}
+    public = {name for package in ("phibeta", "phibeta.plugin") for name in importlib.import_module(package).__all__}
     return not digest.names <= public
 
 

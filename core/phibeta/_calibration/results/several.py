@@ -39,7 +39,7 @@ def stacked(results: Sequence[_Result]) -> _Result:
         combinations = [text for result in results for text in result.combinations]  # type: ignore[attr-defined]
         fields["combinations"] = tuple(dict.fromkeys(combinations))
         fields["factors"] = first.factors if first.penalty else {}
-    statistics = {}
+    statistics: dict[str, Any] = {}
     warnings: list[str] = []
     for result in results:
         statistics |= {f"{result.title}: {role}": statistic for role, statistic in result.statistics.items()}
