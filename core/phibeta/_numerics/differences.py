@@ -109,28 +109,32 @@ def partial_derivatives(
     lower: Numbers = -math.inf,
     upper: Numbers = math.inf,
     value: Numbers | None = None,
+    *,
+    forward: bool = False,
 ) -> Array:
     """Central differences along each row of `x`, cut short at the bounds. The result has a row for each.
 
     Any further axes of `x` run over independent functions, which are moved together.
 
     Given the function's `value` at x, one side serves alone wherever the other is NaN. A derivative is NaN if the
-    bounds, or the NaNs, leave no room for a step.
+    bounds, or the NaNs, leave no room for a step. `forward` differences need that value, and take half the calls.
     """
-    rows = []
-    for index, step in enumerate(np.broadcast_to(steps, x.shape)):
+
+    def side(index: int, step: Numbers) -> tuple[Array, Array]:
+        """Where the step ends along its row, and the function there."""
         move = np.zeros(x.shape)
         move[index] = step
-        coordinates, values = [], []
-        for moved in (x + move, x - move):
-            moved = np.clip(moved, lower, upper)
-            coordinate = moved[index]
-            moved_value = np.asarray(function(moved), dtype=float)
-            if value is not None:
-                coordinate = np.where(np.isnan(moved_value), x[index], coordinate)
-                moved_value = np.where(np.isnan(moved_value), value, moved_value)
-            coordinates.append(coordinate)
-            values.append(moved_value)
-        run = coordinates[0] - coordinates[1]
-        rows.append((values[0] - values[1]) / np.where(run > 0, run, np.nan))
+        moved = np.clip(x + move, lower, upper)
+        moved_value = np.asarray(function(moved), dtype=float)
+        if value is None:
+            return moved[index], moved_value
+        is_missing = np.isnan(moved_value)
+        return np.where(is_missing, x[index], moved[index]), np.where(is_missing, value, moved_value)
+
+    rows = []
+    for index, step in enumerate(np.broadcast_to(steps, x.shape)):
+        ahead, value_ahead = side(index, step)
+        behind, value_behind = (x[index], value) if forward else side(index, -step)
+        run = ahead - behind
+        rows.append((value_ahead - value_behind) / np.where(run > 0, run, np.nan))
     return np.array(rows)
