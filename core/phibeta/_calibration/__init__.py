@@ -1,5 +1,8 @@
 """From statistics to factors: the β of a design format, the factors for a target β,
 and a code's own derivations and published values.
+
+`assess` and `calibrate` take a study (`studies/`) or a code's members (`members/`). Either becomes a batch of problems
+for a `solver_session`, and a design rule for the one search for factors (`search/`). `results/` presents the answers.
 """
 
 from typing import TYPE_CHECKING
@@ -10,8 +13,9 @@ if TYPE_CHECKING:
     from phibeta._calibration.assess import assess
     from phibeta._calibration.calibrate import calibrate
     from phibeta._calibration.closed_forms import central_safety_factor, separation_gamma, separation_phi
+    from phibeta._calibration.code_tables import codes_table, codes_tables
     from phibeta._calibration.derive import Derivation, derivations_table, derive
-    from phibeta._calibration.lookup import codes_table, codes_tables, find_statistic, inheriting
+    from phibeta._calibration.lookup import find_statistic, inheriting
     from phibeta._calibration.published import Verification, check_value, verify
     from phibeta._calibration.results.outputs import Assessment, Calibration
     from phibeta._calibration.studies.study import is_study

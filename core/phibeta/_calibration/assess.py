@@ -9,12 +9,13 @@ import numpy as np
 
 from phibeta._base import Numbers, explained
 from phibeta._calibration.members.assessment import assess_member
-from phibeta._calibration.members.formats import given_factors
-from phibeta._calibration.members.situations import Request, build_situations
-from phibeta._calibration.options import check_solver_options, one_seed, refuse, refuse_for_study
+from phibeta._calibration.members.inputs import MemberKeywords, build_situations
+from phibeta._calibration.members.resistance_factor import given_factors
+from phibeta._calibration.options import SharedKeywords, check_solver_options, one_seed, refuse, refuse_for_study
 from phibeta._calibration.results import several, spread
 from phibeta._calibration.results.outputs import Assessment
-from phibeta._calibration.studies.study import Study, is_study, spread_step
+from phibeta._calibration.studies.assessment import assess_study
+from phibeta._calibration.studies.study import Study, is_study
 from phibeta._host import DesignFormat
 
 
@@ -89,7 +90,8 @@ def assess(
     array([2.67, 2.59])
     """
     check_solver_options(options)
-    request = Request(
+    shared = SharedKeywords(parameters=parameters, weights=weights, by=by, solver=solver, seed=seed, options=options)
+    of_members = MemberKeywords(
         bias=bias,
         cov=cov,
         fractile=fractile,
@@ -97,31 +99,38 @@ def assess(
         load_ratio=load_ratio,
         loads=loads,
         load_statistics=load_statistics,
-        parameters=parameters,
     )
     if is_study(member):
-        of_members = vars(request) | {"parameters": None}
-        refuse_for_study(phi=phi, safety_factor=safety_factor, design_format=design_format, **of_members)
-        study = Study(member, parameters, weights, solver, seed, allow_code, by, options)
-        return study.answer(lambda: _assess_study(study))
+        refuse_for_study(phi=phi, safety_factor=safety_factor, design_format=design_format, **vars(of_members))
+        study = Study(member, allow_code, shared)
+        return study.answer(lambda: assess_study(study))
     refuse("is for a study, which may name code to run", allow_code=allow_code)
-    given, listed = given_factors(phi, safety_factor), isinstance(design_format, list | tuple)
-    formats: Any = design_format if listed else [design_format]
-    members = [build_situations(each, request, given, formats) for each in several.members_of(member)]
-    seed = one_seed(seed, options)
-    results = [assess_member(each, design_format, solver, seed, options) for each in members]
-    result, shape = results[0], members[0].shape
-    if isinstance(member, list | tuple):
-        result, shape = several.stacked(results), (len(members), *shape)
-    if weights is not None:
+    return _assess_members(member, design_format, given_factors(phi, safety_factor), of_members, shared)
+
+
+def _assess_members(
+    given_members: Any,
+    design_format: Any,
+    factors: Mapping[str, Numbers],
+    of_members: MemberKeywords,
+    shared: SharedKeywords,
+) -> Assessment:
+    has_format_axis = isinstance(design_format, list | tuple)
+    formats = design_format if has_format_axis else [design_format]
+    members = [
+        build_situations(member, of_members, shared.parameters, factors, formats)
+        for member in several.members_of(given_members)
+    ]
+    seed = one_seed(shared.seed, shared.options)
+    results = [assess_member(situations, design_format, shared, seed) for situations in members]
+    result = results[0]
+    shape = members[0].shape
+    if isinstance(given_members, list | tuple):
+        result = several.stacked(results)
+        shape = (len(members), *shape)
+    weights = None
+    if shared.weights is not None:
         # Each format has the same situations.
-        shares = spread.shares(weights, shape).reshape(len(members), 1, -1)
-        weights = np.repeat(shares, len(formats), axis=1).ravel()
-    return several.summarised(result, weights, by, listed)
-
-
-def _assess_study(study: Study) -> Assessment:
-    result = study.solve(study.problem)
-    steps = study.steps() + [spread_step(study.flat(result.beta), study.weights)] * (study.size > 1)
-    described = study.describe({"beta": result.beta, "pf": result.pf}, result, study.problem)
-    return Assessment(**described, pf=result.pf, steps=steps, warnings=result.warnings)
+        by_member = spread.shares(shared.weights, shape).reshape(len(members), 1, -1)
+        weights = np.repeat(by_member, len(formats), axis=1).ravel()
+    return several.summarised(result, weights, shared.by, has_format_axis)

@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._base import InputError, Numbers, explained, positive, shorten, unknown
-from phibeta._calibration import closed_forms
-from phibeta._calibration.members.calibration import USUAL_ROUNDING, Wanted, calibrate_members, checked_target
-from phibeta._calibration.members.formats import given_factors
-from phibeta._calibration.members.reliability import Reliability
-from phibeta._calibration.members.situations import Request, build_situations
-from phibeta._calibration.options import check_solver_options, one_seed, refuse, refuse_for_study
+from phibeta._base import InputError, Numbers, explained, positive, shorten
+from phibeta._calibration.closed_forms import BUILDING_ALPHA, not_negative
+from phibeta._calibration.members.calibration import calibrate_members
+from phibeta._calibration.members.goal import Goal
+from phibeta._calibration.members.inputs import MemberKeywords, build_situations
+from phibeta._calibration.members.reliability import MemberReliability
+from phibeta._calibration.members.resistance_factor import given_factors
+from phibeta._calibration.options import SharedKeywords, check_solver_options, one_seed, refuse, refuse_for_study
 from phibeta._calibration.results import several, spread
 from phibeta._calibration.results.outputs import Calibration
-from phibeta._calibration.search.optimiser import checked_penalty
+from phibeta._calibration.search.factors import USUAL_ROUNDING
+from phibeta._calibration.search.objective import checked_penalty, checked_target
+from phibeta._calibration.studies.calibration import calibrate_study, study_target
 from phibeta._calibration.studies.study import Study, is_study
 from phibeta._host import DesignFormat
+
+# A message lists a study's parameters in at most so many characters.
+_LONGEST_LIST = 400
 
 
 @explained(
@@ -107,7 +113,8 @@ def calibrate(
     0.780
     """
     check_solver_options(options)
-    request = Request(
+    shared = SharedKeywords(parameters=parameters, weights=weights, by=by, solver=solver, seed=seed, options=options)
+    of_members = MemberKeywords(
         bias=bias,
         cov=cov,
         fractile=fractile,
@@ -115,39 +122,27 @@ def calibrate(
         load_ratio=load_ratio,
         loads=loads,
         load_statistics=load_statistics,
-        parameters=parameters,
     )
     free = _checked_names(optimize)
     _check_numbers(alpha, round_to)
+
     if is_study(member):
-        of_members = vars(request) | {"parameters": None}
-        refuse_for_study(target_format=target_format, design_format=design_format, knots=knots, **of_members)
+        refuse_for_study(target_format=target_format, design_format=design_format, knots=knots, **vars(of_members))
         refuse_for_study(phi=phi, safety_factor=safety_factor, alpha=alpha)
-        study = Study(member, parameters, weights, solver, seed, allow_code, by, options, [*free, target_beta])
-        target = _study_target(study, target_beta)
-        if find is not None:
-            from phibeta._calibration.combination_factors import design_point_factors
-
-            shared = {"optimize": free, "bounds": bounds, "penalty": penalty, "weights": weights, "round_to": round_to}
-            refuse("has no use with find, which reads the factors from design points", **shared, by=by)
-            return study.answer(lambda: design_point_factors(study, find, target, point_in_time or {}))
-        from phibeta._calibration.studies.calibration import calibrate_study
-
-        refuse("goes with find, which names the design parameter", point_in_time=point_in_time)
-        if not free:
-            names = shorten(", ".join(study.problem.parameters), 400) or "none"
-            raise InputError(f"name the factors to find in optimize (--optimize). The study's parameters: {names}")
-        penalty, step = checked_penalty(penalty), round_to or USUAL_ROUNDING
-        return study.answer(lambda: calibrate_study(study, free, target, bounds, penalty, step))
+        study = Study(member, allow_code, shared, [*free, target_beta] if isinstance(target_beta, str) else free)
+        target = study_target(study, target_beta)
+        if find is None:
+            refuse("goes with find, which names the design parameter", point_in_time=point_in_time)
+            return _optimize_study(study, free, target, bounds, penalty, round_to)
+        of_search = {"optimize": free, "bounds": bounds, "penalty": penalty, "weights": weights, "round_to": round_to}
+        refuse("has no use with find, which reads the factors from design points", **of_search, by=by)
+        return _by_design_points(study, find, target, point_in_time or {})
 
     refuse("is for a study", find=find, point_in_time=point_in_time, allow_code=allow_code)
-    if not isinstance(knots or {}, Mapping):
-        raise InputError(f'knots is a dict such as {{"slenderness": [0, 1, 2]}}, not {shorten(repr(knots))}')
-    if (knots or (weights is not None and not free)) and "phi" not in free:
-        free.insert(0, "phi")
+    free = _with_implied_phi(free, knots, weights)
     if not free:
         refuse("is for factors that the situations share; name them in optimize", bounds=bounds, penalty=penalty)
-    wanted = Wanted(
+    goal = Goal(
         design_format=design_format,
         target_format=target_format,
         free=free,
@@ -155,22 +150,62 @@ def calibrate(
         bounds=bounds,
         penalty=checked_penalty(penalty),
         round_to=round_to,
-        alpha=closed_forms.BUILDING_ALPHA if alpha is None else alpha,
+        alpha=BUILDING_ALPHA if alpha is None else alpha,
     )
-    listed, given = isinstance(member, list | tuple), given_factors(phi, safety_factor)
-    if listed and alpha == "fit":
+    return _calibrate_members(member, goal, target_beta, given_factors(phi, safety_factor), of_members, shared)
+
+
+def _optimize_study(
+    study: Study,
+    free: Sequence[str],
+    target: Numbers,
+    bounds: Mapping[str, Any] | None,
+    penalty: str | None,
+    round_to: float | None,
+) -> Calibration:
+    if not free:
+        names = shorten(", ".join(study.problem.parameters), _LONGEST_LIST) or "none"
+        raise InputError(f"name the factors to find in optimize (--optimize). The study's parameters: {names}")
+    penalty = checked_penalty(penalty)
+    return study.answer(lambda: calibrate_study(study, free, target, bounds, penalty, round_to or USUAL_ROUNDING))
+
+
+def _by_design_points(study: Study, find: str, target: Numbers, point_in_time: Mapping[str, Any]) -> Calibration:
+    from phibeta._calibration.studies.design_point_method import design_point_factors
+
+    return study.answer(lambda: design_point_factors(study, find, target, point_in_time))
+
+
+def _calibrate_members(
+    given_members: Any,
+    goal: Goal,
+    target_beta: Numbers,
+    factors: Mapping[str, Numbers],
+    of_members: MemberKeywords,
+    shared: SharedKeywords,
+) -> Calibration:
+    is_list = isinstance(given_members, list | tuple)
+    if is_list and goal.alpha == "fit":
         raise InputError("alpha can be fitted for one member at a time")
-    given["target_beta"] = None if target_beta is None else checked_target(target_beta)
-    given["weights"] = None if weights is None or listed else closed_forms.not_negative(weights, "weights")
-    formats = [design_format, target_format]
-    members = [build_situations(each, request, given, formats, free) for each in several.members_of(member)]
-    shape = (len(members), *members[0].shape) if listed else members[0].shape
-    shares = spread.shares(1.0 if weights is None else weights, shape) if free else None
-    seed = one_seed(seed, options)
-    results = calibrate_members([Reliability(each, solver, seed, options) for each in members], wanted, shares)
-    return several.summarised(
-        several.stacked(results) if listed else results[0], None if weights is None else shares, by
-    )
+    given = dict(factors)
+    if target_beta is not None:
+        given["target_beta"] = checked_target(target_beta)
+    # One member's weights may add an axis to its batch. Those of a list have the members' axis too, so they stay out.
+    if shared.weights is not None and not is_list:
+        given["weights"] = not_negative(shared.weights, "weights")
+    formats = [goal.design_format, goal.target_format]
+    members = [
+        build_situations(member, of_members, shared.parameters, given, formats, goal.free)
+        for member in several.members_of(given_members)
+    ]
+    weights = None
+    if goal.free:
+        shape = (len(members), *members[0].shape) if is_list else members[0].shape
+        weights = spread.shares(1.0 if shared.weights is None else shared.weights, shape)
+    seed = one_seed(shared.seed, shared.options)
+    results = calibrate_members([MemberReliability(situations, shared, seed) for situations in members], goal, weights)
+    result = several.stacked(results) if is_list else results[0]
+    return several.summarised(result, None if shared.weights is None else weights, shared.by)
 
 
 def _checked_names(optimize: Any) -> list[str]:
@@ -181,22 +216,21 @@ def _checked_names(optimize: Any) -> list[str]:
 
 
 def _check_numbers(alpha: Any, round_to: Any) -> None:
-    if isinstance(alpha, str) and alpha != "fit":
+    if not isinstance(alpha, str):
+        _check_one_number(alpha, "alpha")
+    elif alpha != "fit":
         raise InputError(f"alpha is a number or 'fit', not {shorten(alpha)!r}")
-    for key, value in (("alpha", alpha), ("round_to", round_to)):
-        if value is not None and not (key == "alpha" and isinstance(value, str)) and np.ndim(positive(value, key)):
-            raise InputError(f"{key} must be one number")
+    _check_one_number(round_to, "round_to")
 
 
-def _study_target(study: Study, target_beta: Any) -> Numbers:
-    if target_beta is None:
-        raise InputError("give target_beta (--target-beta): a study has no target of its own")
-    if isinstance(target_beta, str):
-        if target_beta not in study.problem.parameters:
-            raise unknown("parameter for the target", target_beta, study.problem.parameters)
-        target_beta = study.problem.parameters[target_beta]
-    target = checked_target(target_beta)
-    try:
-        return np.broadcast_to(target, study.shape) if np.ndim(target) else target
-    except ValueError:
-        raise InputError(f"a study takes one target_beta, or one for each of its {study.size:,} situation(s)") from None
+def _check_one_number(value: Any, key: str) -> None:
+    if value is not None and np.ndim(positive(value, key)):
+        raise InputError(f"{key} must be one number")
+
+
+def _with_implied_phi(free: list[str], knots: Any, weights: Numbers) -> list[str]:
+    """Knots ask for a shared φ, and so do weights if nothing else is to be optimized."""
+    if knots and not isinstance(knots, Mapping):
+        raise InputError(f'knots is a dict such as {{"slenderness": [0, 1, 2]}}, not {shorten(repr(knots))}')
+    is_implied = knots or (weights is not None and not free)
+    return ["phi", *free] if is_implied and "phi" not in free else free

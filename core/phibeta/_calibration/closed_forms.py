@@ -6,10 +6,12 @@ import numpy as np
 
 from phibeta._base import Numbers, as_numbers, positive, require
 
+# The separation coefficient that was fitted for steel buildings.
 BUILDING_ALPHA = 0.55
 
 
 def not_negative(value: Numbers, key: str) -> Numbers:
+    """`value` as numbers, refused if any is negative."""
     if type(value) is float and 0 <= value < np.inf:
         return value
     numbers = as_numbers(value, key)
@@ -34,7 +36,7 @@ def separation_phi(*, bias: Numbers, cov: Numbers, target_beta: Numbers, alpha: 
     >>> print(f"{pb.separation_phi(bias=1.07, cov=0.13, target_beta=3):.3f}")
     0.863
     """
-    return positive(bias, "bias") * np.exp(-_margin(cov, target_beta, alpha))
+    return positive(bias, "bias") * np.exp(-_alpha_beta_cov(cov, target_beta, alpha))
 
 
 def separation_gamma(*, bias: Numbers, cov: Numbers, target_beta: Numbers, alpha: Numbers = BUILDING_ALPHA) -> Numbers:
@@ -53,7 +55,7 @@ def separation_gamma(*, bias: Numbers, cov: Numbers, target_beta: Numbers, alpha
     >>> print(f"{pb.separation_gamma(bias=1.05, cov=0.1, target_beta=3):.3f}")
     1.223
     """
-    return positive(bias, "bias") * (1 + _margin(cov, target_beta, alpha))
+    return positive(bias, "bias") * (1 + _alpha_beta_cov(cov, target_beta, alpha))
 
 
 def central_safety_factor(*, resistance_cov: Numbers, load_cov: Numbers, target_beta: Numbers) -> Numbers:
@@ -69,17 +71,18 @@ def central_safety_factor(*, resistance_cov: Numbers, load_cov: Numbers, target_
     >>> print(f"{pb.central_safety_factor(resistance_cov=0.1, load_cov=0.2, target_beta=4):.3f}")
     2.185
     """
-    beta, of_resistance = not_negative(target_beta, "target_beta"), not_negative(resistance_cov, "resistance_cov")
-    require(beta * of_resistance < 1, "target_beta", "must stay below 1/resistance_cov for a normal resistance", beta)
-    return normal_safety_factor(of_resistance, not_negative(load_cov, "load_cov"), beta)
+    beta = not_negative(target_beta, "target_beta")
+    resistance_cov = not_negative(resistance_cov, "resistance_cov")
+    require(beta * resistance_cov < 1, "target_beta", "must stay below 1/resistance_cov for a normal resistance", beta)
+    return normal_safety_factor(resistance_cov, not_negative(load_cov, "load_cov"), beta)
 
 
 def normal_safety_factor(resistance_cov: Numbers, load_cov: Numbers, beta: Numbers) -> Numbers:
-    """NaN where no factor is enough."""
-    room = 1 - (beta * resistance_cov) ** 2
-    room = np.where(room > 0, room, np.nan)
-    return (1 + beta * np.sqrt(resistance_cov**2 + room * load_cov**2)) / room
+    """The central safety factor of numbers that are already checked. It is NaN where no factor is enough."""
+    denominator = 1 - (beta * resistance_cov) ** 2
+    denominator = np.where(denominator > 0, denominator, np.nan)
+    return (1 + beta * np.sqrt(resistance_cov**2 + denominator * load_cov**2)) / denominator
 
 
-def _margin(cov: Numbers, target_beta: Numbers, alpha: Numbers) -> Numbers:
+def _alpha_beta_cov(cov: Numbers, target_beta: Numbers, alpha: Numbers) -> Numbers:
     return positive(alpha, "alpha") * not_negative(target_beta, "target_beta") * not_negative(cov, "cov")

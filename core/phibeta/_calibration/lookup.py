@@ -2,33 +2,31 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
-from phibeta._base import InputError, Numbers, Table, as_numbers, located, shorten, unknown
-from phibeta._formula import canonical, tokenize
+from phibeta._base import InputError, shorten, unknown
 from phibeta._host import (
     Code,
     DesignFormat,
     Member,
     Statistic,
-    Value,
     fold,
     is_statistic_file,
     load_names,
     registry,
     statistic,
 )
-from phibeta._problem import resolve_numbers
 
+# The code whose loads and formats serve a member or a code that has none of its own.
 DEFAULT_CODE = "loads"
+# A name and a slash, as in eurocode/6.10. A fraction such as 5/3 starts with a digit.
+_CODE_PREFIX = re.compile(r"\s*[^\W\d][\w-]*/")
+# A combination of one term has a factor before its load, as in 1.4D, or a product, as in gamma*G.
+_ONE_TERM = re.compile(r"^\s*[\d.(].*[^\W\d]|[*×·]")
 
 
 def find_member(given: Any) -> tuple[Code, Member, str]:
@@ -41,28 +39,31 @@ def find_member(given: Any) -> tuple[Code, Member, str]:
         return registry().find("code", DEFAULT_CODE), given, given.name
     if not isinstance(given, str):
         raise InputError(f"member is CODE/MEMBER, a statistic file, a Statistic or a Member, not {shorten(given)}")
-    code, name = find_entry("member", given, {code.name: code.members for code in registry().records("code")})
-    return inheriting(code), next(each for each in code.members if each.name == name), f"{code.name}/{name}"
+    names = {code.name: [member.name for member in code.members] for code in registry().records("code")}
+    code, name = find_entry("member", given, names)
+    member = next(member for member in code.members if member.name == name)
+    return inheriting(code), member, f"{code.name}/{name}"
 
 
-def find_entry(what: str, given: str, entries: Mapping[str, Iterable[Any]]) -> tuple[Code, str]:
-    """The code and the exact name behind CODE/NAME. `entries` holds each code's records or names."""
-    code_name, _, own_name = given.partition("/")
-    names = {code: [getattr(each, "name", each) for each in own] for code, own in entries.items()}
-    named = {code: own for code, own in names.items() if own and fold(code) == fold(code_name)}
-    for code, own in named.items():
-        for name in own:
-            if fold(name) == fold(own_name):
-                return registry().find("code", code), name
-    raise unknown(what, given, (f"{code}/{name}" for code, own in (named or names).items() for name in own))
+def find_entry(what: str, given: str, names_by_code: Mapping[str, Iterable[str]]) -> tuple[Code, str]:
+    """The code and the exact name behind CODE/NAME."""
+    code_name, _, entry_name = given.partition("/")
+    entries = [(code, name) for code, names in names_by_code.items() for name in names]
+    in_named_code = [(code, name) for code, name in entries if fold(code) == fold(code_name)]
+    for code, name in in_named_code:
+        if fold(name) == fold(entry_name):
+            return registry().find("code", code), name
+    raise unknown(what, given, (f"{code}/{name}" for code, name in in_named_code or entries))
 
 
 def inheriting(code: Code) -> Code:
+    """A code with no loads of its own gets those of the default code, and that code's formats and parameters too."""
     if code.loads:
         return code
     base = registry().find("code", DEFAULT_CODE)
-    own = {fold(each.name) for each in code.design_formats}
-    formats = [*code.design_formats, *(each for each in base.design_formats if fold(each.name) not in own)]
+    taken = {fold(design_format.name) for design_format in code.design_formats}
+    inherited = [design_format for design_format in base.design_formats if fold(design_format.name) not in taken]
+    # A statistic's name means nothing outside its own code, so it is looked up here.
     loads = [
         replace(
             load,
@@ -72,12 +73,13 @@ def inheriting(code: Code) -> Code:
         )
         for load in base.loads
     ]
-    return replace(code, loads=loads, design_formats=formats, parameters={**base.parameters, **code.parameters})
+    parameters = {**base.parameters, **code.parameters}
+    return replace(code, loads=loads, design_formats=[*code.design_formats, *inherited], parameters=parameters)
 
 
 def owner_of_format(given: Any) -> Code | None:
     """The code that CODE/NAME names, with what it inherits."""
-    if not isinstance(given, str) or not re.match(r"\s*[^\W\d][\w-]*/", given):
+    if not isinstance(given, str) or not _CODE_PREFIX.match(given):
         return None
     return inheriting(registry().find("code", given.partition("/")[0].strip()))
 
@@ -88,109 +90,50 @@ def find_format(code: Code, given: Any) -> DesignFormat:
         return given
     if not isinstance(given, str):
         raise InputError(f"a design format is a name, a combination or a DesignFormat, not {shorten(repr(given))}")
-    if (owner := owner_of_format(given)) is not None:
-        if owner.name != code.name:
-            raise InputError(f"the design formats must be of one code, not of {code.name} and {owner.name}")
-        given = given.partition("/")[2]
-    if "+" not in given:
-        for each in code.design_formats:
-            if fold(each.name) == fold(given):
-                return each
-        if not re.match(r"\s*[\d.(].*[^\W\d]", given) and not re.search("[*×·]", given):
-            raise unknown("design format", given, (each.name for each in code.design_formats))
-    return DesignFormat(name=given.strip(), combinations=[part for part in given.split(";") if part.strip()])
+    text = _without_code_prefix(code, given)
+    if "+" not in text:
+        for design_format in code.design_formats:
+            if fold(design_format.name) == fold(text):
+                return design_format
+        if not _ONE_TERM.search(text):
+            raise unknown("design format", text, (design_format.name for design_format in code.design_formats))
+    return DesignFormat(name=text.strip(), combinations=[part for part in text.split(";") if part.strip()])
 
 
-def point_to_its_code(code: Code, design_format: DesignFormat) -> None:
-    """Refuse combinations of another code's loads, and show how to ask for them."""
-    names = load_names(design_format)
-    for other in registry().records("code") if names - {each.name for each in code.loads} else ():
-        if names <= {each.name for each in other.loads}:
-            raise InputError(
-                f"{design_format.name} has loads that {code.name} lacks. For those of {other.name}, with its "
-                f"statistics and its target, write {other.name}/{design_format.name}"
-            )
+def _without_code_prefix(code: Code, given: str) -> str:
+    owner = owner_of_format(given)
+    if owner is None:
+        return given
+    if owner.name != code.name:
+        raise InputError(f"the design formats must be of one code, not of {code.name} and {owner.name}")
+    return given.partition("/")[2]
+
+
+def refuse_loads_of_other_code(code: Code, design_format: DesignFormat) -> None:
+    """Refuses combinations of another code's loads, and shows how to ask for them."""
+
+    def has_the_loads(candidate: Code) -> bool:
+        return load_names(design_format) <= {load.name for load in candidate.loads}
+
+    if has_the_loads(code):
+        return
+    other = next(filter(has_the_loads, registry().records("code")), None)
+    if other is not None:
+        raise InputError(
+            f"{design_format.name} has loads that {code.name} lacks. For those of {other.name}, with its "
+            f"statistics and its target, write {other.name}/{design_format.name}"
+        )
 
 
 def find_statistic(code: Code, given: Any) -> Statistic:
+    """By its name in this code, by CODE/NAME, or from its file."""
     if isinstance(given, Statistic):
         return given
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"a statistic is a Statistic, its name or its file, not {shorten(repr(given))}")
-    own = next((each for each in code.statistics if each.name == given), None)
-    return own or statistic(given if is_statistic_file(given) or "/" in str(given) else f"{code.name}/{given}")
-
-
-def evaluate(value: Value, key: str, parameters: Mapping[str, Numbers]) -> Numbers:
-    if isinstance(value, str):
-        with located(key):
-            read = _names_in_text(value)
-        # The names that it does not read serve only the message for one that is unknown.
-        known = {name: each if canonical(name) in read else 0.0 for name, each in parameters.items()}
-        is_plain = all(type(each) is float or type(each) is int for each in known.values())
-        return (_remembered if is_plain else _value)(value, key, tuple(known.items()))
-    if not callable(value):
-        return as_numbers(value, key)
-    with located(key), np.errstate(all="ignore"):
-        wanted = inspect.signature(value).parameters
-        for name, argument in wanted.items():
-            if name not in parameters and argument.default is argument.empty:
-                raise unknown("parameter", name, parameters)
-        found = value(**{name: parameters[name] for name in wanted if name in parameters})
-    return as_numbers(found, key)
-
-
-def _value(formula: str, key: str, known: tuple[tuple[str, Numbers], ...]) -> Numbers:
-    return resolve_numbers(dict(known), {key: formula}, {}, {}, {})[1][key]
-
-
-_remembered = lru_cache(maxsize=256)(_value)
-
-
-def names_in(*values: Value | None) -> set[str]:
-    """The names that these read."""
-    found: set[str] = set()
-    for value in values:
-        if isinstance(value, str):
-            found |= _names_in_text(value)
-        elif callable(value):
-            found |= set(inspect.signature(value).parameters)
-    return found
-
-
-@lru_cache(maxsize=256)
-def _names_in_text(formula: str) -> frozenset[str]:
-    return frozenset(token.text for token in tokenize(formula) if token.kind == "name")
-
-
-def summary_of(function: Any) -> str:
-    return (inspect.getdoc(function) or "").partition("\n")[0]
-
-
-def codes_table(codes: Sequence[Code]) -> Table:
-    """Every code, with what `assess`, `calibrate` and `derive` can name in it."""
-    rows = []
-    for code in codes:
-        rows.append((code.name, "code", code.summary))
-        rows += [(f"{code.name}/{each.name}", "member", each.summary) for each in code.members]
-        # Written so that only members read as CODE/MEMBER.
-        rows += [
-            (f"{each.name} (in {code.name})", "design format", each.summary or "; ".join(each.combinations))
-            for each in code.design_formats
-        ]
-    return Table("Codes", ("name", "kind", "summary"), rows)
-
-
-def codes_tables(codes: Sequence[Code]) -> list[Table]:
-    """The same for reading: a short table for each kind of thing."""
-    formats = [
-        (f"{code.name}/{each.name}", each.summary or "; ".join(each.combinations))
-        for code in codes
-        for each in code.design_formats
-    ]
-    members = [(f"{code.name}/{each.name}", each.summary) for code in codes for each in code.members]
-    return [
-        Table("Codes", ("name", "summary"), [(code.name, code.summary) for code in codes]),
-        Table("Members, for assess and calibrate", ("name", "summary"), members),
-        Table("Design formats, for --design-format", ("name", "summary"), formats),
-    ]
+    for record in code.statistics:
+        if record.name == given:
+            return record
+    if is_statistic_file(given) or "/" in str(given):
+        return statistic(given)
+    return statistic(f"{code.name}/{given}")

@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from phibeta._base import InputError, KeyFigure, Numbers, Output, Presentation, Table, explained, shorten
-from phibeta._host import Printed, PublishedValue, printed_bounds, registry
+from phibeta._host import Code, Printed, PublishedValue, printed_bounds, registry
+
+# Every published value matters, and a code has far fewer than this, so a report shows them all.
+_MOST_ROWS_SHOWN = 5000
+_OUTCOME_LABELS = {
+    "agrees": "agree",
+    "misprint": "misprints",
+    "differs": "differ, explained",
+    "unexplained": "unexplained",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,49 +72,56 @@ class Verification(Output):
             for row in self.rows
         ]
         counts = []
-        for code in dict.fromkeys(row.code for row in self.rows):
-            statuses = [row.status if row.ok else "" for row in self.rows if row.code == code]
-            counts.append((code, *map(statuses.count, ("agrees", "misprint", "differs", ""))))
+        for code in self._codes():
+            outcomes = _outcomes(row for row in self.rows if row.code == code)
+            counts.append((code, *(outcomes[outcome] for outcome in _OUTCOME_LABELS)))
         return [
             Table("Published values", ("code", "item", "source", "published", "computed", "status", "reason"), rows),
             Table("Summary", ("code", "agrees", "misprint", "differs, explained", "unexplained"), counts),
         ]
 
+    def _codes(self) -> list[str]:
+        return list(dict.fromkeys(row.code for row in self.rows))
+
     def _present(self) -> Presentation:
-        statuses = [row.status if row.ok else "" for row in self.rows]
-        labels = {"agrees": "agree", "misprint": "misprints", "differs": "differ, explained", "": "unexplained"}
+        outcomes = _outcomes(self.rows)
         return Presentation(
             heading="Verification",
-            title=f"Published values of {', '.join(dict.fromkeys(row.code for row in self.rows)) or 'no code'}",
-            lead=_lead(statuses),
+            title=f"Published values of {', '.join(self._codes()) or 'no code'}",
+            lead=_lead(outcomes),
             main=self._main_tables,
             failure="Some published values are not reproduced, and nothing explains it.",
-            key_figures=[KeyFigure(label, f"{statuses.count(status):,}") for status, label in labels.items()],
-            # Every published value matters, and they are never many.
-            most_rows=5000,
+            key_figures=[KeyFigure(label, f"{outcomes[outcome]:,}") for outcome, label in _OUTCOME_LABELS.items()],
+            most_rows=_MOST_ROWS_SHOWN,
         )
 
     def _main_tables(self) -> list[Table]:
         """The counts, and what is unexplained. For one code, every value that does not agree."""
         values, counts = self.tables()
-        alone = len(counts.rows) == 1
-        rows = [
-            cells for cells, row in zip(values.rows, self.rows, strict=True) if not row.ok or (alone and row.reason)
-        ]
-        return [
-            counts,
-            *[Table("Values that differ" if alone else "Unexplained differences", values.columns, rows)] * bool(rows),
-        ]
+        pairs = zip(values.rows, self.rows, strict=True)
+        if len(self._codes()) == 1:
+            title = "Values that differ"
+            shown = [cells for cells, row in pairs if row.status != "agrees"]
+        else:
+            title = "Unexplained differences"
+            shown = [cells for cells, row in pairs if not row.ok]
+        return [counts, Table(title, values.columns, shown)] if shown else [counts]
 
 
-def _lead(statuses: list[str]) -> str:
-    if not statuses:
+def _outcomes(rows: Iterable[Row]) -> Counter[str]:
+    """How many rows have each status, with the unexplained differences counted apart."""
+    return Counter(row.status if row.ok else "unexplained" for row in rows)
+
+
+def _lead(outcomes: Counter[str]) -> str:
+    if not outcomes:
         return "There are no published values to recompute."
-    known, unexplained = statuses.count("misprint") + statuses.count("differs"), statuses.count("")
-    rest = [f"{known:,} differ{'s' * (known == 1)} for a known reason"] * bool(known)
-    rest += [f"{unexplained:,} differ{'s' * (unexplained == 1)} with no explanation"] * bool(unexplained)
-    agreeing = f"{statuses.count('agrees'):,} of {len(statuses):,} published values recompute to the digits printed"
-    return "; ".join([agreeing, *rest]) + "."
+    clauses = [f"{outcomes['agrees']:,} of {outcomes.total():,} published values recompute to the digits printed"]
+    explained_count = outcomes["misprint"] + outcomes["differs"]
+    for count, why in ((explained_count, "for a known reason"), (outcomes["unexplained"], "with no explanation")):
+        if count:
+            clauses.append(f"{count:,} {'differs' if count == 1 else 'differ'} {why}")
+    return "; ".join(clauses) + "."
 
 
 @explained('verify("steel")')
@@ -128,38 +145,39 @@ def verify(code: str | None = None) -> Verification:
     """
     if not isinstance(code, str | None):
         raise InputError(f'verify takes the name of one code, such as "steel", not {shorten(repr(code))}')
-    host = registry()
-    rows, warnings = [], []
-    for each in host.records("code") if code is None else [host.find("code", code)]:
-        values = list(each.published() if callable(each.published) else each.published)
-        wanted = [value for value in values if code is not None or not value.slow]
-        rows += [check_value(each.name, value) for value in wanted]
-        if left := len(values) - len(wanted):
-            warnings.append(f"{left} slow row(s) of {each.name} were left out; `phibeta verify {each.name}` runs them")
-        if code is not None and not values:
-            warnings.append(f"{each.name} registers no published values, so nothing was checked")
+    records = registry().records("code") if code is None else [registry().find("code", code)]
+    rows: list[Row] = []
+    warnings: list[str] = []
+    for record in records:
+        values, left_out = _values_to_check(record, is_named=code is not None)
+        rows += [check_value(record.name, value) for value in values]
+        warnings += left_out
     warnings += [f"unexplained difference: {row.code}: {row.item}" for row in rows if not row.ok]
     return Verification(rows=tuple(rows), warnings=tuple(warnings))
 
 
+def _values_to_check(code: Code, is_named: bool) -> tuple[list[PublishedValue], list[str]]:
+    """The values, and a warning on what goes unchecked. Slow values are checked only for a code that was named."""
+    values = list(code.published() if callable(code.published) else code.published)
+    if is_named:
+        return values, [] if values else [f"{code.name} registers no published values, so nothing was checked"]
+    quick = [value for value in values if not value.slow]
+    slow_count = len(values) - len(quick)
+    if not slow_count:
+        return quick, []
+    return quick, [f"{slow_count} slow row(s) of {code.name} were left out; `phibeta verify {code.name}` runs them"]
+
+
 def check_value(code: str, value: PublishedValue) -> Row:
-    failure = ""
+    """Recomputes one published value."""
     try:
         computed = float(value.computed())
     except Exception as error:
         # One broken row must not hide the others.
-        computed, failure = math.nan, f"{type(error).__name__}: {error}"
-    agrees = _within(computed, value.published, value.tolerance)
-    if not math.isfinite(computed):
-        status, reason, ok = "differs", failure or "no value was computed", False
-    elif value.expected is not None and not _within(computed, value.expected):
-        status, reason, ok = "differs", f"it misses the expected {_cell(_numbers(value.expected))}", False
-    elif agrees:
-        status, reason, ok = "agrees", "", True
-    elif value.misprint:
-        status, reason, ok = "misprint", value.misprint, True
+        computed = math.nan
+        verdict = _Verdict("differs", f"{type(error).__name__}: {error}", ok=False)
     else:
-        status, reason, ok = "differs", value.reason or "unexplained", bool(value.reason)
+        verdict = _verdict(value, computed)
     return Row(
         code=code,
         item=value.item,
@@ -167,10 +185,26 @@ def check_value(code: str, value: PublishedValue) -> Row:
         published=_numbers(value.published),
         computed=computed,
         expected=math.nan if value.expected is None else _numbers(value.expected),
-        status=status,
-        reason=reason,
-        ok=ok,
+        **verdict._asdict(),
     )
+
+
+class _Verdict(NamedTuple):
+    status: str
+    reason: str
+    ok: bool
+
+
+def _verdict(value: PublishedValue, computed: float) -> _Verdict:
+    if not math.isfinite(computed):
+        return _Verdict("differs", "no value was computed", ok=False)
+    if value.expected is not None and not _within(computed, value.expected):
+        return _Verdict("differs", f"it misses the expected {_cell(_numbers(value.expected))}", ok=False)
+    if _within(computed, value.published, value.tolerance):
+        return _Verdict("agrees", "", ok=True)
+    if value.misprint:
+        return _Verdict("misprint", value.misprint, ok=True)
+    return _Verdict("differs", value.reason or "unexplained", ok=bool(value.reason))
 
 
 def _within(computed: float, printed: Printed, tolerance: float | None = None) -> bool:

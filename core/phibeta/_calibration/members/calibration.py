@@ -3,273 +3,247 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, as_numbers, require, shape_of
-from phibeta._calibration.lookup import find_format
-from phibeta._calibration.members import formats, working
+from phibeta._base import Array, Numbers, Step, shape_of
+from phibeta._calibration.members import formats, reporting, working
+from phibeta._calibration.members.batch import first
 from phibeta._calibration.members.comparisons import closed_form_answers, fit_alpha
-from phibeta._calibration.members.demand import in_numbers, largest
+from phibeta._calibration.members.demand import in_numbers, largest_demand
 from phibeta._calibration.members.exact_phi import exact_phi
-from phibeta._calibration.members.loads import first
-from phibeta._calibration.members.reliability import Answers, Reliability
-from phibeta._calibration.members.shared_factors import SharedFactors, Sizing, checked_knots
-from phibeta._calibration.members.situations import GAMMA_M, Situations
+from phibeta._calibration.members.goal import Goal, checked_formats, targets_of
+from phibeta._calibration.members.reliability import Answers, MemberReliability
+from phibeta._calibration.members.resistance_factor import known_phi, recommended_phi
+from phibeta._calibration.members.rule import MemberRule, checked_knots
+from phibeta._calibration.members.situations import GAMMA_M
 from phibeta._calibration.results.outputs import Calibration
-from phibeta._calibration.search.optimiser import Objective, listed
+from phibeta._calibration.results.wording import listed
+from phibeta._calibration.search.factors import USUAL_ROUNDING, rounded_down
+from phibeta._calibration.search.found_factors import FoundFactors
+from phibeta._calibration.search.objective import Objective
+from phibeta._calibration.search.optimiser import minimise
 from phibeta._host import Combination, DesignFormat, expanded, show_combination
-
-HIGHEST_TARGET = 10.0
-USUAL_ROUNDING = 0.05
-
-
-@dataclass(frozen=True, kw_only=True)
-class Wanted:
-    """What `calibrate` is asked for, beside the members and their loads."""
-
-    design_format: Any
-    target_format: Any
-    free: Sequence[str]
-    knots: Mapping[str, Sequence[float]]
-    bounds: Mapping[str, Any] | None
-    penalty: str
-    round_to: float | None
-    alpha: float | str
 
 
 @dataclass(frozen=True)
-class _Design:
-    """The factors found, and what they give. `numbers` are columns too, and `fields` are not."""
+class _Task:
+    """One member to calibrate."""
+
+    reliability: MemberReliability
+    design_format: DesignFormat
+    target: Numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class _CalibratedMember:
+    """The factors found for one member, and what they give.
+
+    `rounded` holds `phi_rounded` and `beta_rounded`, if it was rounded. `fields` go into the result as they are.
+    """
 
     phi: Numbers
     combinations: Sequence[Combination]
     answers: Answers
-    steps: Sequence[Step]
+    search_step: Step
+    rounded: Mapping[str, Numbers]
+    rounding_steps: Sequence[Step]
+    beta_before: Array | None = None
     warnings: Sequence[str]
-    numbers: Mapping[str, Numbers]
-    fields: Mapping[str, Any] = field(default_factory=dict)
+    fields: Mapping[str, Any]
 
 
-def checked_target(target_beta: Numbers) -> Numbers:
-    target = as_numbers(target_beta, "target_beta")
-    rule = f"is out of reach: it must be from 0 to {HIGHEST_TARGET:g}"
-    require((target >= 0) & (target <= HIGHEST_TARGET), "target_beta", rule, target)
-    return target
+def calibrate_members(
+    reliabilities: Sequence[MemberReliability], goal: Goal, weights: Array | None
+) -> list[Calibration]:
+    """A result for each member. There are `weights`, on the situations of all, only if some factor is shared."""
+    pairs = [checked_formats(reliability.situations, goal) for reliability in reliabilities]
+    with ExitStack() as sessions:
+        for reliability in reliabilities:
+            sessions.enter_context(reliability.session)
+        targets = targets_of(reliabilities, pairs, weights)
+        tasks = list(map(_Task, reliabilities, (pair.new for pair in pairs), targets.by_member))
+        if weights is None:
+            members = [_with_separate_phi(task, goal.round_to) for task in tasks]
+        else:
+            members = _with_shared_factors(tasks, goal, weights)
+        return [
+            _result(task, member, goal, _alpha(task, member, goal, weights), targets.steps)
+            for task, member in zip(tasks, members, strict=True)
+        ]
 
 
-def calibrate_members(reliabilities: Sequence[Reliability], wanted: Wanted, shares: Array | None) -> list[Calibration]:
-    """A result for each member. `shares` weigh the situations of all, if any factor is shared."""
-    chosen, older = zip(*(_formats(each.situations, wanted) for each in reliabilities), strict=True)
-    targets, target_steps = _targets(reliabilities, older, shares)
-    if shares is None:
-        designs = [_separate(*each, wanted.round_to) for each in zip(reliabilities, chosen, targets, strict=True)]
-    else:
-        designs = _shared(reliabilities, chosen, targets, shares, wanted)
-    results = []
-    for reliability, design_format, design, target in zip(reliabilities, chosen, designs, targets, strict=True):
-        situations, alpha = reliability.situations, wanted.alpha
-        if alpha == "fit":
-            demand, flat = situations.demand(design_format)[0], situations.flat(target)
-            exact = design.phi if shares is None else exact_phi(reliability, demand, flat)[0]
-            weights = situations.flat(1 / situations.size) if shares is None else shares
-            alpha = fit_alpha(reliability, demand / exact, flat, weights)
-        if wanted.design_format is None:
-            design = replace(design, warnings=[*formats.stand_in(situations), *design.warnings])
-        results.append(_described(reliability, design_format, design, target, float(alpha), target_steps))
-    return results
-
-
-def _formats(situations: Situations, wanted: Wanted) -> tuple[DesignFormat, DesignFormat | None]:
-    given, holds_phi = situations.given, bool(wanted.free) and "phi" not in wanted.free
-    if wanted.design_format is None:
-        chosen = formats.default_format(situations)
-    else:
-        chosen = find_format(situations.code, wanted.design_format)
-    older = None if wanted.target_format is None else formats.named_formats(situations, [wanted.target_format])[0]
-    if older and "target_beta" in given:
-        raise InputError("give target_beta or target_format, not both")
-    if "phi" in given and not (older and older.method == "LRFD"):
-        if not holds_phi:
-            raise InputError("phi is what calibrate finds. To hold it fixed, name load factors alone in optimize")
-        if chosen.method != "LRFD":
-            raise InputError(f"phi belongs to an LRFD format, and {chosen.name} is {chosen.method}")
-    if (
-        "safety_factor" in given
-        and not (older and older.method == "ASD")
-        and not (holds_phi and chosen.method == "ASD")
-    ):
-        raise InputError("safety_factor belongs to an ASD target_format, such as asd")
-    if GAMMA_M in wanted.free and ("phi" in given or not holds_phi):
-        raise InputError(f"{GAMMA_M} stands for 1/φ, so it cannot be optimized where φ is given or sought")
-    formats.refuse_unread(situations, [(chosen, holds_phi), *([(older, True)] if older else [])], wanted.knots)
-    # Finds what is wrong with the format before anything is solved.
-    if wanted.free:
-        situations.demand(chosen)
-    return chosen, older
-
-
-def _targets(
-    reliabilities: Sequence[Reliability], older: Sequence[DesignFormat | None], shares: Array | None
-) -> tuple[list[Numbers], list[Step]]:
-    """An older format's β in each situation, or with `shares` its weighted mean."""
-    targets = []
-    for reliability, each in zip(reliabilities, older, strict=True):
-        situations = reliability.situations
-        if each is None:
-            targets.append(
-                situations.given.get("target_beta", situations.member.target_beta or situations.code.target_beta)
-            )
-            continue
-        answers = reliability(situations.demand(each)[0] / formats.required_phi(situations, each))
-        if not answers.converged.all():
-            raise PhibetaError(f"{reliability.solver} gave no trustworthy β for {each.name}, so there is no target")
-        targets.append(answers.beta)
-    if older[0] is None:
-        return targets, []
-    if shares is not None:
-        targets = [float(shares @ np.concatenate(targets))] * len(targets)
-    formula = r"\beta_T = \beta_{\mathrm{old}}" if shares is None else r"\beta_T = \sum w_j\,\beta_{\mathrm{old},j}"
-    step = Step(f"Target from {older[0].name}", formula, f"βT = {first(targets[0]):.4g}", older[0].source)
-    return list(map(checked_target, targets)), [step]
-
-
-def _rounded_down(phi: Numbers, step: float) -> Numbers:
-    # A φ that is a multiple to within the search's precision must not lose a whole step.
-    rounded = np.round(np.floor(phi / step + 1e-5) * step, 12)
-    return np.where(rounded > 0, rounded, np.nan)[()]
-
-
-def _beta_where_sized(reliability: Reliability, strength: Array) -> Array:
-    beta, rows = np.full(len(strength), np.nan), np.flatnonzero(np.isfinite(strength))
-    beta[rows] = reliability(strength[rows], rows).beta
-    return beta
-
-
-def _rounding_step(title: str, numbers: Mapping[str, Numbers], factors: str = "") -> Step:
-    factors = factors or f"φ = {first(numbers['phi_rounded']):.4g}"
-    return Step(title, "", f"{factors} gives β = {first(numbers['beta_rounded']):.4g}")
-
-
-def _separate(
-    reliability: Reliability, design_format: DesignFormat, target: Numbers, round_to: float | None
-) -> _Design:
-    situations = reliability.situations
-    demand = situations.demand(design_format)[0]
-    phi, answers, notes = exact_phi(reliability, demand, situations.flat(target))
-    steps = [Step("Resistance factor", r"\beta(\phi) = \beta_T", f"β = {answers.beta[0]:.4g} at φ = {phi[0]:.4g}")]
-    numbers = {}
+def _with_separate_phi(task: _Task, round_to: float | None) -> _CalibratedMember:
+    """Rounding costs a solve more, so a batch is rounded only on request."""
+    situations = task.reliability.situations
+    demand = situations.demand(task.design_format).load
+    phi, answers, warnings = exact_phi(task.reliability, demand, situations.flat(task.target))
+    rounded, rounding_steps = {}, []
     if round_to is not None or situations.size == 1:
-        numbers["phi_rounded"] = _rounded_down(phi, round_to or USUAL_ROUNDING)
-        numbers["beta_rounded"] = _beta_where_sized(reliability, demand / numbers["phi_rounded"])
-        steps.append(_rounding_step("Rounded down", numbers))
-    fields = {"factors": {"phi": float(phi[0])}} if situations.size == 1 else {}
-    return _Design(
-        phi, in_numbers(expanded(design_format), situations.parameters), answers, steps, notes, numbers, fields
+        phi_rounded = rounded_down(phi, round_to or USUAL_ROUNDING)
+        rounded = _rounded_columns(task, phi_rounded, demand / phi_rounded)
+        rounding_steps.append(_rounded_down_step(rounded))
+    numbers = f"β = {answers.beta[0]:.4g} at φ = {phi[0]:.4g}"
+    return _CalibratedMember(
+        phi=phi,
+        combinations=in_numbers(expanded(task.design_format), situations.parameters),
+        answers=answers,
+        search_step=Step("Resistance factor", r"\beta(\phi) = \beta_T", numbers),
+        rounded=rounded,
+        rounding_steps=rounding_steps,
+        warnings=warnings,
+        fields={"factors": {"phi": float(phi[0])}} if situations.size == 1 else {},
     )
 
 
-def _shared(
-    reliabilities: Sequence[Reliability],
-    chosen: Sequence[DesignFormat],
-    targets: Sequence[Numbers],
-    shares: Array,
-    wanted: Wanted,
-) -> list[_Design]:
-    for reliability in reliabilities:
-        knots = checked_knots(wanted.knots, reliability.situations)
-    sizings = [Sizing(*pair, wanted.free) for pair in zip(reliabilities, chosen, strict=True)]
-    shared = SharedFactors(sizings, wanted.free, knots)
-    flat = [each.situations.flat(target) for each, target in zip(reliabilities, targets, strict=True)]
-    objective = Objective(np.concatenate(flat), shares, wanted.penalty)
-    factors, optimum, notes = shared.find(objective, wanted.bounds)
-    values, count, step = optimum.values, len(shared.phi_names), wanted.round_to or USUAL_ROUNDING
-    # Where φ is free it is rounded alone, to the safe side.
-    rounded = np.append(_rounded_down(values[:count], step), values[count:]) if count else factors.rounded(values, step)
-    rms = float(np.sqrt(replace(objective, penalty="squares")(optimum.trial.beta)))
-    known = [formats.known_phi(each.situations, each.design_format) for each in sizings]
-    one_phi = (
-        known[0]
-        if not knots and all(each is not None and np.all(each == first(known[0])) for each in known)
-        else np.nan
-    )
-    fields = {
-        "factors": dict(zip(shared.names, values.tolist(), strict=True)),
-        "factors_before": dict(zip(shared.names, [*[first(one_phi)] * count, *shared.before], strict=True)),
-        "factors_rounded": dict(zip(shared.names, rounded.tolist(), strict=True)),
-        "load_factors": {
-            name: value for name, value in zip(shared.others, values[count:].tolist(), strict=True) if name != GAMMA_M
-        },
-        "penalty": wanted.penalty,
-        "rms_error": rms,
-    } | ({"knots": knots, "knot_phi": values[:count]} if knots else {})
-    found = objective.step(f"{listed(shared.names, values)}; rms error {rms:.3g}")
-    designs: list[_Design] = []
-    for sizing, phi, sized, coarse, answers in zip(
-        sizings, known, shared.sized(values), shared.sized(rounded), optimum.trial.answer, strict=True
-    ):
-        numbers = {"phi_rounded": coarse.phi, "beta_rounded": _beta_where_sized(sizing.reliability, coarse.strength)}
-        if phi is not None:
-            numbers["beta_before"] = sizing.reliability(sizing({}, phi).strength).beta
-        title, shown = ("Rounded down", "") if count else ("Rounded", listed(shared.names, rounded))
-        steps = [found, _rounding_step(title, numbers, shown)]
-        designs.append(
-            _Design(sized.phi, sized.combinations, answers, steps, [] if designs else notes, numbers, fields)
+def _with_shared_factors(tasks: Sequence[_Task], goal: Goal, weights: Array) -> list[_CalibratedMember]:
+    reliabilities = [task.reliability for task in tasks]
+    knots = checked_knots(goal.knots, [reliability.situations for reliability in reliabilities])
+    target = np.concatenate([task.reliability.situations.flat(task.target) for task in tasks])
+    objective = Objective(target, weights, goal.penalty)
+    rule = MemberRule(reliabilities, [task.design_format for task in tasks], goal.free, knots, goal.bounds, objective)
+    minimum = minimise(rule, objective)
+    found = FoundFactors(rule, objective, minimum, goal.round_to or USUAL_ROUNDING)
+
+    search_step = objective.step(f"{listed(rule.factors.names, found.values)}; rms error {found.rms_error:.3g}")
+    as_found = rule.sized(found.values)
+    as_rounded = rule.sized(found.rounded)
+    members = []
+    for index, task in enumerate(tasks):
+        rounded = _rounded_columns(task, as_rounded[index].phi, as_rounded[index].strength)
+        member = _CalibratedMember(
+            phi=as_found[index].phi,
+            combinations=as_found[index].combinations,
+            answers=minimum.solution.details[index],
+            search_step=search_step,
+            rounded=rounded,
+            rounding_steps=[_shared_rounding_step(rule, found, rounded)],
+            beta_before=_beta_before(rule, index),
+            # The search's warnings are given once, with the first member.
+            warnings=found.warnings if index == 0 else [],
+            fields=_shared_fields(rule, found),
         )
-    return designs
+        members.append(member)
+    return members
 
 
-def _described(
-    reliability: Reliability,
-    design_format: DesignFormat,
-    design: _Design,
-    target: Numbers,
-    alpha: float,
-    target_steps: Sequence[Step],
+def _rounded_columns(task: _Task, phi: Numbers, strength: Array) -> dict[str, Numbers]:
+    return {"phi_rounded": phi, "beta_rounded": task.reliability.beta(strength)}
+
+
+def _rounded_down_step(rounded: Mapping[str, Numbers]) -> Step:
+    phi, beta = first(rounded["phi_rounded"]), first(rounded["beta_rounded"])
+    return Step("Rounded down", "", f"φ = {phi:.4g} gives β = {beta:.4g}")
+
+
+def _shared_rounding_step(rule: MemberRule, found: FoundFactors, rounded: Mapping[str, Numbers]) -> Step:
+    if rule.factors.phi_count:
+        return _rounded_down_step(rounded)
+    factors = listed(rule.factors.names, found.rounded)
+    return Step("Rounded", "", f"{factors} gives β = {first(rounded['beta_rounded']):.4g}")
+
+
+def _beta_before(rule: MemberRule, index: int) -> Array | None:
+    """That of one member under the present factors, if it has a φ."""
+    sizing = rule.sizings[index]
+    phi = known_phi(sizing.situations, sizing.design_format)
+    if phi is None:
+        return None
+    return rule.reliabilities[index].solve(sizing.sized({}, phi).strength).beta
+
+
+def _shared_fields(rule: MemberRule, found: FoundFactors) -> dict[str, Any]:
+    fields = found.result_fields()
+    fields["load_factors"] = {name: fields["factors"][name] for name in rule.other_names if name != GAMMA_M}
+    if rule.knots:
+        fields["knots"] = {rule.knots.parameter: rule.knots.places}
+        fields["knot_phi"] = found.values[: rule.factors.phi_count]
+    return fields
+
+
+def _alpha(task: _Task, member: _CalibratedMember, goal: Goal, weights: Array | None) -> float:
+    """The α of the separation formulas. A fit needs the exact φ of each situation."""
+    if goal.alpha != "fit":
+        return float(goal.alpha)
+    situations = task.reliability.situations
+    demand = situations.demand(task.design_format).load
+    target = situations.flat(task.target)
+    if weights is None:
+        return fit_alpha(task.reliability, demand / member.phi, target, situations.flat(1 / situations.size))
+    return fit_alpha(task.reliability, demand / exact_phi(task.reliability, demand, target).phi, target, weights)
+
+
+def _result(
+    task: _Task, member: _CalibratedMember, goal: Goal, alpha: float, target_steps: Sequence[Step]
 ) -> Calibration:
-    situations, answers = reliability.situations, design.answers
-    governing: Numbers = 0
-    if len(design.combinations) > 1:
-        governing = largest(design.combinations, situations.design_effects(design_format), situations.parameters)[1]
-    combination = design.combinations[int(first(governing))]
-    steps = [*target_steps, *working.statistics_steps(reliability), design.steps[0]]
-    steps += working.design_steps(reliability, design_format, combination, first(design.phi), answers)
-    numbers = {"target_beta": target, "phi": design.phi, "beta": answers.beta, **design.numbers}
-    if (recommended := formats.recommended_phi(situations, design_format)) is not None:
-        numbers["phi_recommended"] = recommended
-    closed, gammas, closed_steps = closed_form_answers(reliability, answers, target, alpha)
-    grid = {"design_format": np.array(design_format.name, dtype=object), **working.input_columns(reliability)}
-    grid |= working.governing_columns(reliability, design.combinations, governing, answers) | numbers
-    if design_format.method == "ASD":
-        grid["safety_factor"] = 1 / design.phi
-    elif GAMMA_M in situations.parameters:
-        grid[GAMMA_M] = 1 / design.phi
-    # Last, so that the columns which scripts read by position stay in place.
-    if "beta_before" in grid:
-        grid["beta_before"] = grid.pop("beta_before")
+    reliability, answers = task.reliability, member.answers
+    situations = reliability.situations
+    governing = _governing_combination(task, member)
+    first_combination = member.combinations[int(first(governing))]
+    numbers = _numbers(task, member)
+    closed = closed_form_answers(reliability, answers, task.target, alpha)
+    steps = [
+        *target_steps,
+        *working.statistics_steps(reliability),
+        member.search_step,
+        *working.design_steps(reliability, task.design_format, first_combination, first(member.phi), answers),
+        *member.rounding_steps,
+        *closed.steps,
+    ]
+    warnings = formats.default_format_warnings(situations) if goal.design_format is None else []
 
-    def shaped(values: Mapping[str, Numbers]) -> dict[str, Any]:
-        return {key: situations.shaped(each) if shape_of(each) else float(each) for key, each in values.items()}
+    def shaped(by_name: Mapping[str, Numbers]) -> dict[str, Any]:
+        return {key: situations.shaped(value) if shape_of(value) else float(value) for key, value in by_name.items()}
 
-    statistics = working.statistics_used(reliability)
     return Calibration(
-        title=situations.title,
-        solver=reliability.solver,
-        status=working.status_of(answers.beta, answers.converged),
+        **reporting.result_fields(reliability, answers, steps, search_warnings=[*warnings, *member.warnings]),
+        **shaped(numbers | {"phi_separation": closed.phi, "central_safety_factor": closed.central_safety_factor}),
+        **member.fields,
         converged=situations.shaped(answers.converged),
         partial_factors=shaped(answers.partial_factors),
-        combinations=tuple(map(show_combination, design.combinations)),
+        combinations=tuple(map(show_combination, member.combinations)),
         alpha=alpha,
-        gamma_separation=shaped(gammas),
-        grid={name: situations.flat(column) for name, column in grid.items()},
-        statistics=statistics,
-        steps=(*steps, *design.steps[1:], *closed_steps),
-        seed=reliability.seed,
-        options=reliability.options,
-        calls=reliability.calls,
-        warnings=(*working.unused_statistics(situations, statistics), *design.warnings, *reliability.warnings),
-        **shaped(numbers | closed),
-        **design.fields,
+        gamma_separation=shaped(closed.gammas),
+        grid=_grid(task, member, governing, numbers),
     )
+
+
+def _governing_combination(task: _Task, member: _CalibratedMember) -> Numbers:
+    """Its index in each situation, with the factors found."""
+    if len(member.combinations) == 1:
+        return 0
+    situations = task.reliability.situations
+    effects = situations.design_effects(task.design_format)
+    return largest_demand(member.combinations, effects, situations.parameters).governing
+
+
+def _numbers(task: _Task, member: _CalibratedMember) -> dict[str, Numbers]:
+    """Those that are both fields of the result and columns of its grid."""
+    numbers = {"target_beta": task.target, "phi": member.phi, "beta": member.answers.beta, **member.rounded}
+    recommended = recommended_phi(task.reliability.situations, task.design_format)
+    if recommended is not None:
+        numbers["phi_recommended"] = recommended
+    if member.beta_before is not None:
+        numbers["beta_before"] = member.beta_before
+    return numbers
+
+
+def _grid(
+    task: _Task, member: _CalibratedMember, governing: Numbers, numbers: Mapping[str, Numbers]
+) -> dict[str, Array]:
+    situations = task.reliability.situations
+    grid = reporting.design_columns(
+        task.reliability, task.design_format, member.combinations, governing, member.answers
+    )
+    grid |= numbers
+    if task.design_format.method == "ASD":
+        grid["safety_factor"] = 1 / member.phi
+    elif GAMMA_M in situations.parameters:
+        grid[GAMMA_M] = 1 / member.phi
+    # It goes last, so that the columns which scripts read by position stay in place.
+    if "beta_before" in grid:
+        grid["beta_before"] = grid.pop("beta_before")
+    return {name: situations.flat(column) for name, column in grid.items()}

@@ -2,48 +2,61 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from phibeta._base import Array, InputError, Numbers, PhibetaError, Step
-from phibeta._calibration import closed_forms
-from phibeta._calibration.closed_forms import separation_gamma, separation_phi
-from phibeta._calibration.members.loads import first
-from phibeta._calibration.members.reliability import Answers, Reliability
+from phibeta._calibration.closed_forms import normal_safety_factor, separation_gamma, separation_phi
+from phibeta._calibration.members.batch import first
+from phibeta._calibration.members.load_statistics import RandomLoad
+from phibeta._calibration.members.reliability import Answers, MemberReliability
 
-_SEPARATION = "Galambos, Design of Steel Bridges (1979)"
+_SEPARATION_SOURCE = "Galambos, Design of Steel Bridges (1979)"
+# α must be positive, and is about a direction cosine, so a fitted one lies well inside this range.
+_ALPHA_RANGE = (1e-3, 3.0)
+# The fit costs no solves, so α is found to far more digits than are printed.
+_ALPHA_TOLERANCE = 1e-9
 
 
-def closed_form_answers(
-    reliability: Reliability, answers: Answers, target: Numbers, alpha: float
-) -> tuple[dict[str, Numbers], dict[str, Numbers], list[Step]]:
-    situations, resistance = reliability.situations, reliability.situations.resistance
+class ClosedForms(NamedTuple):
+    """The separated φ, each load's separated γ, the central safety factor, and their working."""
+
+    phi: Numbers
+    gammas: dict[str, Numbers]
+    central_safety_factor: Array
+    steps: list[Step]
+
+
+def closed_form_answers(reliability: MemberReliability, answers: Answers, target: Numbers, alpha: float) -> ClosedForms:
+    situations = reliability.situations
+    resistance = situations.resistance
     phi = separation_phi(bias=resistance.bias, cov=resistance.cov, target_beta=target, alpha=alpha)
     # The formula for γ is for loads that add to the demand.
     effects = {name: effect for case in reliability.cases for name, effect in case.effects.items()}
-    loads = {name: situations.statistic(name) for name, effect in effects.items() if np.min(effect) >= 0}
-    gammas = {
-        name: separation_gamma(bias=each.bias, cov=each.cov, target_beta=target, alpha=alpha)
-        for name, each in loads.items()
-    }
-    load_cov = np.full(situations.size, np.nan)
-    for index, case in enumerate(reliability.cases):
-        mean, std = case.moments
-        np.divide(std, mean, out=load_cov, where=(answers.case == index) & (mean > 0))
-    central = closed_forms.normal_safety_factor(resistance.cov, load_cov, target)
+    loads = {name: situations.random_load(name) for name, effect in effects.items() if np.min(effect) >= 0}
+    gammas = _separated_gammas(loads, target, alpha)
+    load_cov = _cov_of_worst_case(reliability, answers)
+    central = normal_safety_factor(resistance.cov, load_cov, target)
+
     beta, bias, cov = map(first, (target, resistance.bias, resistance.cov))
-    shown = (
-        f"{name}: {first(each.bias):g} × (1 + {alpha:.4g} × {beta:.4g} × {first(each.cov):.4g}) = "
+    phi_numbers = f"{bias:.4g} × exp(−{alpha:.4g} × {beta:.4g} × {cov:.4g}) = {first(phi):.4g}"
+    gamma_numbers = "; ".join(
+        f"{name}: {first(load.bias):g} × (1 + {alpha:.4g} × {beta:.4g} × {first(load.cov):.4g}) = "
         f"{first(gammas[name]):.4g}"
-        for name, each in loads.items()
+        for name, load in loads.items()
     )
     steps = [
         Step(
             "Separated φ",
             r"\phi = (R_m / R_n)\,\exp(-\alpha \beta_T V_R)",
-            f"{bias:.4g} × exp(−{alpha:.4g} × {beta:.4g} × {cov:.4g}) = {first(phi):.4g}",
-            f"{_SEPARATION}, Eq. 21",
+            phi_numbers,
+            f"{_SEPARATION_SOURCE}, Eq. 21",
         ),
-        Step("Separated γ", r"\gamma = (Q_m / Q_n)(1 + \alpha \beta_T V)", "; ".join(shown), f"{_SEPARATION}, Eq. 22"),
+        Step(
+            "Separated γ", r"\gamma = (Q_m / Q_n)(1 + \alpha \beta_T V)", gamma_numbers, f"{_SEPARATION_SOURCE}, Eq. 22"
+        ),
         Step(
             "Central safety factor",
             r"\Theta = \frac{1 + \beta \sqrt{V_R^2 + V_Q^2 - \beta^2 V_R^2 V_Q^2}}{1 - \beta^2 V_R^2}",
@@ -51,25 +64,41 @@ def closed_form_answers(
             "Level II Methods, PDA Users Day (1987)",
         ),
     ]
-    return {"phi_separation": phi, "central_safety_factor": central}, gammas, steps
+    return ClosedForms(phi, gammas, central, steps)
 
 
-def fit_alpha(reliability: Reliability, required: Array, target: Array, weights: Array) -> float:
+def fit_alpha(reliability: MemberReliability, required_strength: Array, target: Array, weights: Array) -> float:
     """The α whose separated φ and γ come nearest, in ln, to the strengths that the target requires."""
     from scipy.optimize import minimize_scalar
 
-    resistance, (case, *others) = reliability.situations.resistance, reliability.cases
-    if others or np.any(reliability.situations.direction < 0):
+    if len(reliability.cases) > 1 or np.any(reliability.situations.direction < 0):
         raise InputError("alpha can be fitted for one transient load with no uplift, which is what it separates")
-    if not np.all(np.isfinite(required)):
+    if not np.all(np.isfinite(required_strength)):
         raise PhibetaError("alpha cannot be fitted, since some situations have no φ")
+    resistance = reliability.situations.resistance
+    case = reliability.cases[0]
 
-    def squares(alpha: float) -> float:
-        demand = sum(
-            case.effects[name] * separation_gamma(bias=each.bias, cov=each.cov, target_beta=target, alpha=alpha)
-            for name, each in case.statistics.items()
-        )
+    def mean_square_error(alpha: float) -> float:
+        gammas = _separated_gammas(case.loads, target, alpha)
+        demand = sum(case.effects[name] * gamma for name, gamma in gammas.items())
         phi = separation_phi(bias=resistance.bias, cov=resistance.cov, target_beta=target, alpha=alpha)
-        return float(weights @ np.log(demand / phi / required) ** 2)
+        return float(weights @ np.log(demand / phi / required_strength) ** 2)
 
-    return float(minimize_scalar(squares, bounds=(1e-3, 3.0), method="bounded", options={"xatol": 1e-9}).x)
+    fit = minimize_scalar(mean_square_error, bounds=_ALPHA_RANGE, method="bounded", options={"xatol": _ALPHA_TOLERANCE})
+    return float(fit.x)
+
+
+def _separated_gammas(loads: Mapping[str, RandomLoad], target: Numbers, alpha: float) -> dict[str, Numbers]:
+    return {
+        name: separation_gamma(bias=load.bias, cov=load.cov, target_beta=target, alpha=alpha)
+        for name, load in loads.items()
+    }
+
+
+def _cov_of_worst_case(reliability: MemberReliability, answers: Answers) -> Array:
+    """That of the net load in each situation, or NaN where its mean is not positive."""
+    load_cov = np.full(reliability.situations.size, np.nan)
+    for index, case in enumerate(reliability.cases):
+        mean, std = case.moments
+        np.divide(std, mean, out=load_cov, where=(answers.case == index) & (mean > 0))
+    return load_cov

@@ -1,9 +1,10 @@
-"""The factored load of a design format's combinations."""
+"""The demand of a design format: the largest factored load of its combinations."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,32 +12,41 @@ from phibeta._base import Numbers
 from phibeta._host import Combination, Factor
 
 
-def value_of(factor: Factor, parameters: Mapping[str, Numbers]) -> Numbers:
+class Demand(NamedTuple):
+    """In each situation: the largest factored `load`, and the index of the combination that is `governing`."""
+
+    load: Numbers
+    governing: Numbers
+
+
+def factor_value(factor: Factor, parameters: Mapping[str, Numbers]) -> Numbers:
     return math.prod((parameters[name] for name in factor.names), start=factor.number)
 
 
 def in_numbers(combinations: Sequence[Combination], parameters: Mapping[str, Numbers]) -> list[Combination]:
     """With each named factor multiplied out, unless it varies over the batch."""
 
-    def folded(factor: Factor) -> Factor:
+    def multiplied_out(factor: Factor) -> Factor:
         fixed = tuple(name for name in factor.names if not np.ndim(parameters[name]))
-        number = float(value_of(Factor(factor.number, fixed), parameters))
+        number = float(factor_value(Factor(factor.number, fixed), parameters))
         return Factor(number, tuple(name for name in factor.names if name not in fixed))
 
-    return [{load: folded(factor) for load, factor in each.items()} for each in combinations]
+    return [{load: multiplied_out(factor) for load, factor in combination.items()} for combination in combinations]
 
 
-def largest(
+def largest_demand(
     combinations: Sequence[Combination], effects: Mapping[str, Numbers], parameters: Mapping[str, Numbers]
-) -> tuple[Numbers, Numbers]:
-    """The largest factored load, and which combination gives it."""
-    totals = (
-        sum(value_of(factor, parameters) * effects[name] for name, factor in each.items() if name in effects)
-        for each in combinations
-    )
-    demand: Numbers = next(totals)
+) -> Demand:
+    """`effects` are the nominal load effects. Of combinations that tie, the first governs."""
+
+    def factored_load(combination: Combination) -> Numbers:
+        present = (name for name in combination if name in effects)
+        return sum(factor_value(combination[name], parameters) * effects[name] for name in present)
+
+    largest = factored_load(combinations[0])
     governing: Numbers = 0
-    for index, total in enumerate(totals, 1):
-        governing = np.where(total > demand, index, governing)
-        demand = np.maximum(demand, total)
-    return demand, governing
+    for index, combination in enumerate(combinations[1:], 1):
+        load = factored_load(combination)
+        governing = np.where(load > largest, index, governing)
+        largest = np.maximum(largest, load)
+    return Demand(largest, governing)

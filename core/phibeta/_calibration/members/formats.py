@@ -1,4 +1,4 @@
-"""Which design format a member meets, what divides its factored load, and whether every option has a use there."""
+"""Which design format a member meets, and whether every parameter that the user gave has a use there."""
 
 from __future__ import annotations
 
@@ -8,142 +8,131 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._base import InputError, Numbers, positive, require
-from phibeta._calibration.lookup import evaluate, find_format, names_in
-from phibeta._calibration.members.demand import value_of
-from phibeta._calibration.members.exact_phi import HIGHEST_PHI
-from phibeta._calibration.members.situations import GAMMA_M, Situations
-from phibeta._host import DesignFormat, Value, expanded, factor_names
+from phibeta._base import InputError
+from phibeta._calibration.lookup import find_format
+from phibeta._calibration.members.demand import factor_value
+from phibeta._calibration.members.resistance_factor import phi_rule
+from phibeta._calibration.members.situations import GAMMA_M, MemberSituations
+from phibeta._calibration.values import names_in
+from phibeta._host import DesignFormat, expanded, factor_names
 
 
-def given_factors(phi: Numbers, safety_factor: Numbers) -> dict[str, Numbers]:
-    pairs = (("phi", phi), ("safety_factor", safety_factor))
-    given = {key: positive(value, key) for key, value in pairs if value is not None}
-    if phi is not None:
-        require(given["phi"] <= HIGHEST_PHI, "phi", f"must be at most {HIGHEST_PHI:g}", given["phi"])
-    return given
+def format_by_method(situations: MemberSituations, method: str) -> DesignFormat | None:
+    """The code's first format of that method."""
+    return next((candidate for candidate in situations.code.design_formats if candidate.method == method), None)
 
 
-def phi_rule(situations: Situations, design_format: DesignFormat) -> Value | None:
-    """φ, or in ASD the factor of safety: the user's, else the format's, else the member's, else 1/γM."""
-    if design_format.method == "LFD":
-        return 1.0 if design_format.phi is None else design_format.phi
-    key = "safety_factor" if design_format.method == "ASD" else "phi"
-    offers = [situations.given.get(key), getattr(design_format, key), getattr(situations.member, key)]
-    rule = next((each for each in offers if each is not None), None)
-    if key != "phi" or key in situations.given or GAMMA_M not in situations.parameters:
-        return rule
-    overruled = GAMMA_M in situations.users_parameters and GAMMA_M not in names_in(rule)
-    return _over_gamma_m if rule is None or overruled else rule
+def default_format(situations: MemberSituations) -> DesignFormat:
+    """The member's own if it can be used, else the code's first LRFD format, else its first."""
+    code, member = situations.code, situations.member
+    if member.design_format and not _loads_without_statistics(situations):
+        return find_format(code, member.design_format)
+    if not code.design_formats:
+        raise InputError(f"the code {code.name} has no design format; give one such as '1.2D + 1.6L'")
+    return format_by_method(situations, "LRFD") or code.design_formats[0]
 
 
-def _over_gamma_m(gamma_M: Numbers) -> Numbers:
-    return 1 / positive(gamma_M, GAMMA_M)
+def default_format_warnings(situations: MemberSituations) -> list[str]:
+    """A warning if the default is not the member's own format."""
+    missing = _loads_without_statistics(situations)
+    if not missing:
+        return []
+    return [
+        f"this is not under the member's own format, {situations.member.design_format}, which needs your statistics of "
+        f"{' and '.join(missing)} (--load-statistic): the code's usual format and loads stand in"
+    ]
 
 
-def known_phi(situations: Situations, design_format: DesignFormat) -> Numbers:
-    """What divides the factored load. None if there is none."""
-    if (rule := phi_rule(situations, design_format)) is None:
-        return None
-    key = "safety_factor" if design_format.method == "ASD" else "phi"
-    factor = positive(evaluate(rule, key, situations.parameters), key)
-    return factor if key == "phi" else 1 / factor
-
-
-def recommended_phi(situations: Situations, design_format: DesignFormat) -> Numbers:
-    """The code's own, whatever φ or γM the user gave."""
-    if situations.given.keys().isdisjoint(("phi", "safety_factor")) and GAMMA_M not in situations.parameters:
-        return known_phi(situations, design_format)
-    own = {**situations.code.parameters, **situations.member.parameters}
-    parameters = {name: value for name, value in situations.parameters.items() if name != GAMMA_M}
-    parameters |= {GAMMA_M: own[GAMMA_M]} if GAMMA_M in own else {}
-    return known_phi(replace(situations, given={}, parameters=parameters, users_parameters=frozenset()), design_format)
-
-
-def required_phi(situations: Situations, design_format: DesignFormat) -> Numbers:
-    phi = known_phi(situations, design_format)
-    if phi is None:
-        ways = "safety_factor (--safety-factor)" if design_format.method == "ASD" else "phi (--phi) or gamma_M (--set)"
-        raise InputError(f"give {ways}: {situations.title} has none for {design_format.name}")
-    return phi
-
-
-def format_by_method(situations: Situations, method: str) -> DesignFormat | None:
-    return next((each for each in situations.code.design_formats if each.method == method), None)
-
-
-def stand_in(situations: Situations) -> list[str]:
-    """A warning if the member's own format needs statistics of its loads and none is given: the code's then serves."""
+def _loads_without_statistics(situations: MemberSituations) -> list[str]:
+    """The loads for which the member's own format needs the user's statistics, if the user gave none at all."""
     member = situations.member
     if not member.design_format or situations.users_statistics:
         return []
     redefined = find_format(situations.code, member.design_format).redefined_loads
-    missing = " and ".join(
-        name for name in redefined if name in situations.nominal.keys() - member.load_statistics.keys()
-    )
-    text = (
-        f"this is not under the member's own format, {member.design_format}, which needs your statistics of "
-        f"{missing} (--load-statistic): the code's usual format and loads stand in"
-    )
-    return [text] * bool(missing)
+    return [name for name in redefined if name in situations.nominal and name not in member.load_statistics]
 
 
-def default_format(situations: Situations) -> DesignFormat:
-    if situations.member.design_format and not stand_in(situations):
-        return find_format(situations.code, situations.member.design_format)
-    if not situations.code.design_formats:
-        raise InputError(f"the code {situations.code.name} has no design format; give one such as '1.2D + 1.6L'")
-    return format_by_method(situations, "LRFD") or situations.code.design_formats[0]
-
-
-def named_formats(situations: Situations, names: Sequence[Any]) -> list[DesignFormat]:
+def named_formats(situations: MemberSituations, names: Sequence[Any]) -> list[DesignFormat]:
     """Typed combinations are LRFD, unless a safety factor is given that no other format would take."""
     formats = [find_format(situations.code, name) for name in names]
-    if "safety_factor" not in situations.given or any(each.method == "ASD" for each in formats):
+    if "safety_factor" not in situations.given or has_method(formats, "ASD"):
         return formats
-    for at, (name, each) in enumerate(zip(names, formats, strict=True)):
-        if not isinstance(name, str) or each in situations.code.design_formats:
-            continue
-        known = dict.fromkeys(factor_names(each), 1.0) | dict(situations.parameters)
-        factored = any(np.any(value_of(factor, known) > 1) for one in expanded(each) for factor in one.values())
-        if not factored and "phi" not in situations.given:
-            formats[at] = replace(each, method="ASD")
-        elif not factored:
-            raise InputError(f"give phi or safety_factor for {each.name}, not both: it could be LRFD or ASD")
-        elif "phi" not in situations.given:
-            raise InputError(
-                f"safety_factor belongs to an ASD format, and {each.name} has load factors above 1. Give phi for LRFD, "
-                "or the combination of service loads, such as D + L"
-            )
+    for index, (name, design_format) in enumerate(zip(names, formats, strict=True)):
+        is_typed = isinstance(name, str) and design_format not in situations.code.design_formats
+        if is_typed:
+            formats[index] = _typed_with_safety_factor(situations, design_format)
     return formats
 
 
-def statistical_names(situations: Situations) -> set[str]:
+def _typed_with_safety_factor(situations: MemberSituations, typed: DesignFormat) -> DesignFormat:
+    """Service loads are ASD. Factored loads stay LRFD, and need a φ."""
+    known = dict.fromkeys(factor_names(typed), 1.0) | dict(situations.parameters)
+    factors = (factor for combination in expanded(typed) for factor in combination.values())
+    is_factored = any(np.any(factor_value(factor, known) > 1) for factor in factors)
+    if "phi" in situations.given:
+        if not is_factored:
+            raise InputError(f"give phi or safety_factor for {typed.name}, not both: it could be LRFD or ASD")
+        return typed
+    if is_factored:
+        raise InputError(
+            f"safety_factor belongs to an ASD format, and {typed.name} has load factors above 1. Give phi for LRFD, "
+            "or the combination of service loads, such as D + L"
+        )
+    return replace(typed, method="ASD")
+
+
+def has_method(formats: Iterable[DesignFormat], method: str) -> bool:
+    return any(design_format.method == method for design_format in formats)
+
+
+def require_lrfd(formats: Sequence[DesignFormat]) -> None:
+    """Refuses the user's φ if none of these formats would take it."""
+    if not has_method(formats, "LRFD"):
+        raise InputError(f"phi belongs to an LRFD format, and {formats[0].name} is {formats[0].method}")
+
+
+def statistical_names(situations: MemberSituations) -> set[str]:
     """The parameters that the true resistance and loads depend on, as opposed to the design alone."""
-    member, given = situations.member, situations.users_moments
-    values = [None if "cov" in given else member.cov, None if given & {"bias", "fractile"} else member.bias]
-    values += [None if len(given) == 2 else member.resistance]
-    return names_in(
-        *values, *(value for each in situations.loads.values() for value in (each.reduction, each.maximum_of))
-    )
+    member = situations.member
+    is_cov_replaced = "cov" in situations.users_moments
+    is_bias_replaced = not situations.users_moments.isdisjoint(("bias", "fractile"))
+    names: set[str] = set()
+    if not is_cov_replaced:
+        names |= names_in(member.cov)
+    if not is_bias_replaced:
+        names |= names_in(member.bias)
+    if not (is_cov_replaced and is_bias_replaced):
+        names |= names_in(member.resistance)
+    for load in situations.loads.values():
+        names |= names_in(load.reduction, load.maximum_of)
+    return names
 
 
-def refuse_unread(
-    situations: Situations, formats: Sequence[tuple[DesignFormat, bool]], knots: Iterable[str] = ()
+def refuse_unread_parameters(
+    situations: MemberSituations,
+    formats: Sequence[DesignFormat],
+    knots: Iterable[str] = (),
+    seeks_phi: bool = False,
 ) -> None:
-    """A parameter that nothing reads would be ignored. With each format goes whether its own φ is used."""
+    """A parameter that nothing reads would be ignored. If the caller `seeks_phi`, it is for the first format."""
     if not situations.users_parameters:
         return
     read = {*statistical_names(situations), *knots}
-    for each, uses_phi in formats:
-        read |= {*factor_names(each), *names_in(*each.reductions.values())}
-        read |= names_in(phi_rule(situations, each)) - (set() if uses_phi else {GAMMA_M})
-    factors = {name for each in situations.code.design_formats for name in factor_names(each)}
-    unread = sorted(name for name in situations.users_parameters - read if "." not in name)
-    shown = " or ".join(each.name for each, _ in formats)
-    for name in unread:
-        if name == GAMMA_M:
-            raise InputError(f"{GAMMA_M} stands for 1/φ in an LRFD format, so it has no use where φ is given or sought")
-        if name in factors:
-            raise InputError(f"the design format {shown} has no factor {name}")
-        raise InputError(f"{name} would change nothing: neither {situations.title} nor {shown} depends on it here")
+    for index, design_format in enumerate(formats):
+        read |= {*factor_names(design_format), *names_in(*design_format.reductions.values())}
+        in_phi = names_in(phi_rule(situations, design_format))
+        if seeks_phi and index == 0:
+            in_phi.discard(GAMMA_M)
+        read |= in_phi
+    unread = situations.users_parameters - read
+    if unread:
+        raise InputError(_why_unread(min(unread), situations, formats))
+
+
+def _why_unread(name: str, situations: MemberSituations, formats: Sequence[DesignFormat]) -> str:
+    if name == GAMMA_M:
+        return f"{GAMMA_M} stands for 1/φ in an LRFD format, so it has no use where φ is given or sought"
+    shown = " or ".join(design_format.name for design_format in formats)
+    if any(name in factor_names(other) for other in situations.code.design_formats):
+        return f"the design format {shown} has no factor {name}"
+    return f"{name} would change nothing: neither {situations.title} nor {shown} depends on it here"

@@ -1,4 +1,4 @@
-"""A study as a set of weighted situations, and its β by any solver."""
+"""A study as a set of weighted situations, with the solver that gives their β."""
 
 from __future__ import annotations
 
@@ -10,19 +10,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from phibeta._analyses import Session, solve_in
-from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, located, read_toml, shorten
-from phibeta._calibration.options import one_seed, solver_options
+from phibeta._base import Array, Kind, Notice, Numbers, PhibetaError, Step, kind_of, located, read_toml, shorten
+from phibeta._calibration.options import SharedKeywords, one_seed
 from phibeta._calibration.results import spread
 from phibeta._calibration.results.outputs import Worked
-from phibeta._calibration.studies.unread import unread_keys
+from phibeta._calibration.solver_session import MOST_WARNINGS, SolverSession
+from phibeta._calibration.studies.unread_keys import check_unread_keys
 from phibeta._host import is_statistic_file, registry
 from phibeta._problem import Problem, System, anatomy, load
 from phibeta._solving import Result
 
-_MOST_WARNINGS = 10
-_ONE_MODE = "{} counts the nearest way in which the system fails, and no other; system-form or auto counts them all"
-_OWN_COLUMNS = ("weight", "pf", "target_beta", *spread.STAGES)
+# A warning that lists many situations or variables is cut at so many characters.
+_LONGEST_WARNING = 2000
+# The columns that a result adds to the grid. A parameter of such a name is shown under another.
+_RESULT_COLUMNS = ("weight", "pf", "target_beta", *spread.STAGES)
 _Answer = TypeVar("_Answer", bound=Worked)
 
 
@@ -30,89 +31,72 @@ def is_study(given: Any) -> bool:
     """A member is CODE/MEMBER or a statistic file, and any other name or file is a study."""
     if not isinstance(given, str | os.PathLike):
         return isinstance(given, Problem)
-    if not (is_statistic_file(given) or os.path.isfile(given)):
-        # A member named without its code, or a code alone, gets the message that lists members.
-        names = (
-            name for code in registry().records("code") for name in (code.name, *(each.name for each in code.members))
-        )
-        return "/" not in str(given) and (
-            any(each.name == given for each in registry().records("limit state")) or given not in names
-        )
-    with located(given):
-        keys = {key.lower() for key in read_toml(given)}
-    return not keys & {"bias", "cov"}
+    if is_statistic_file(given) or os.path.isfile(given):
+        with located(given):
+            keys = {key.lower() for key in read_toml(given)}
+        return keys.isdisjoint(("bias", "cov"))
+    if "/" in str(given):
+        return False
+    if any(record.name == given for record in registry().records("limit state")):
+        return True
+    # A member named without its code, or a code alone, gets the message that lists members.
+    return not any(given == record.name for code in registry().records("code") for record in (code, *code.members))
 
 
 class Study:
-    """`columns` tell the situations apart."""
+    """A problem with weights on its situations. Flat arrays, such as `weights` and `columns`, have a row for each.
+
+    `changed` are the user's values for its parameters. `read_by_question` are the parameters that the question itself
+    reads, such as the factors and the target.
+    """
 
     def __init__(
-        self,
-        given: Any,
-        parameters: Mapping[str, Numbers] | None,
-        weights: Numbers,
-        solver: str | None,
-        seed: int | None,
-        allow_code: bool,
-        by: Any,
-        options: Mapping[str, Any],
-        wanted: Sequence[Any] = (),
+        self, given: Any, allow_code: bool, keywords: SharedKeywords, read_by_question: Sequence[str] = ()
     ) -> None:
-        """`wanted` are the names that the question itself reads, such as the factors and the target."""
         problem = given if isinstance(given, Problem) else load(given, allow_code=allow_code)
         self.title = problem.title or ("the study" if problem is given else Path(given).stem)
-        self.changed = tuple(parameters or ())
+        self.changed = keywords.parameters or {}
         with located("parameters"):
-            self.problem = problem.with_values(parameters) if parameters else problem
+            self.problem = problem.with_values(self.changed) if self.changed else problem
         self.situations = anatomy(self.problem).situations
-        self.shape, self.size = self.problem.shape, self.problem.size
-        if weights is None:
-            weights = self.situations.weights if self.situations else 1.0
-        elif self.situations and np.shape(weights) == self.situations.shape:
-            weights = np.ravel(weights)
-        self.weights = spread.shares(weights, self.shape)
-        is_system = isinstance(problem.g, System)
-        usual = "auto" if anatomy(problem).life else "system-form" if is_system else "form"
-        self.solver: str = registry().find("solver", solver or usual).name
-        self.notes = [_ONE_MODE.format(self.solver)] * (is_system and self.solver in ("form", "sorm") and self.size > 1)
-        self.columns = self._columns(parameters or {})
-        self._varying = {_column_name(name): name for name, value in self.problem.parameters.items() if np.ndim(value)}
-        self._by = () if by is None else spread.checked_by(by, list({**self.columns, **self._varying}))
-        names = [*self._by, *(each for each in wanted if isinstance(each, str))]
-        self.notes += unread_keys(self.problem, self.changed, names)
-        self.session = Session(self.problem, one_seed(seed, options), **options)
-        self.options = self.session.options
+        self.shape = self.problem.shape
+        self.size = self.problem.size
+        self.weights = self._normalised_weights(keywords.weights)
+        self.solver: str = registry().find("solver", keywords.solver or _usual_solver(problem)).name
 
-    def answer(self, question: Callable[[], _Answer]) -> _Answer:
-        """All its solves share the workers, and the values that a model has already given."""
-        with self.session:
-            found = question()
-        return replace(found, warnings=few([*self.notes, *found.warnings, *self.session.evaluator.warnings()]))
+        self.columns = self._label_columns()
+        self._by = self._checked_by(keywords.by)
+        self._warnings = self._system_warnings()
+        self._warnings += check_unread_keys(self.problem, self.changed, [*self._by, *read_by_question])
+        self.session = SolverSession(self.solver, one_seed(keywords.seed, keywords.options), keywords.options)
+        self.options = self.session.options
 
     def flat(self, values: Any) -> Array:
         return np.broadcast_to(values, self.shape).ravel()
 
-    def solve(self, problem: Problem, **more: Any) -> Result:
-        result = solve_in(self.session, problem, self.solver, **self.options | more)
-        if result.status == "not-applicable":
-            raise InputError(result.warnings[0])
+    def solve(self, problem: Problem, **keywords: Any) -> Result:
+        """`problem` is the study's own with other numbers."""
+        result = self.session.solve(problem, **keywords)
         if result.status == "error":
             raise PhibetaError("; ".join(result.warnings))
         return result
 
-    def describe(self, answers: Mapping[str, Numbers], result: Result, problem: Problem) -> dict[str, Any]:
-        """The fields that assessments and calibrations share. `result` is the solution of `problem`."""
-        designed = [name for name, each in anatomy(problem).given.parameters.items() if isinstance(each, Mapping)]
-        grid = self.columns | {
-            name: self.flat(problem.parameters[self._varying[name]]) for name in self._by if name not in self.columns
-        }
-        grid |= {_column_name(name): self.flat(problem.parameters[name]) for name in designed}
-        grid |= {"weight": self.weights} if self.size > 1 else {}
-        grid |= {name: self.flat(values) for name, values in answers.items()}
+    def answer(self, question: Callable[[], _Answer]) -> _Answer:
+        """Its solves share the workers, and the values that a model has given. The study's warnings are added."""
+        with self.session:
+            answer = question()
+        warnings = dict.fromkeys([*self._warnings, *answer.warnings, *self.session.evaluator.warnings()])
+        # A batch that has too many warnings of its own ends them with one more, which counts the rest.
+        kept = list(warnings)[: MOST_WARNINGS + 1]
+        return replace(answer, warnings=tuple(Notice(shorten(text, _LONGEST_WARNING), kind_of(text)) for text in kept))
+
+    def result_fields(self, answers: Mapping[str, Numbers], result: Result, problem: Problem) -> dict[str, Any]:
+        """The fields that assessments and calibrations share. `answers` are columns, and `result` solves `problem`."""
+        grid = self._input_columns(problem) | {name: self.flat(values) for name, values in answers.items()}
         mean, std = spread.moments(grid["beta"], self.weights)
         return {
+            **self.session.result_fields(),
             "title": self.title,
-            "solver": self.solver,
             "status": result.status,
             "beta": result.beta,
             "converged": result.converged,
@@ -124,46 +108,93 @@ class Study:
             "is_study": True,
             "by": self._by,
             "groups": spread.grouped(grid, self._by),
-            "options": solver_options(self.solver, self.options),
-            "seed": self.session.seed,
-            "calls": self.session.evaluator.calls,
             "_problem": problem,
         }
 
-    def steps(self) -> list[Step]:
+    def opening_steps(self) -> list[Step]:
+        """The working that says what the situations are, and how their β is found."""
         steps = []
-        if self.situations and len(self.situations.shape) > 1 and len(self.situations.weights) == self.size:
-            sizes = zip(self.situations.axes, self.situations.shape, strict=True)
-            axes = " × ".join(f"{size:,} ({axis[0] if axis else 'weight'})" for axis, size in sizes)
+        situations = self.situations
+        if situations and len(situations.shape) > 1 and len(situations.weights) == self.size:
+            names = [axis[0] if axis else "weight" for axis in situations.axes]
+            axes = " × ".join(f"{size:,} ({name})" for name, size in zip(names, situations.shape, strict=True))
             steps.append(Step("Situations", "", f"{axes} = {self.size:,}"))
-        method = "" if self.solver.startswith("fosm") else r"\beta_j = -\Phi^{-1}(P[g_j \leq 0])"
-        return [*steps, Step("Reliability", method, f"by {self.solver}, in each situation")]
+        formula = "" if self.session.is_moment_based else r"\beta_j = -\Phi^{-1}(P[g_j \leq 0])"
+        return [*steps, Step("Reliability", formula, f"by {self.solver}, in each situation")]
 
-    def _columns(self, changed: Mapping[str, Numbers]) -> dict[str, Array]:
+    def spread_steps(self, beta: Numbers) -> list[Step]:
+        """The working of the mean and spread of β, if there are several situations."""
+        if self.size == 1:
+            return []
+        mean, std = spread.moments(self.flat(beta), self.weights)
+        formula = r"\beta_m = \sum w_j\,\beta_j,\quad \sigma_\beta = \sqrt{\sum w_j\,(\beta_j - \beta_m)^2}"
+        return [Step("Mean and spread", formula, f"βm = {mean:.4g}, σβ = {std:.4g}")]
+
+    def _normalised_weights(self, weights: Numbers) -> Array:
+        if weights is None:
+            weights = self.situations.weights if self.situations else 1.0
+        elif self.situations and np.shape(weights) == self.situations.shape:
+            weights = np.ravel(weights)
+        return spread.shares(weights, self.shape)
+
+    def _system_warnings(self) -> list[str]:
+        if not (isinstance(self.problem.g, System) and self.solver in ("form", "sorm") and self.size > 1):
+            return []
+        text = "counts the nearest way in which the system fails, and no other; system-form or auto counts them all"
+        return [Notice(f"{self.solver} {text}", Kind.OTHER_REGIONS)]
+
+    def _label_columns(self) -> dict[str, Array]:
+        """The columns that tell the situations apart: arrays that the user gave, then the study's axes."""
+        arrays = {name: np.asarray(value, dtype=float) for name, value in self.changed.items() if np.ndim(value)}
+        on_axes = self.situations.parameters if self.situations else {}
+        for name, value in anatomy(self.problem).given.parameters.items():
+            is_derived = isinstance(value, str | Mapping)
+            if name not in on_axes and not is_derived and np.ndim(value):
+                arrays[name] = self.problem.parameters[name]
+        arrays |= self._axis_columns()
+        if not arrays and self.size > 1:
+            return {"situation": np.arange(float(self.size))}
+        return {_column_name(name): self.flat(values) for name, values in arrays.items()}
+
+    def _axis_columns(self) -> dict[str, Array]:
         """An axis shows its labels, or its parameters if it has none."""
-        given = anatomy(self.problem).given
-        listed = self.situations.parameters if self.situations else {}
-        numbers = {name: np.asarray(value, dtype=float) for name, value in changed.items() if np.ndim(value)}
-        numbers |= {
-            name: self.problem.parameters[name]
-            for name, value in given.parameters.items()
-            if name not in listed and not isinstance(value, str | Mapping) and np.ndim(value)
-        }
-        for axis in self.situations.axes if self.situations else ():
-            labels = {name: self.situations.labels[name] for name in axis if name not in listed}  # type: ignore[union-attr]
-            numbers |= labels or {name: self.problem.parameters[name] for name in axis}
-        columns = {_column_name(name): self.flat(values) for name, values in numbers.items()}
-        return columns or ({"situation": np.arange(float(self.size))} if self.size > 1 else {})
+        if not self.situations:
+            return {}
+        columns: dict[str, Array] = {}
+        for axis in self.situations.axes:
+            labels = {name: self.situations.labels[name] for name in axis if name in self.situations.labels}
+            columns |= labels or {name: self.problem.parameters[name] for name in axis}
+        return columns
+
+    def _checked_by(self, by: Any) -> tuple[str, ...]:
+        if by is None:
+            return ()
+        return spread.checked_by(by, list(self.columns | _varying_parameters(self.problem)))
+
+    def _input_columns(self, problem: Problem) -> dict[str, Array]:
+        """The labels, the parameters to tabulate by, the roots of design equations, and the weights."""
+        columns = dict(self.columns)
+        parameter_in_column = {_column_name(name): name for name in problem.parameters}
+        for column in self._by:
+            if column not in columns:
+                columns[column] = self.flat(problem.parameters[parameter_in_column[column]])
+        for name, given in anatomy(problem).given.parameters.items():
+            if isinstance(given, Mapping):
+                columns[_column_name(name)] = self.flat(problem.parameters[name])
+        if self.size > 1:
+            columns["weight"] = self.weights
+        return columns
+
+
+def _usual_solver(problem: Problem) -> str:
+    if anatomy(problem).life:
+        return "auto"
+    return "system-form" if isinstance(problem.g, System) else "form"
+
+
+def _varying_parameters(problem: Problem) -> dict[str, Array]:
+    return {_column_name(name): values for name, values in problem.parameters.items() if np.ndim(values)}
 
 
 def _column_name(name: str) -> str:
-    return f"{name} (given)" if name in _OWN_COLUMNS else name
-
-
-def spread_step(beta: Array, weights: Array) -> Step:
-    formula = r"\beta_m = \sum w_j\,\beta_j,\quad \sigma_\beta = \sqrt{\sum w_j\,(\beta_j - \beta_m)^2}"
-    return Step("Mean and spread", formula, "βm = {:.4g}, σβ = {:.4g}".format(*spread.moments(beta, weights)))
-
-
-def few(warnings: Any) -> tuple[str, ...]:
-    return tuple(shorten(each, 2000) for each in list(dict.fromkeys(warnings))[: _MOST_WARNINGS + 1])
+    return f"{name} (given)" if name in _RESULT_COLUMNS else name
