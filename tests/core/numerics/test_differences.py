@@ -54,3 +54,15 @@ def test_partial_derivatives_take_one_side_only_if_given_the_value():
 def test_a_partial_derivative_with_no_room_for_a_step_is_nan():
     slopes = differences.partial_derivatives(np.sum, np.ones(2), 0.1, lower=1, upper=np.array([1, 2]))
     assert slopes == pytest.approx([np.nan, 1], nan_ok=True)
+
+
+def test_forward_partial_derivatives_take_one_call_for_each_row():
+    points = []
+
+    def product(x):
+        points.append(x)
+        return x[0] ** 2 * x[1]
+
+    slopes = differences.partial_derivatives(product, np.array([3.0, 2.0]), 0.1, value=18.0, forward=True)
+    # A forward difference of x² is 2x plus the step.
+    assert slopes == pytest.approx([6.1 * 2, 9]) and len(points) == 2
