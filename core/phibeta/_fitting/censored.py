@@ -30,7 +30,7 @@ class CensoredRegression(NamedTuple):
     influences: Array
 
 
-class _Evaluation(NamedTuple):
+class _LikelihoodAtPoint(NamedTuple):
     """The log-likelihood, each test's gradient of it, of shape (tests, parameters), and its negated Hessian."""
 
     log_likelihood: float
@@ -78,7 +78,7 @@ class _Likelihood:
         # The extreme value's terms hold exp(z), so its start keeps every z within ±1.
         self.start[-1] = 1 / (1 + abs(values).max()) if is_extreme else 1
 
-    def __call__(self, parameters: Array) -> _Evaluation:
+    def __call__(self, parameters: Array) -> _LikelihoodAtPoint:
         logs, slopes, curvatures = self._log_terms(self._z_gradients @ parameters, self._failed)
         scores = slopes[:, None] * self._z_gradients
         information = -(self._z_gradients.T * curvatures) @ self._z_gradients
@@ -87,7 +87,7 @@ class _Likelihood:
         failures = self._failed.sum()
         scores[:, -1] += self._failed / inverse_scale
         information[-1, -1] += failures / inverse_scale**2
-        return _Evaluation(logs.sum() + failures * math.log(inverse_scale), scores, information)
+        return _LikelihoodAtPoint(logs.sum() + failures * math.log(inverse_scale), scores, information)
 
 
 @np.errstate(all="ignore")

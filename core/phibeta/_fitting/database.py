@@ -21,7 +21,7 @@ from phibeta._fitting.selection import Selection
 from phibeta._fitting.specimens import exclude_rows, read_specimens
 from phibeta._fitting.strength_units import settle_row_units
 from phibeta._fitting.strengths import Strengths, note_suspect_rows, read_strengths
-from phibeta._spreadsheets import Column, Reason, Sheet, SkipKind, Skipped, check_widths, listed
+from phibeta._spreadsheets import Column, Sheet, SkipKind, Skipped, SkipReason, check_widths, listed
 
 NO_GROUP = "(none)"
 # A cov needs two.
@@ -117,7 +117,7 @@ def _apply_filters(selection: Selection, conditions: Sequence[TableFormula]) -> 
     for condition in conditions:
         with located("where"):
             is_met = selection.truth(condition)
-        selection.drop(~is_met, Reason(f"not {condition.text}", SkipKind.FILTERED, condition.text))
+        selection.drop(~is_met, SkipReason(f"not {condition.text}", SkipKind.FILTERED, condition.text))
 
 
 def _read_covariates(selection: Selection, formulas: TableFormulas) -> _Covariates:
@@ -170,7 +170,9 @@ def _kept_tests(
     )
 
 
-def _too_few_tests(count: int, left_out: Mapping[Reason, int], notes: Sequence[str], hint_if_empty: str) -> InputError:
+def _too_few_tests(
+    count: int, left_out: Mapping[SkipReason, int], notes: Sequence[str], hint_if_empty: str
+) -> InputError:
     by_filters = [
         f"{rows:,} left out: {reason}" for reason, rows in left_out.items() if reason.kind is SkipKind.FILTERED
     ]

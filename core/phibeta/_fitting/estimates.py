@@ -23,7 +23,7 @@ class RatioMoments:
     failures: int
     bias: float
     cov: float
-    draws: sample.Draws = sample.NO_DRAWS
+    draws: sample.BootstrapDraws = sample.NO_DRAWS
 
 
 def estimate(ratios: Array, stopped: Array, clusters: Array | None, dist: str, seed: int | None) -> RatioMoments:

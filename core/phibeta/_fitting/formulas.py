@@ -12,7 +12,7 @@ from typing import NamedTuple
 from phibeta._base import InputError
 from phibeta._fitting.options import Options
 from phibeta._formula import RowFormula, RowScope
-from phibeta._spreadsheets import Header, Sheet, Wanted, read_sheet
+from phibeta._spreadsheets import ColumnRequest, Header, Sheet, read_sheet
 
 
 class TableFormula(NamedTuple):
@@ -80,7 +80,7 @@ def read_sheet_and_formulas(options: Options) -> tuple[Sheet, TableFormulas]:
     return sheet, formulas
 
 
-def _parse(options: Options, scope: RowScope) -> tuple[list[Wanted], dict[str, RowFormula]]:
+def _parse(options: Options, scope: RowScope) -> tuple[list[ColumnRequest], dict[str, RowFormula]]:
     """What to look for in the header, and by their text the options that also read as formulas."""
     wanted = []
     parsed = {}
@@ -95,13 +95,13 @@ def _parse(options: Options, scope: RowScope) -> tuple[list[Wanted], dict[str, R
     return wanted, parsed
 
 
-def _requests(options: Options) -> list[Wanted]:
+def _requests(options: Options) -> list[ColumnRequest]:
     """Every text that was given, the strengths first."""
-    requests = [Wanted(options.measured_or_ratio)]
+    requests = [ColumnRequest(options.measured_or_ratio)]
     for name, text in options.predicted.items():
-        requests.append(Wanted(text, whole="" if name == text else f"{name}={text}"))
+        requests.append(ColumnRequest(text, whole="" if name == text else f"{name}={text}"))
     others = [*options.where, *options.group, *options.trend, options.cluster, options.censored, options.specimen]
-    return requests + [Wanted(text) for text in others if text is not None]
+    return requests + [ColumnRequest(text) for text in others if text is not None]
 
 
 def _by_option(options: Options, predicted: Mapping[str, str], meanings: Mapping[str, RowFormula]) -> TableFormulas:
@@ -118,7 +118,7 @@ def _by_option(options: Options, predicted: Mapping[str, str], meanings: Mapping
     )
 
 
-def _refuse_two_cases_of_one_name(request: Wanted, header: Header) -> None:
+def _refuse_two_cases_of_one_name(request: ColumnRequest, header: Header) -> None:
     """In d/D the user means two columns, though either name would find the one that there is."""
     first_names: dict[int, str] = {}
     for name in request.parts or ():

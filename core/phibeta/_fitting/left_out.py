@@ -11,13 +11,13 @@ from phibeta._spreadsheets import (
     NAME_LENGTH,
     REPEATED_HEADER,
     ROW_OF_UNITS,
-    Reason,
     SkipKind,
     Skipped,
+    SkipReason,
     listed,
 )
 
-EXCLUDED = Reason("excluded on request", SkipKind.EXCLUDED)
+EXCLUDED = SkipReason("excluded on request", SkipKind.EXCLUDED)
 # So many reasons get a warning each. The rest share one, so that a messy table does not bury the other warnings.
 _MOST_REASONS_WARNED = 10
 # The headline names so many causes, each in at most so many characters, to stay one sentence.
@@ -25,7 +25,7 @@ _MOST_CAUSES_IN_HEADLINE = 3
 _CAUSE_LENGTH = 50
 
 
-def count_left_out(skipped: Sequence[Skipped]) -> dict[Reason, int]:
+def count_left_out(skipped: Sequence[Skipped]) -> dict[SkipReason, int]:
     """How many tests each cause left out, the commonest first. A row of units or a heading was no test."""
     reasons = (entry.reason for entry in skipped if entry.reason.kind not in (SkipKind.UNITS, SkipKind.HEADER))
     return dict(Counter(reasons).most_common())
@@ -64,7 +64,7 @@ def describe_left_out(left_out: Mapping[str, int]) -> str:
 
 def _as_cause(text: str) -> str:
     """The reason as it follows a number of tests."""
-    reason = text if isinstance(text, Reason) else Reason(text)
+    reason = text if isinstance(text, SkipReason) else SkipReason(text)
     if reason.kind is SkipKind.FILTERED:
         return f"by the filter {shorten(reason.condition, _CAUSE_LENGTH)}"
     if reason.kind is SkipKind.EXCLUDED:
@@ -74,7 +74,7 @@ def _as_cause(text: str) -> str:
     return f"where {shorten(reason, _CAUSE_LENGTH)}"
 
 
-def stored_reason(text: str) -> Reason:
+def stored_reason(text: str) -> SkipReason:
     """A reason with its kind, for a fit that is being loaded.
 
     A stored fit holds only the text, so this is the one place where a reason's wording is read. It goes by the
@@ -84,9 +84,9 @@ def stored_reason(text: str) -> Reason:
         if text == reason:
             return reason
     if text.startswith("not "):
-        return Reason(text, SkipKind.FILTERED, condition=text.removeprefix("not "))
+        return SkipReason(text, SkipKind.FILTERED, condition=text.removeprefix("not "))
     if text.startswith("excluded"):
-        return Reason(text, SkipKind.EXCLUDED)
+        return SkipReason(text, SkipKind.EXCLUDED)
     if text.startswith("a "):
-        return Reason(text, SkipKind.ANNOTATION)
-    return Reason(text, SkipKind.MISSING)
+        return SkipReason(text, SkipKind.ANNOTATION)
+    return SkipReason(text, SkipKind.MISSING)

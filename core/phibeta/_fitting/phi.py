@@ -15,7 +15,7 @@ from phibeta._fitting import rules
 from phibeta._fitting.estimates import RatioMoments
 from phibeta._fitting.options import FACTORS, Options
 from phibeta._fitting.result import Fit
-from phibeta._fitting.sample import FEW, NO_INTERVAL, Draws, interval, with_factors
+from phibeta._fitting.sample import FEW, NO_INTERVAL, BootstrapDraws, interval, with_factors
 
 # φ is interpolated between so many covs, which are solved as one batch.
 _CURVE_POINTS = 400
@@ -58,7 +58,7 @@ class _Calibrator:
             closed_form[has_scatter] = batch.phi_separation
         return _Phis(form[1:], closed_form[1:])
 
-    def interpolated_intervals(self, draws: Sequence[Draws]) -> list[tuple[float, float]]:
+    def interpolated_intervals(self, draws: Sequence[BootstrapDraws]) -> list[tuple[float, float]]:
         """φ is in proportion to the bias, so one curve against the cov serves every draw of every estimate."""
         all_covs = np.concatenate([np.empty(0), *(covs for _, covs in draws)])
         if not all_covs.size:

@@ -15,7 +15,7 @@ from phibeta._fitting.input_tables import input_tables
 from phibeta._fitting.left_out import stored_reason
 from phibeta._fitting.rules import AnnexD
 from phibeta._fitting.sample import NO_INTERVAL, with_factors
-from phibeta._fitting.tables import main_tables, result_tables
+from phibeta._fitting.tables import FACTOR_TABLE, main_tables, result_tables
 from phibeta._fitting.trends import Trend
 from phibeta._host import Statistic
 from phibeta._spreadsheets import Skipped
@@ -226,6 +226,7 @@ class Fit(Output):
             main=lambda: main_tables(self),
             drawings=self._drawings,
             inputs=lambda: input_tables(self),
+            input_titles=(FACTOR_TABLE,),
             steps=self.steps,
             seed=self.seed,
         )

@@ -48,14 +48,14 @@ _MOST_OUTLIERS = 50
 _FEWEST_FOR_OUTLIER = 4
 
 
-class Draws(NamedTuple):
+class BootstrapDraws(NamedTuple):
     """Values of the true bias and cov that could have given the sample, each of shape (resamples,)."""
 
     biases: Array
     covs: Array
 
 
-NO_DRAWS = Draws(np.empty(0), np.empty(0))
+NO_DRAWS = BootstrapDraws(np.empty(0), np.empty(0))
 NO_INTERVAL = (math.nan, math.nan)
 
 
@@ -78,7 +78,7 @@ def with_factors(bias: Numbers, cov: Numbers, factors: Mapping[str, Statistic]) 
     return bias, cov
 
 
-def bootstrap(ratios: Array, seed: int) -> Draws:
+def bootstrap(ratios: Array, seed: int) -> BootstrapDraws:
     """The studentised bootstrap: each resample's error is scaled by its own scatter, and reflected about the estimate.
 
     Plain percentiles of the resamples would give intervals that are much too narrow, and too favourable, for the few
@@ -92,7 +92,7 @@ def bootstrap(ratios: Array, seed: int) -> Draws:
         biases, covs = _moments_of_resamples(ratios, rng)
     widening = cov / np.maximum(covs, cov / _MOST_WIDENING)
     log_errors = np.clip(widening * np.log(bias / biases), -_MOST_LOG_ERROR, _MOST_LOG_ERROR)
-    return Draws(bias * np.exp(log_errors), cov * widening)
+    return BootstrapDraws(bias * np.exp(log_errors), cov * widening)
 
 
 def _moments_of_lognormal_samples(bias: Array, cov: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -119,7 +119,7 @@ def influences(ratios: Array) -> Array:
     return np.column_stack([on_log_mean, on_log_std - on_log_mean]) / len(ratios)
 
 
-def cluster_bootstrap(bias: float, cov: float, influences: Array, clusters: Array, seed: int) -> Draws:
+def cluster_bootstrap(bias: float, cov: float, influences: Array, clusters: Array, seed: int) -> BootstrapDraws:
     """As `bootstrap`, but whole clusters are resampled, each as the sum of its tests' `influences`."""
     rng = np.random.default_rng(seed)
     _, cluster_of_test = np.unique(clusters, return_inverse=True)
@@ -134,7 +134,7 @@ def cluster_bootstrap(bias: float, cov: float, influences: Array, clusters: Arra
         errors = _studentised_errors(np.bincount(cluster_of_test, influence), shares_of_tests, times_drawn)
         return np.asarray(estimate * np.exp(np.clip(-errors, -_MOST_CLUSTER_LOG_ERROR, _MOST_CLUSTER_LOG_ERROR)))
 
-    return Draws(draws_about(bias, influences[:, 0]), draws_about(cov, influences[:, 1]))
+    return BootstrapDraws(draws_about(bias, influences[:, 0]), draws_about(cov, influences[:, 1]))
 
 
 def _studentised_errors(influence: Array, shares_of_tests: Array, times_drawn: Array) -> Array:

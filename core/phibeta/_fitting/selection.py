@@ -10,7 +10,7 @@ from phibeta._base import Array, InputError, shorten
 from phibeta._fitting.formulas import TableFormula
 from phibeta._fitting.labels import flag_of, labels_of_cells, labels_of_values, look_alike_key
 from phibeta._formula import Cells, RowFormula
-from phibeta._spreadsheets import Column, Reason, Sheet, SkipKind, Skipped, is_number, listed, read_numbers, text_of
+from phibeta._spreadsheets import Column, Sheet, SkipKind, Skipped, SkipReason, is_number, listed, read_numbers, text_of
 
 # The --exclude that an error offers holds at most so many rows, to stay short enough to paste.
 _MOST_ROWS_TO_PASTE = 40
@@ -65,11 +65,11 @@ class Selection:
         if text not in self.sheet.notes:
             self.sheet.notes.append(text)
 
-    def drop(self, rows: Array, reason: Reason | Callable[[int], Reason]) -> None:
+    def drop(self, rows: Array, reason: SkipReason | Callable[[int], SkipReason]) -> None:
         """Drops the rows where `rows` is true, all for one reason, or each for the one that its index gives."""
         for index in np.flatnonzero(rows & self.kept).tolist():
             number, _ = self.sheet.rows[index]
-            self.sheet.skipped.append(Skipped(number, reason if isinstance(reason, Reason) else reason(index)))
+            self.sheet.skipped.append(Skipped(number, reason if isinstance(reason, SkipReason) else reason(index)))
         self.kept &= ~rows
 
     def refuse(self, rows: Array, fault: Callable[[int], str], cure: str = "correct it") -> None:
@@ -210,10 +210,10 @@ class Selection:
             present = ", ".join(dict.fromkeys(filter(None, texts)))
             self.note(f"{name} is never {shorten(text)!r}; it has {shorten(present, _VALUES_LENGTH)}")
 
-    def _why_missing(self, cells: Cells) -> Reason | Callable[[int], Reason]:
+    def _why_missing(self, cells: Cells) -> SkipReason | Callable[[int], SkipReason]:
         if is_bare(cells):
             return self.column(cells.column).why_missing
-        return Reason(f"{' or '.join(_names(cells))} is empty", SkipKind.MISSING)
+        return SkipReason(f"{' or '.join(_names(cells))} is empty", SkipKind.MISSING)
 
     def _refuse_undefined(self, given: TableFormula, values: Array) -> None:
         fault = f"{shorten(given.text)} has no finite value"

@@ -11,7 +11,7 @@ from phibeta._base import Array, located, shorten
 from phibeta._fitting.formulas import TableFormula, TableFormulas, positions_read
 from phibeta._fitting.selection import Selection, are_stray_negatives, is_bare, positive_filter
 from phibeta._fitting.strength_units import factor_to_measured_unit
-from phibeta._spreadsheets import NAME_LENGTH, Reason, SkipKind, listed
+from phibeta._spreadsheets import NAME_LENGTH, SkipKind, SkipReason, listed
 
 # Even a slip of units leaves a ratio well within this factor of 1, and its powers then stay within a float's range.
 _WIDEST_RATIO = 1e12
@@ -70,7 +70,7 @@ def _drop_merged_repeats(selection: Selection, measured: TableFormula) -> None:
     if not positions:
         return
     is_copied = [np.isin(selection.rows, list(sheet.copied.get(position, ()))) for position in positions]
-    reason = Reason(f"{shorten(measured.text, NAME_LENGTH)} is merged with the row above", SkipKind.MISSING)
+    reason = SkipReason(f"{shorten(measured.text, NAME_LENGTH)} is merged with the row above", SkipKind.MISSING)
     selection.drop(np.asarray(np.all(is_copied, axis=0)), reason)
 
 
@@ -96,7 +96,9 @@ def _drop_codes_in_both(selection: Selection, measured: Array, predicted: Array)
         # With no positive tests to compare them with, these may be real.
         return
     is_code = (measured <= 0) | (np.isin(measured, _HIGH_CODES) & (measured > others.max()))
-    selection.drop(is_code & is_same, lambda index: Reason(f"{measured[index]:g} stands for missing", SkipKind.MISSING))
+    selection.drop(
+        is_code & is_same, lambda index: SkipReason(f"{measured[index]:g} stands for missing", SkipKind.MISSING)
+    )
 
 
 def _ratios(

@@ -15,6 +15,7 @@ from phibeta._spreadsheets import HEADING_LENGTH, NAME_LENGTH
 if TYPE_CHECKING:
     from phibeta._fitting.result import Fit
 
+FACTOR_TABLE = "Other statistics"
 _ENDS_HEADINGS = ("95 % from", "to")
 _INTERVAL_HEADING = "95 % interval"
 
@@ -32,7 +33,7 @@ class _Quantity(NamedTuple):
     label_for_reading: str = ""
 
 
-class _Column(NamedTuple):
+class _ResultColumn(NamedTuple):
     """A column as it is exported, and as it is read. Its `intervals` take two more columns there, and one here."""
 
     heading: str
@@ -171,14 +172,14 @@ def _comparison_table(fit: Fit, *, for_reading: bool) -> Table:
     return _table(f"Measured over predicted, by {_compared_by(fit)}: {fit.title}", columns, for_reading)
 
 
-def _label_columns(fit: Fit, rows: Sequence[_ComparedRow]) -> Iterator[_Column]:
+def _label_columns(fit: Fit, rows: Sequence[_ComparedRow]) -> Iterator[_ResultColumn]:
     if len(fit.predictions) > 1:
         yield _prediction_column([row.prediction for row in rows])
     if fit.groups:
         yield _plain_column("group", [row.group for row in rows])
 
 
-def _moment_columns(fit: Fit, statistics: Sequence[Any]) -> list[_Column]:
+def _moment_columns(fit: Fit, statistics: Sequence[Any]) -> list[_ResultColumn]:
     return [
         _plain_column("n", [row.n for row in statistics]),
         _rounded_column("bias", [row.bias for row in statistics], fit.bias_interval),
@@ -186,7 +187,7 @@ def _moment_columns(fit: Fit, statistics: Sequence[Any]) -> list[_Column]:
     ]
 
 
-def _phi_columns(fit: Fit, statistics: Sequence[Any]) -> list[_Column]:
+def _phi_columns(fit: Fit, statistics: Sequence[Any]) -> list[_ResultColumn]:
     phis = [row.phi for row in statistics]
     intervals = [row.phi_interval for row in statistics]
     return [
@@ -214,35 +215,35 @@ def _trend_table(fit: Fit, *, for_reading: bool) -> Table:
         _plain_column("n", [trend.n for trend in trends]),
         # Slopes differ in their units, so each has the decimals of its own interval.
         _interval_column("slope", [trend.slope for trend in trends], [trend.slope_interval for trend in trends], None),
-        _Column("p", p_values, [f"{p_value:.2g}" for p_value in p_values]),
+        _ResultColumn("p", p_values, [f"{p_value:.2g}" for p_value in p_values]),
     ]
     if len(fit.predictions) > 1:
         columns.insert(0, _prediction_column([trend.prediction for trend in trends]))
     return _table("Trends of ln(ratio)", columns, for_reading)
 
 
-def _plain_column(heading: str, values: Sequence[Any]) -> _Column:
-    return _Column(heading, values, values)
+def _plain_column(heading: str, values: Sequence[Any]) -> _ResultColumn:
+    return _ResultColumn(heading, values, values)
 
 
-def _prediction_column(names: Sequence[str]) -> _Column:
+def _prediction_column(names: Sequence[str]) -> _ResultColumn:
     return _plain_column("prediction", [shorten(name, HEADING_LENGTH) for name in names])
 
 
-def _rounded_column(heading: str, values: Sequence[float], precision: Interval) -> _Column:
+def _rounded_column(heading: str, values: Sequence[float], precision: Interval) -> _ResultColumn:
     """Every row has the decimals that the interval `precision` leaves standing in the first."""
     places = known_places(values[0], precision)
-    return _Column(heading, values, [fixed(value, places) for value in values])
+    return _ResultColumn(heading, values, [fixed(value, places) for value in values])
 
 
 def _interval_column(
     heading: str, values: Sequence[float], intervals: Sequence[Interval], places: int | None
-) -> _Column:
+) -> _ResultColumn:
     texts = [value_and_interval(value, interval, places) for value, interval in zip(values, intervals, strict=True)]
-    return _Column(heading, values, [text for text, _ in texts], intervals, [ends for _, ends in texts])
+    return _ResultColumn(heading, values, [text for text, _ in texts], intervals, [ends for _, ends in texts])
 
 
-def _table(title: str, columns: Sequence[_Column], for_reading: bool) -> Table:
+def _table(title: str, columns: Sequence[_ResultColumn], for_reading: bool) -> Table:
     cells: dict[str, Sequence[Any]] = {}
     for column in columns:
         cells[column.heading] = column.for_reading if for_reading else column.values
@@ -283,4 +284,4 @@ def _rule_table(fit: Fit) -> Table:
 
 def _factor_table(fit: Fit) -> Table:
     rows = [(key, factor.name, factor.bias, factor.cov, factor.source) for key, factor in fit.factors.items()]
-    return Table("Other statistics", ("factor", "name", "bias", "cov", "source"), rows)
+    return Table(FACTOR_TABLE, ("factor", "name", "bias", "cov", "source"), rows)

@@ -44,8 +44,6 @@ _MOST_STEPS = 100
 _LONGEST_PARAGRAPH = 2000
 _LONGEST_COMMAND = 5000
 _LONGEST_ERROR = 200
-# TEMPORARY alias: until a fit sets its own `input_titles`.
-_INPUT_TITLES = ("Other statistics",)
 # Their releases may change a result or a figure, so the page records them.
 _LIBRARIES = ("numpy", "scipy", "sympy", "openturns", "openseespy", "scikit-learn", "matplotlib")
 
@@ -125,7 +123,7 @@ def _tables(output: Output, shown: Presentation, names: set[str]) -> dict[str, A
     for part in rest:
         if not part.total:
             continue
-        if part.table.title in (*shown.input_titles, *_INPUT_TITLES):
+        if part.table.title in shown.input_titles:
             inputs.append(lay_out(part))
         else:
             results.append(lay_out(part, names=names))

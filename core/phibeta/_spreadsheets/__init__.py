@@ -12,9 +12,16 @@ from phibeta._base.lazy import face
 if TYPE_CHECKING:
     from phibeta._spreadsheets.cells import NAME_LENGTH, decimal_mark, is_number, listed, text_of
     from phibeta._spreadsheets.column import Column, read_numbers
-    from phibeta._spreadsheets.header import HEADING_LENGTH, Header, Wanted
+    from phibeta._spreadsheets.header import HEADING_LENGTH, ColumnRequest, Header
     from phibeta._spreadsheets.sheet import SAMPLE_ROWS, Sheet
-    from phibeta._spreadsheets.skipped import COLUMN_NUMBERS, REPEATED_HEADER, ROW_OF_UNITS, Reason, SkipKind, Skipped
+    from phibeta._spreadsheets.skipped import (
+        COLUMN_NUMBERS,
+        REPEATED_HEADER,
+        ROW_OF_UNITS,
+        SkipKind,
+        Skipped,
+        SkipReason,
+    )
     from phibeta._spreadsheets.sources import is_table, read_sheet, read_table
     from phibeta._spreadsheets.units import Unit, conversion
     from phibeta._spreadsheets.widths import check_widths

@@ -56,7 +56,7 @@ _WITH_POINT = _number_pattern(".", ",")
 _WITH_COMMA = _number_pattern(",", ".")
 
 
-class Reading(NamedTuple):
+class CellReading(NamedTuple):
     """A cell's value if the decimal mark is a point, and if it is a comma. NaN where it then makes no sense.
 
     `fault` says what is wrong with a cell that is meant as a number, but is none.
@@ -69,12 +69,12 @@ class Reading(NamedTuple):
     fault: str = ""
 
 
-class Readings(NamedTuple):
+class ColumnReadings(NamedTuple):
     """A column's values under each decimal mark, of shape (rows,); and by index, the cells that are not plain."""
 
     point: Array
     comma: Array
-    irregular: dict[int, Reading]
+    irregular: dict[int, CellReading]
 
 
 def cell_at(cells: Sequence[Any], position: int) -> Any:
@@ -124,7 +124,7 @@ def has_number(cells: Iterable[Any]) -> bool:
     return any(map(is_number, cells))
 
 
-def read_cells(cells: Sequence[Any]) -> Readings:
+def read_cells(cells: Sequence[Any]) -> ColumnReadings:
     values: list[float] = []
     irregular = {}
     for index, cell in enumerate(cells):
@@ -134,7 +134,7 @@ def read_cells(cells: Sequence[Any]) -> Readings:
             reading = irregular[index] = _reading_of(cell)
             values += (reading.point, reading.comma)
     point, comma = np.array(values).reshape(-1, 2).T
-    return Readings(point, comma, irregular)
+    return ColumnReadings(point, comma, irregular)
 
 
 def _plain_values(cell: Any) -> tuple[float, float] | None:
@@ -156,38 +156,38 @@ def _plain_values(cell: Any) -> tuple[float, float] | None:
     return (under_other_mark, value) if mark == "," else (value, under_other_mark)
 
 
-def _reading_of(cell: Any) -> Reading:
+def _reading_of(cell: Any) -> CellReading:
     if pair := _plain_values(cell):
-        return Reading(*pair)
+        return CellReading(*pair)
     if not looks_numeric(cell):
-        return Reading()
+        return CellReading()
     reading = _read_text(cell) if isinstance(cell, str) else _read_object(cell)
     if math.isnan(reading.point) and math.isnan(reading.comma):
         but = "" if isinstance(cell, str) else f" but a {type(cell).__name__}"
-        return Reading(fault=f"{shorten(cell)!r} is not a number{but}")
+        return CellReading(fault=f"{shorten(cell)!r} is not a number{but}")
     if math.isinf(reading.point) or math.isinf(reading.comma):
-        return Reading(fault=f"{shorten(cell)!r} is not a finite number")
+        return CellReading(fault=f"{shorten(cell)!r} is not a finite number")
     return reading
 
 
-def _read_object(cell: Any) -> Reading:
+def _read_object(cell: Any) -> CellReading:
     if isinstance(cell, bool) or not isinstance(cell, numbers.Real | Decimal):
-        return Reading()
+        return CellReading()
     # By way of Decimal, a huge whole number becomes infinite and does not raise.
     value = float(Decimal(cell) if isinstance(cell, int) else cell)
-    return Reading(value, value)
+    return CellReading(value, value)
 
 
-def _read_text(cell: str) -> Reading:
+def _read_text(cell: str) -> CellReading:
     # Spreadsheets protect text as '123 or ="123".
     text = text_of(cell).removeprefix("=").strip("\"' ")
     if len(text) > _LONGEST_NUMBER:
-        return Reading()
+        return CellReading()
     if text.endswith("+"):
         # 190+ is another way to write >190.
         text = f">{text[:-1].rstrip()}"
     number, unit = _split_unit(text)
-    return Reading(
+    return CellReading(
         point=_parse_number(number, _WITH_POINT),
         comma=_parse_number(number, _WITH_COMMA),
         is_lower_bound=text.startswith(_LOWER_BOUND_SIGNS),

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, shorten
-from phibeta._spreadsheets.cells import MARK_NAMES, QUOTED_LENGTH, Readings, read_cells, text_of
+from phibeta._spreadsheets.cells import MARK_NAMES, QUOTED_LENGTH, ColumnReadings, read_cells, text_of
 from phibeta._spreadsheets.decimal_marks import infer_decimal_marks
 from phibeta._spreadsheets.header import HEADING_LENGTH
 from phibeta._spreadsheets.row_units import convert_to_one_unit
 from phibeta._spreadsheets.sheet import Sheet
-from phibeta._spreadsheets.skipped import Reason, SkipKind
+from phibeta._spreadsheets.skipped import SkipKind, SkipReason
 from phibeta._spreadsheets.units import Unit
 
 # Numbers that people write for a missing value. Among others of their size they may be real, so each counts as a
@@ -51,7 +51,7 @@ class Column:
     def sure_unit(self) -> Unit | None:
         return self.unit if self.unit and self.unit.is_sure else None
 
-    def why_missing(self, index: int) -> Reason:
+    def why_missing(self, index: int) -> SkipReason:
         text = text_of(self.cells[index])
         if not text:
             state = "is empty"
@@ -59,7 +59,7 @@ class Column:
             state = "has no unit"
         else:
             state = f"is {shorten(text, QUOTED_LENGTH)!r}"
-        return Reason(f"{self.heading} {state}", SkipKind.MISSING)
+        return SkipReason(f"{self.heading} {state}", SkipKind.MISSING)
 
 
 def read_numbers(
@@ -83,7 +83,7 @@ def read_numbers(
 
 
 def _column(
-    sheet: Sheet, position: int, cells: Sequence[Any], readings: Readings, mark: str, mark_was_given: bool
+    sheet: Sheet, position: int, cells: Sequence[Any], readings: ColumnReadings, mark: str, mark_was_given: bool
 ) -> Column:
     faults = {index: reading.fault for index, reading in readings.irregular.items() if reading.fault}
     is_lower_bound = np.zeros(len(cells), bool)

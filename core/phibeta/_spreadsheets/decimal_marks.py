@@ -11,11 +11,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from phibeta._base import InputError, shorten
-from phibeta._spreadsheets.cells import NAME_LENGTH, Readings, text_of
+from phibeta._spreadsheets.cells import NAME_LENGTH, ColumnReadings, text_of
 from phibeta._spreadsheets.sheet import Sheet
 
 
-def infer_decimal_marks(sheet: Sheet, columns: Mapping[int, Readings], scale_cancels: bool) -> dict[int, str]:
+def infer_decimal_marks(sheet: Sheet, columns: Mapping[int, ColumnReadings], scale_cancels: bool) -> dict[int, str]:
     """Each column's mark, by its position. An ambiguous cell that nothing settles is refused."""
     proofs = {position: _proofs(readings) for position, readings in columns.items()}
     examples = _examples(sheet, proofs)
@@ -30,7 +30,7 @@ def infer_decimal_marks(sheet: Sheet, columns: Mapping[int, Readings], scale_can
     return {position: min(proofs[position] or table_marks, default=".") for position in columns}
 
 
-def _proofs(readings: Readings) -> dict[str, int]:
+def _proofs(readings: ColumnReadings) -> dict[str, int]:
     """By mark, the index of the first cell that is a number with that mark alone."""
     has_point_value = ~np.isnan(readings.point)
     has_comma_value = ~np.isnan(readings.comma)
@@ -48,7 +48,7 @@ def _examples(sheet: Sheet, proofs: Mapping[int, Mapping[str, int]]) -> dict[str
     return examples
 
 
-def _marks_safe_to_assume(sheet: Sheet, columns: Mapping[int, Readings], scale_cancels: bool) -> set[str]:
+def _marks_safe_to_assume(sheet: Sheet, columns: Mapping[int, ColumnReadings], scale_cancels: bool) -> set[str]:
     """With no proof of either mark, those that the ambiguous cells hold, if they can be taken as decimal marks."""
     written = set()
     for readings in columns.values():
@@ -64,7 +64,7 @@ def _marks_safe_to_assume(sheet: Sheet, columns: Mapping[int, Readings], scale_c
     return written if scale_cancels and all_ambiguous else set()
 
 
-def _refuse_ambiguous_cells(sheet: Sheet, position: int, readings: Readings) -> None:
+def _refuse_ambiguous_cells(sheet: Sheet, position: int, readings: ColumnReadings) -> None:
     # A comparison with NaN is false, so this holds only where the cell has two values.
     is_ambiguous = abs(readings.point - readings.comma) > 0
     if not is_ambiguous.any():

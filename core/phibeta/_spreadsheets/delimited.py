@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from phibeta._base import InputError
 from phibeta._spreadsheets.cells import has_number, is_number, looks_numeric
 from phibeta._spreadsheets.delimiter import DELIMITERS, MAX_LINE_LENGTH, find_delimiter, split_rows
-from phibeta._spreadsheets.header import Header, Wanted
+from phibeta._spreadsheets.header import ColumnRequest, Header
 from phibeta._spreadsheets.sheet import MAX_CELLS, MAX_ROWS, SPARE_ROWS, Sheet
 
 # Blank lines and cells of several lines make a file longer than its table.
@@ -20,7 +20,7 @@ _COUNTER_HEADING = re.compile(r"(?i)(?<![a-z])(n[or]?|id|num(ber)?|index|row|tes
 _CELLS_CHECKED_FOR_QUOTES = 50
 
 
-def read_delimited(text: str, wanted: Sequence[Wanted]) -> Sheet:
+def read_delimited(text: str, wanted: Sequence[ColumnRequest]) -> Sheet:
     text = _trimmed(text)
     _check_lines(text)
     delimiter, (first_row, header) = find_delimiter(text, wanted)
@@ -61,7 +61,7 @@ def _check_quotes(sheet: Sheet, delimiter: str) -> None:
             raise InputError(f'row {number} opens a quote (") that swallows the rows after it')
 
 
-def _align_header(sheet: Sheet, text: str, wanted: Sequence[Wanted]) -> None:
+def _align_header(sheet: Sheet, text: str, wanted: Sequence[ColumnRequest]) -> None:
     """Shifts a header that is one cell longer or shorter than every row, where the reason is known."""
     headings = sheet.header.texts
     surpluses = {len(cells) - len(headings) for _, cells in sheet.rows}
@@ -73,7 +73,7 @@ def _align_header(sheet: Sheet, text: str, wanted: Sequence[Wanted]) -> None:
         sheet.notes.append("every row has one cell more than the header, so the first was taken as its name, as in R")
 
 
-def _has_row_names(sheet: Sheet, text: str, wanted: Sequence[Wanted]) -> bool:
+def _has_row_names(sheet: Sheet, text: str, wanted: Sequence[ColumnRequest]) -> bool:
     """R gives them no heading. But the cell too many may as well be the last, or come of a decimal comma."""
     names = sheet.texts(0)
     last_cells = sheet.texts(len(sheet.header.texts))

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from phibeta._base import InputError
 from phibeta._spreadsheets.cells import Row, count_filled, has_number, is_number
-from phibeta._spreadsheets.header import Header, Wanted
+from phibeta._spreadsheets.header import ColumnRequest, Header
 from phibeta._spreadsheets.header_search import HEAD_ROWS, TableStart, find_header
 from phibeta._spreadsheets.missing_columns import no_header_error
 from phibeta._spreadsheets.units import unit_named
@@ -27,7 +27,7 @@ _HEAD_CELLS = MAX_LINE_LENGTH
 _NAME_AND_BRACKET = re.compile(r"(?<!\S)([^\W\d][^\s\"]*) +([(\[][^\s\"]+[)\]])(?!\S| +[(\[])")
 
 
-def find_delimiter(text: str, wanted: Sequence[Wanted]) -> tuple[str, TableStart]:
+def find_delimiter(text: str, wanted: Sequence[ColumnRequest]) -> tuple[str, TableStart]:
     """The delimiter, which may be a space, and the table's start under it."""
     heads = {delimiter: _head(text, delimiter) for delimiter in DELIMITERS}
     starts = {delimiter: find_header(head, wanted) for delimiter, head in heads.items()}
@@ -78,7 +78,7 @@ def _ends_in_spaced_numbers(spaced_head: Sequence[Row]) -> bool:
     return all(is_number(cell) and not cell.endswith(",") for cell in cells)
 
 
-def _check_not_decimal_commas(head: Sequence[Row], header: Header, wanted: Sequence[Wanted]) -> None:
+def _check_not_decimal_commas(head: Sequence[Row], header: Header, wanted: Sequence[ColumnRequest]) -> None:
     """Two columns of whole numbers, of which only the first is wanted, may be one column with decimal commas."""
     if len(header.texts) != 2 or any("." in cell for _, cells in head for cell in cells):
         return

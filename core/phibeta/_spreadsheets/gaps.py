@@ -26,9 +26,9 @@ _COLUMN = re.compile(rb""" r=["']([A-Z]{1,3})[0-9]""")
 _ROW_NUMBER = re.compile(rb"""[^<>]*?\sr=["']([0-9]{1,7})""")
 # A row's number is looked for in so many bytes of its tag.
 _ROW_TAG_BYTES = 1000
-# Packing costs a pass over every cell. It is not worth that for a grid of fewer cells than this,
+# Packing costs a pass over every cell, so a grid of fewer cells than this is left as it is.
 _SMALL_GRID = 500_000
-# nor for a grid with fewer than so many cells for each one that is filled.
+# So is a grid with fewer than so many cells for each one that is filled, since little would be saved.
 _MOST_CELLS_PER_FILLED = 3
 
 

@@ -33,7 +33,7 @@ class _Spelling(enum.IntEnum):
     ANY_CASE_WITHOUT_SUFFIX = enum.auto()
 
 
-class Wanted(NamedTuple):
+class ColumnRequest(NamedTuple):
     """A column called `text`. Failing that, if `text` also reads as a formula, the columns that are its `parts`.
 
     `fault` says why it does not read as one. `whole` is a heading that it may have been cut from, as 1 from k=1.
@@ -102,7 +102,7 @@ class Header:
             return self.aliases[position][0]
         return text
 
-    def columns_for(self, wanted: Wanted) -> Sequence[str] | None:
+    def columns_for(self, wanted: ColumnRequest) -> Sequence[str] | None:
         """The names to read, or None if some are lacking. a*b is a product before it is a loose spelling of ab."""
         if self.matches(wanted.whole):
             return [wanted.whole]
@@ -112,10 +112,10 @@ class Header:
             return wanted.parts
         return [wanted.text] if self.matches(wanted.text) else None
 
-    def names_to_read(self, wanted: Sequence[Wanted]) -> list[str]:
+    def names_to_read(self, wanted: Sequence[ColumnRequest]) -> list[str]:
         return [name for request in wanted for name in self.columns_for(request) or ()]
 
-    def has(self, wanted: Sequence[Wanted]) -> bool:
+    def has(self, wanted: Sequence[ColumnRequest]) -> bool:
         """Whether nothing that is wanted is lacking. Constants alone do not make a row a header."""
         columns = [self.columns_for(request) for request in wanted]
         return None not in columns and (any(columns) or not wanted)

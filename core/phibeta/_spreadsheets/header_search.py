@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from phibeta._spreadsheets.cells import Row, count_filled, filled_texts, has_number, is_number, looks_numeric, text_of
-from phibeta._spreadsheets.header import Header, Wanted
+from phibeta._spreadsheets.header import ColumnRequest, Header
 from phibeta._spreadsheets.units import unit_named
 
 # The header must be among so many rows, which are called the head. It is searched under every delimiter and on every
@@ -28,7 +28,7 @@ class TableStart(NamedTuple):
     header: Header
 
 
-def find_header(head: Sequence[Row], wanted: Sequence[Wanted]) -> TableStart | None:
+def find_header(head: Sequence[Row], wanted: Sequence[ColumnRequest]) -> TableStart | None:
     index = _row_with_names(head, wanted)
     if index is None:
         return _without_header(head, wanted) or _joined_header(head, wanted)
@@ -41,7 +41,7 @@ def find_header(head: Sequence[Row], wanted: Sequence[Wanted]) -> TableStart | N
     return TableStart(index + 1, header)
 
 
-def _row_with_names(head: Sequence[Row], wanted: Sequence[Wanted]) -> int | None:
+def _row_with_names(head: Sequence[Row], wanted: Sequence[ColumnRequest]) -> int | None:
     """The index of the fullest row above the numbers that has every name, since a title may be a column's name too."""
     names_are_numbers = all(map(_is_constant, wanted))
     best_index = None
@@ -61,12 +61,12 @@ def _row_with_names(head: Sequence[Row], wanted: Sequence[Wanted]) -> int | None
     return best_index
 
 
-def _is_constant(request: Wanted) -> bool:
+def _is_constant(request: ColumnRequest) -> bool:
     """Whether it reads as a formula of no columns."""
     return request.parts is not None and not request.parts and not request.whole
 
 
-def _without_header(head: Sequence[Row], wanted: Sequence[Wanted]) -> TableStart | None:
+def _without_header(head: Sequence[Row], wanted: Sequence[ColumnRequest]) -> TableStart | None:
     """A table has no header if its first full row holds numbers. With one, a mistyped b must not mean column B."""
     if not head or not wanted:
         return None
@@ -87,7 +87,7 @@ def _counts_from_zero(texts: list[str]) -> bool:
     return len(texts) > 1 and texts == list(map(str, range(len(texts))))
 
 
-def _joined_header(head: Sequence[Row], wanted: Sequence[Wanted]) -> TableStart | None:
+def _joined_header(head: Sequence[Row], wanted: Sequence[ColumnRequest]) -> TableStart | None:
     """The first row of words that has the names together with the rows above it."""
     for index, (_, cells) in enumerate(head):
         if _words_above(head, index) and not has_number(cells):

@@ -8,14 +8,14 @@ from typing import Any, TypeGuard
 
 from phibeta._base import InputError, shorten
 from phibeta._spreadsheets.cells import LIST_LENGTH, Row
-from phibeta._spreadsheets.header import Header, Wanted
+from phibeta._spreadsheets.header import ColumnRequest, Header
 from phibeta._spreadsheets.header_search import HEAD_ROWS, find_header
 from phibeta._spreadsheets.missing_columns import UnrecognisedTable, no_header_error
 from phibeta._spreadsheets.records import TOO_LARGE, flattened, header_of_keys, read_arrays
 from phibeta._spreadsheets.sheet import MAX_CELLS, Sheet
 
 
-def read_json(text: str, wanted: Sequence[Wanted], *, is_certain: bool) -> Sheet | None:
+def read_json(text: str, wanted: Sequence[ColumnRequest], *, is_certain: bool) -> Sheet | None:
     """None if the text only starts like JSON, as a header of [bracketed] names does, and the name leaves it open."""
     if text.count(",") > MAX_CELLS:
         raise InputError(TOO_LARGE)
@@ -66,7 +66,7 @@ def _is_list_of_rows(table: Any) -> TypeGuard[list[list[Any]]]:
     return isinstance(table, list) and bool(table) and all(isinstance(row, list) for row in table)
 
 
-def _sheet_of_rows(table: list[list[Any]], wanted: Sequence[Wanted]) -> Sheet:
+def _sheet_of_rows(table: list[list[Any]], wanted: Sequence[ColumnRequest]) -> Sheet:
     rows: list[Row] = list(enumerate(table, 1))
     start = find_header(rows[:HEAD_ROWS], wanted)
     if start is None:
@@ -74,7 +74,7 @@ def _sheet_of_rows(table: list[list[Any]], wanted: Sequence[Wanted]) -> Sheet:
     return Sheet(header=start.header, rows=rows[start.first_row :], usually_point=True)
 
 
-def _table_in(content: Any, wanted: Sequence[Wanted]) -> list[Any] | dict[str, list[Any]]:
+def _table_in(content: Any, wanted: Sequence[ColumnRequest]) -> list[Any] | dict[str, list[Any]]:
     """A list of records, a list of rows, or the columns by name."""
     if isinstance(content, list):
         return content
@@ -95,7 +95,7 @@ def _from_split_layout(columns: list[Any], rows: list[Any]) -> list[Any]:
     return [dict(zip(names, row, strict=False)) if isinstance(row, list) else row for row in rows]
 
 
-def _list_under_a_key(content: dict[str, Any], wanted: Sequence[Wanted]) -> list[Any] | None:
+def _list_under_a_key(content: dict[str, Any], wanted: Sequence[ColumnRequest]) -> list[Any] | None:
     """The object's only list of records or rows, or among several the only one that has the wanted columns."""
     tables = list(filter(_starts_with_record_or_row, content.values()))
     if len(tables) <= 1:
@@ -112,11 +112,11 @@ def _starts_with_record_or_row(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], dict | list)
 
 
-def _is_record_with(item: Any, wanted: Sequence[Wanted]) -> bool:
+def _is_record_with(item: Any, wanted: Sequence[ColumnRequest]) -> bool:
     return isinstance(item, dict) and header_of_keys(list(flattened(item))).has(wanted)
 
 
-def _from_nested_objects(content: dict[str, Any], wanted: Sequence[Wanted]) -> list[Any] | dict[str, list[Any]]:
+def _from_nested_objects(content: dict[str, Any], wanted: Sequence[ColumnRequest]) -> list[Any] | dict[str, list[Any]]:
     """pandas' layout "columns" if the outer keys are the wanted names, and otherwise its layout "index"."""
     if not Header(list(content)).has(wanted):
         return list(content.values())

@@ -8,7 +8,7 @@ from typing import Any
 
 from phibeta._base import InputError, shorten, unknown
 from phibeta._spreadsheets.cells import Row, count_filled, is_number
-from phibeta._spreadsheets.header import HEADING_LENGTH, Header, Wanted
+from phibeta._spreadsheets.header import HEADING_LENGTH, ColumnRequest, Header
 
 _LIKE_A_PLACE = re.compile(r"[A-Z]{1,2}|[1-9][0-9]{0,3}")
 _LIKE_A_FORMULA = re.compile(r'[-+*/^<>=`"]|\(.*\(')
@@ -19,7 +19,7 @@ class UnrecognisedTable(InputError):
     """The text does not hold the table that is wanted, which a wrong guess at its encoding would explain."""
 
 
-def no_header_error(heads: Iterable[Sequence[Row]], wanted: Sequence[Wanted]) -> InputError:
+def no_header_error(heads: Iterable[Sequence[Row]], wanted: Sequence[ColumnRequest]) -> InputError:
     """Names the first missing column, and offers those of the row that is most like a header."""
     names = [name for request in wanted for name in (request.text, *(request.parts or ())) if not is_number(name)]
     rows = [cells for head in heads for _, cells in head]
@@ -43,7 +43,7 @@ def _likeness_to_header(cells: Sequence[Any], names: Sequence[str]) -> tuple[int
     return matched, count_filled(cells) - numbers
 
 
-def missing_column_error(header: Header, wanted: Sequence[Wanted]) -> InputError:
+def missing_column_error(header: Header, wanted: Sequence[ColumnRequest]) -> InputError:
     """Names the first column that this header lacks, with a hint that suits the way it was asked for."""
     request = next((request for request in wanted if header.columns_for(request) is None), wanted[0])
     name = next((part for part in request.parts or () if not header.matches(part)), request.text)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import InputError, shorten
-from phibeta._spreadsheets.header import Header, Wanted
+from phibeta._spreadsheets.header import ColumnRequest, Header
 from phibeta._spreadsheets.missing_columns import missing_column_error
 from phibeta._spreadsheets.sheet import MAX_CELLS, MAX_ROWS, Sheet
 
@@ -21,7 +21,7 @@ _DEEPEST = 5
 _LENGTHS_SHOWN = 300
 
 
-def read_arrays(source: Any, wanted: Sequence[Wanted]) -> Sheet:
+def read_arrays(source: Any, wanted: Sequence[ColumnRequest]) -> Sheet:
     """A list of records, or anything whose `items` are names and columns. Rows count from 1."""
     if isinstance(source, Sequence):
         source = _by_column(source)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from phibeta._base import Array, InputError, shorten
-from phibeta._spreadsheets.cells import LIST_LENGTH, Reading, has_number, text_of
+from phibeta._spreadsheets.cells import LIST_LENGTH, CellReading, has_number, text_of
 from phibeta._spreadsheets.sheet import SAMPLE_ROWS, Sheet
 from phibeta._spreadsheets.units import Unit, conversion, stated_unit, unit_named
 
@@ -29,7 +29,7 @@ class _UnitColumn(NamedTuple):
 
 
 def convert_to_one_unit(
-    column: Column, irregular: Mapping[int, Reading], sheet: Sheet, position: int, counted: Array | bool
+    column: Column, irregular: Mapping[int, CellReading], sheet: Sheet, position: int, counted: Array | bool
 ) -> None:
     """Converts the column's values to the unit of its heading, or else the commonest among the `counted` rows."""
     unit_column = _find_unit_column(sheet, position)
@@ -58,7 +58,7 @@ def convert_to_one_unit(
 
 
 def _units_of_rows(
-    sheet: Sheet, irregular: Mapping[int, Reading], unit_column: _UnitColumn | None
+    sheet: Sheet, irregular: Mapping[int, CellReading], unit_column: _UnitColumn | None
 ) -> list[Unit | None]:
     """A unit in the cell itself comes before the one beside it."""
     units: list[Unit | None] = [None] * len(sheet.rows)

@@ -18,9 +18,9 @@ from phibeta._spreadsheets.cells import (
     looks_numeric,
     text_of,
 )
-from phibeta._spreadsheets.header import Header, Wanted
+from phibeta._spreadsheets.header import ColumnRequest, Header
 from phibeta._spreadsheets.sheet import MAX_ROWS, SPARE_ROWS, Sheet
-from phibeta._spreadsheets.skipped import COLUMN_NUMBERS, REPEATED_HEADER, ROW_OF_UNITS, Reason, SkipKind, Skipped
+from phibeta._spreadsheets.skipped import COLUMN_NUMBERS, REPEATED_HEADER, ROW_OF_UNITS, SkipKind, Skipped, SkipReason
 from phibeta._spreadsheets.summaries import find_summaries, note_possible_summaries
 from phibeta._spreadsheets.units import Unit, unit_in_label, unit_named
 
@@ -29,10 +29,10 @@ _MOST_UNIT_ROWS = 3
 # A shorter row of bare 1, 2, 3, … may be a test.
 _FEWEST_BARE_COLUMN_NUMBERS = 5
 _COMMENT_MARKS = ("# ", "//")
-_COMMENT = Reason("a comment", SkipKind.ANNOTATION)
+_COMMENT = SkipReason("a comment", SkipKind.ANNOTATION)
 
 
-def sift(sheet: Sheet, wanted: Sequence[Wanted]) -> None:
+def sift(sheet: Sheet, wanted: Sequence[ColumnRequest]) -> None:
     """Moves the rows that are not tests from `sheet.rows` to `sheet.skipped`, whatever numbers they hold."""
     classifier = _RowClassifier(sheet, wanted)
     labels = [next(filled_texts(cells), "") for _, cells in sheet.rows]
@@ -53,26 +53,26 @@ def sift(sheet: Sheet, wanted: Sequence[Wanted]) -> None:
 class _RowClassifier:
     """Takes a sheet's rows from the top down, since what a row can be depends on whether the numbers have begun."""
 
-    def __init__(self, sheet: Sheet, wanted: Sequence[Wanted]) -> None:
+    def __init__(self, sheet: Sheet, wanted: Sequence[ColumnRequest]) -> None:
         self._sheet = sheet
         self._names = sheet.header.names_to_read(wanted)
         self._positions = [sheet.header.position(name) for name in self._names]
         self._has_several_columns = count_filled(sheet.header.texts) > 1
         self._numbers_have_begun = False
 
-    def reason_to_skip(self, row: Row, label: str, is_summary: bool) -> Reason | None:
+    def reason_to_skip(self, row: Row, label: str, is_summary: bool) -> SkipReason | None:
         """None for a test. `label` is the first text in the row."""
         _, cells = row
         has_numbers = self._has_wanted_numbers(cells)
         reason = None
         if is_summary:
-            reason = Reason(f"a summary ({label})", SkipKind.ANNOTATION)
+            reason = SkipReason(f"a summary ({label})", SkipKind.ANNOTATION)
         elif label.startswith(_COMMENT_MARKS):
             reason = _COMMENT
         elif self._numbers_the_columns(cells):
             return COLUMN_NUMBERS
         elif self._has_several_columns and _holds_only_words(cells, label):
-            reason = Reason(f"it holds only {shorten(label, QUOTED_LENGTH)!r}", SkipKind.MISSING)
+            reason = SkipReason(f"it holds only {shorten(label, QUOTED_LENGTH)!r}", SkipKind.MISSING)
         elif not has_numbers:
             reason = self._as_part_of_header(row)
         self._numbers_have_begun |= has_numbers
@@ -98,7 +98,7 @@ class _RowClassifier:
         numbers = range(1, len(texts) + 1)
         return len(texts) > 1 and any(texts == list(map(form.format, numbers)) for form in forms)
 
-    def _as_part_of_header(self, row: Row) -> Reason | None:
+    def _as_part_of_header(self, row: Row) -> SkipReason | None:
         """Why a row with no numbers in the wanted columns belongs to the header, if it does."""
         number, cells = row
         texts = [text_of(cell_at(cells, position)) for position in self._positions]

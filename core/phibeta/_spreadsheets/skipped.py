@@ -18,7 +18,7 @@ class SkipKind(enum.Enum):
     EXCLUDED = "the user left it out"
 
 
-class Reason(str):
+class SkipReason(str):
     """The words that say why a row was not used, with their kind. A filtered row has the `condition` that it failed."""
 
     kind: SkipKind
@@ -34,9 +34,9 @@ class Reason(str):
 @dataclass(frozen=True)
 class Skipped:
     row: int
-    reason: Reason
+    reason: SkipReason
 
 
-ROW_OF_UNITS = Reason("a row of units", SkipKind.UNITS)
-REPEATED_HEADER = Reason("the header again", SkipKind.HEADER)
-COLUMN_NUMBERS = Reason("the columns' numbers", SkipKind.HEADER)
+ROW_OF_UNITS = SkipReason("a row of units", SkipKind.UNITS)
+REPEATED_HEADER = SkipReason("the header again", SkipKind.HEADER)
+COLUMN_NUMBERS = SkipReason("the columns' numbers", SkipKind.HEADER)

@@ -14,7 +14,7 @@ from phibeta._base import InputError, PathLike, decode, located, read_bytes, sho
 from phibeta._spreadsheets.cells import decimal_mark, is_number
 from phibeta._spreadsheets.column import Column, read_numbers
 from phibeta._spreadsheets.delimited import read_delimited
-from phibeta._spreadsheets.header import Wanted
+from phibeta._spreadsheets.header import ColumnRequest
 from phibeta._spreadsheets.json_tables import read_json
 from phibeta._spreadsheets.missing_columns import UnrecognisedTable
 from phibeta._spreadsheets.records import read_arrays
@@ -39,7 +39,7 @@ def is_table(source: Any) -> bool:
 
 
 def read_sheet(
-    source: Any, wanted: Sequence[Wanted], *, encoding: str | None = None, sheet: str | None = None
+    source: Any, wanted: Sequence[ColumnRequest], *, encoding: str | None = None, sheet: str | None = None
 ) -> Sheet:
     """The table that has the wanted columns. A file's rows are numbered as a spreadsheet shows them, others from 1."""
     if not all(request.text.strip() for request in wanted):
@@ -53,7 +53,7 @@ def read_sheet(
     return table
 
 
-def _read_object(source: Any, wanted: Sequence[Wanted], encoding: str | None, sheet: str | None) -> Sheet:
+def _read_object(source: Any, wanted: Sequence[ColumnRequest], encoding: str | None, sheet: str | None) -> Sheet:
     if not is_table(source) or not (isinstance(source, Sequence) or hasattr(source, "items")):
         raise InputError(f"the tests must be a path, a DataFrame or a mapping of arrays, not {type(source).__name__}")
     try:
@@ -67,7 +67,7 @@ def _read_object(source: Any, wanted: Sequence[Wanted], encoding: str | None, sh
     return table
 
 
-def _read_file(path: PathLike, wanted: Sequence[Wanted], encoding: str | None, sheet: str | None) -> Sheet:
+def _read_file(path: PathLike, wanted: Sequence[ColumnRequest], encoding: str | None, sheet: str | None) -> Sheet:
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(_WORKBOOK_SIGNATURES):
         table = read_workbook(content, wanted, sheet)
@@ -82,7 +82,9 @@ def _read_file(path: PathLike, wanted: Sequence[Wanted], encoding: str | None, s
     return table
 
 
-def _read_encoded_text(content: bytes, encoding: str | None, wanted: Sequence[Wanted], is_named_json: bool) -> Sheet:
+def _read_encoded_text(
+    content: bytes, encoding: str | None, wanted: Sequence[ColumnRequest], is_named_json: bool
+) -> Sheet:
     text, encoding_note = decode(content, encoding)
     try:
         table = _read_text(text, wanted, is_named_json)
@@ -93,7 +95,7 @@ def _read_encoded_text(content: bytes, encoding: str | None, wanted: Sequence[Wa
     return table
 
 
-def _read_text(text: str, wanted: Sequence[Wanted], is_named_json: bool) -> Sheet:
+def _read_text(text: str, wanted: Sequence[ColumnRequest], is_named_json: bool) -> Sheet:
     if _MARKUP_START.match(text):
         raise InputError(
             "this is HTML or XML, whatever its name; open it in a spreadsheet, and save it as .xlsx or CSV"

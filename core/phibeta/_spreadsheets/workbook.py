@@ -7,7 +7,7 @@ from typing import Any
 
 from phibeta._base import InputError, shorten
 from phibeta._spreadsheets.cells import LIST_LENGTH, Row, filled_texts
-from phibeta._spreadsheets.header import Wanted
+from phibeta._spreadsheets.header import ColumnRequest
 from phibeta._spreadsheets.header_search import HEAD_ROWS, TableStart, find_header
 from phibeta._spreadsheets.layout import Merge, read_layout
 from phibeta._spreadsheets.missing_columns import no_header_error
@@ -15,7 +15,7 @@ from phibeta._spreadsheets.sheet import MAX_CELLS, Sheet
 from phibeta._spreadsheets.worksheets import Worksheet, read_worksheets
 
 
-def read_workbook(content: bytes, wanted: Sequence[Wanted], sheet: str | None) -> Sheet:
+def read_workbook(content: bytes, wanted: Sequence[ColumnRequest], sheet: str | None) -> Sheet:
     worksheet, start = _choose_worksheet(read_worksheets(content, sheet), wanted)
     last_number, _ = worksheet.rows[-1]
     layout = read_layout(content, worksheet.place, worksheet.name, last_number)
@@ -34,7 +34,7 @@ def read_workbook(content: bytes, wanted: Sequence[Wanted], sheet: str | None) -
     )
 
 
-def _choose_worksheet(worksheets: Sequence[Worksheet], wanted: Sequence[Wanted]) -> tuple[Worksheet, TableStart]:
+def _choose_worksheet(worksheets: Sequence[Worksheet], wanted: Sequence[ColumnRequest]) -> tuple[Worksheet, TableStart]:
     """The one sheet whose header has the wanted columns most plainly."""
     heads = list(map(_head, worksheets))
     candidates = []
