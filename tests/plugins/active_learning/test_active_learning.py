@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import phibeta as pb
+from phibeta._base.notices import Kind, kind_of
 
 
 def learn(problem, seed=1, **options):
@@ -107,6 +108,13 @@ def test_a_steep_mode_off_the_axes_is_not_missed_in_silence():
     assert "a model of its own" in result.warnings[0]
 
 
+def test_a_far_failure_apart_from_the_known_region_is_followed_to_its_design_point():
+    result = learn(function(lambda x1, x2, x3: np.minimum(3 - x1, 3 * (4.3 - x2)), 3), batch=4)
+    assert_right(result, 1 - ndtr(3) * ndtr(4.3), 100)
+    followed = [point["u"] for point in result.details["learning"]["points"] if point["reason"] == "follow"]
+    assert followed[-1] == pytest.approx({"x1": 0, "x2": 1.05 * 4.3, "x3": 0}, abs=1e-6)
+
+
 def test_no_answer_where_nothing_fails():
     variables = {"R": pb.Uniform(lower=3, upper=4), "Q": pb.Uniform(lower=1, upper=2)}
     result = learn(pb.Problem("R - Q", variables), max_calls=40)
@@ -122,6 +130,7 @@ def test_a_budget_that_runs_out_is_kept_to_and_flagged():
     result = learn(known("four-branch")[0], max_calls=16, batch=4)
     assert (result.status, result.calls) == ("imprecise", 16)
     assert "Raise max_calls" in result.warnings[0]
+    assert kind_of(result.warnings[0]) is Kind.BUDGET
 
 
 def test_rounded_output_is_noise_when_the_threshold_is_random():
@@ -152,6 +161,7 @@ def test_failed_analyses_leave_only_bounds_by_default():
     assert result.status == "bounded"
     assert result.pf_interval[0] < ndtr(-2.5) * ndtr(2.5) < 1 - ndtr(2.5) ** 2 < result.pf_interval[1] < 0.02
     assert "set undefined" in " ".join(result.warnings)
+    assert Kind.UNDEFINED in map(kind_of, result.warnings)
 
 
 def test_analyses_that_fail_only_far_away_do_no_harm():
