@@ -14,9 +14,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from phibeta._numerics import Component, Mixture, Tally, Terms, blend, fit_mixture, subset_simulation
-from phibeta.plugin import Array, Space
+from phibeta._numerics import (
+    Budget,
+    Component,
+    ImportanceSampler,
+    Mixture,
+    StoppingRule,
+    Tally,
+    Terms,
+    blend,
+    fit_mixture,
+    subset_simulation,
+)
+from phibeta.plugin import Array, Run
 from phibeta_plugins.active_learning._surrogate import Surrogate, failure_indicator
+from phibeta_plugins.active_learning._training import Stream
 
 # An event that is rarer than this on the surrogate is taken as no event at all.
 SMALLEST_PROBABILITY = 1e-40
@@ -38,9 +50,10 @@ _PROBABILITY_IF_UNKNOWN = 1e-9
 # A likelier event is spread for this probability, so that the wide part stays wider than the variables' own density.
 _LARGEST_PROBABILITY_FOR_SPREAD = 0.1
 
-# The final estimate is drawn in blocks of so many points, and in at most so many blocks.
-_BLOCK = 10_000
-_MOST_BLOCKS = 60
+# The final estimate takes at least so many points, which cost little and give a cov that can be trusted.
+_FEWEST_SAMPLES = 10_000
+# Each point is a prediction from all the training points, so at most so many keep it to seconds.
+_MOST_SAMPLES = 600_000
 
 
 class WeightedPoints(NamedTuple):
@@ -72,10 +85,11 @@ def event_indicator(g: Array, survival: bool) -> Array:
 class SurrogateSampler:
     """The event, and the proposal for it, follow the surrogate each time that candidates are drawn."""
 
-    def __init__(self, space: Space, surrogate: Surrogate, rng: np.random.Generator) -> None:
-        self._space = space
+    def __init__(self, run: Run, surrogate: Surrogate) -> None:
+        self._run = run
+        self._space = run.space
         self._surrogate = surrogate
-        self._rng = rng
+        self._rng = run.rng(Stream.CANDIDATES)
         self._proposal = Mixture()
         self.survival = False
 
@@ -94,7 +108,7 @@ class SurrogateSampler:
         dimension = self._space.dimension
         plain_sample = self._rng.standard_normal((dimension, _SEARCH_POINTS))
         self.survival = bool(failure_indicator(self._g(plain_sample)).mean() > 0.5)
-        subset = subset_simulation(self._event_g, dimension, _SEARCH_POINTS, self._rng)
+        subset = subset_simulation(self._event_or_undefined_g, dimension, _SEARCH_POINTS, self._rng)
         if subset.probability > SMALLEST_PROBABILITY:
             regions = [*regions, WeightedPoints(subset.points, np.ones(subset.points.shape[1]))]
             probability = subset.probability
@@ -108,24 +122,26 @@ class SurrogateSampler:
 
     def integrate(self, target_cov: float) -> Tally:
         """The event's probability on the predictive means, from fresh samples of the latest proposal."""
-        tally = Tally()
-        for _ in range(_MOST_BLOCKS):
-            u, log_weights = self._proposal.draw(self._rng, _BLOCK)
-            g = self._g(u)
-            tally.add(Terms(self.indicator(g) == 1, np.isnan(g)).tally(np.exp(log_weights)))
-            if tally.cov <= target_cov or not tally.mean:
-                break
-        return tally
+        budget = Budget(_MOST_SAMPLES, self._run.rng)
+        rule = StoppingRule(target_cov=target_cov, min_samples=_FEWEST_SAMPLES, max_samples_without_hit=_FEWEST_SAMPLES)
+        sampler = ImportanceSampler(self._terms, self._proposal, self._space.dimension, budget)
+        return sampler.estimate(rule, Stream.FINAL_ESTIMATE)
+
+    def _terms(self, u: Array, rng: np.random.Generator) -> Terms:
+        return Terms.of_event(self._event_g(u))
 
     def _g(self, u: Array) -> Array:
         return self._surrogate.g(self._space.to_x(u))
 
     def _event_g(self, u: Array) -> Array:
-        """A limit state that is at most 0 in the event, and also where g is undefined, so that both are found."""
+        """A limit state that is at most 0 in the event."""
         g = self._g(u)
-        if self.survival:
-            # g = 0 is failure, so it must not be survival too.
-            g = np.finfo(float).tiny - g
+        # g = 0 is failure, so it must not be survival too.
+        return np.finfo(float).tiny - g if self.survival else g
+
+    def _event_or_undefined_g(self, u: Array) -> Array:
+        """The same, but at most 0 where g is undefined too, so that a search finds both regions."""
+        g = self._event_g(u)
         return np.where(np.isnan(g), -np.inf, g)
 
     def _fit_to(self, regions: Sequence[WeightedPoints]) -> Mixture:

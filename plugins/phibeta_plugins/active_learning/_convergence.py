@@ -13,7 +13,6 @@ from phibeta.plugin import Array, Run
 from phibeta_plugins.active_learning._candidates import SMALLEST_PROBABILITY, Candidates, SurrogateSampler
 from phibeta_plugins.active_learning._posterior import Posterior
 from phibeta_plugins.active_learning._surrogate import Surrogate
-from phibeta_plugins.active_learning._training import Stream
 
 # No design asks for a probability below this, which is a β of about 8, so no analyses are spent on excluding one.
 NEGLIGIBLE_PROBABILITY = 1e-15
@@ -62,7 +61,7 @@ class Convergence:
         self._target_cov = target_cov
         self._rng = rng
         self._candidates_age = 0
-        self.sampler = SurrogateSampler(run.space, surrogate, run.rng(Stream.CANDIDATES))
+        self.sampler = SurrogateSampler(run, surrogate)
         self.history: list[Assessment] = []
 
     @property

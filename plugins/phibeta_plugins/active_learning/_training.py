@@ -35,6 +35,7 @@ class Stream(enum.IntEnum):
     INITIAL_DESIGN = 2
     DETAILS = 3
     MONTE_CARLO = 4
+    FINAL_ESTIMATE = 5
 
 
 class TrainingPoint(NamedTuple):
