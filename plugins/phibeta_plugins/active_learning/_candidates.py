@@ -30,7 +30,7 @@ from phibeta.plugin import Array, Run
 from phibeta_plugins.active_learning._surrogate import Surrogate, failure_indicator
 from phibeta_plugins.active_learning._training import Stream
 
-# An event that is rarer than this on the surrogate is taken as no event at all.
+# An event that is rarer than this, a β of 13, lies far beyond any analysis, and is taken as no event at all.
 SMALLEST_PROBABILITY = 1e-40
 
 # Every assessment predicts a variance at each candidate, so their number trades its time against its resolution.

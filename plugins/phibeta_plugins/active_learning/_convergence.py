@@ -33,7 +33,7 @@ _AGEING_WHEN_MOVED = 3
 
 
 @dataclass(frozen=True)
-class Assessment:
+class PosteriorSummary:
     """After so many calls: the posterior median of the event's probability, and the ends of its 95 % interval."""
 
     calls: int
@@ -62,10 +62,10 @@ class Convergence:
         self._rng = rng
         self._candidates_age = 0
         self.sampler = SurrogateSampler(run, surrogate)
-        self.history: list[Assessment] = []
+        self.history: list[PosteriorSummary] = []
 
     @property
-    def latest(self) -> Assessment:
+    def latest(self) -> PosteriorSummary:
         return self.history[-1]
 
     def assess(self, *, thorough: bool = False) -> None:
@@ -86,7 +86,7 @@ class Convergence:
         self._candidates_age += _AGEING_WHEN_MOVED if self._has_moved_to(median) else 1
         if self.history and self.latest.calls == self._run.calls:
             self.history.pop()
-        self.history.append(Assessment(self._run.calls, median, lower, upper, self.sampler.survival))
+        self.history.append(PosteriorSummary(self._run.calls, median, lower, upper, self.sampler.survival))
 
     def _renew_candidates(self) -> None:
         if self.history:

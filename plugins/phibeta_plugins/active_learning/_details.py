@@ -10,7 +10,7 @@ import numpy as np
 
 from phibeta._numerics.intervals import Z_95
 from phibeta.plugin import Array, Run
-from phibeta_plugins.active_learning._convergence import NEGLIGIBLE_PROBABILITY, Assessment
+from phibeta_plugins.active_learning._convergence import NEGLIGIBLE_PROBABILITY, PosteriorSummary
 from phibeta_plugins.active_learning._design import explored_share
 from phibeta_plugins.active_learning._loop import LearningLoop
 from phibeta_plugins.active_learning._surrogate import Metamodel, Reason
@@ -102,7 +102,7 @@ def _point_records(metamodel: Metamodel, validation: _CrossValidation, names: Se
     ]
 
 
-def _convergence_record(assessment: Assessment) -> dict[str, float]:
+def _convergence_record(assessment: PosteriorSummary) -> dict[str, float]:
     """The assessment in terms of failure, whichever event was sampled."""
     probability, lower, upper = np.minimum([assessment.probability, assessment.lower, assessment.upper], 1).tolist()
     if assessment.survival:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from phibeta.plugin import Array
-from phibeta_plugins.active_learning._surrogate import Prediction, Surrogate, failure_indicator
+from phibeta_plugins.active_learning._surrogate import LatentPrediction, Surrogate, failure_indicator
 
 # Each candidate is tried for a change of sign at errors of so many stds. One that holds at the last counts as certain.
 _TRIAL_ERRORS = np.array([0.4, 1.0, 1.6, 2.2, 3.0, 4.0])
@@ -27,7 +27,7 @@ _LEAST_VARIANCE_LEFT = 1e-6
 
 
 def misclassification_probability(
-    surrogate: Surrogate, x: Array, predictions: Sequence[Prediction], rng: np.random.Generator
+    surrogate: Surrogate, x: Array, predictions: Sequence[LatentPrediction], rng: np.random.Generator
 ) -> Array:
     """Φ(−U) at each candidate `x`, given each metamodel's predictions there."""
     outputs = surrogate.outputs_at_means(predictions)
@@ -45,7 +45,7 @@ def misclassification_probability(
     return np.where(changes_sign, probabilities[:, None], 0.0).max(axis=0)
 
 
-def _sign_patterns(predictions: Sequence[Prediction], rng: np.random.Generator) -> Array:
+def _sign_patterns(predictions: Sequence[LatentPrediction], rng: np.random.Generator) -> Array:
     """Rows of ±1, with a column for the error of each process, followed by one for its classifier if it has one."""
     classifiers = sum(prediction.defined_score is not None for prediction in predictions)
     errors = len(predictions) + classifiers
@@ -55,7 +55,7 @@ def _sign_patterns(predictions: Sequence[Prediction], rng: np.random.Generator) 
     return np.vstack([patterns, -patterns])
 
 
-def _perturbed_outputs(surrogate: Surrogate, predictions: Sequence[Prediction], signs: Array) -> list[Array]:
+def _perturbed_outputs(surrogate: Surrogate, predictions: Sequence[LatentPrediction], signs: Array) -> list[Array]:
     """Each model's output, of shape (trials, candidates), at the trial errors with these signs."""
     errors = (sign * _TRIAL_ERRORS[:, None] for sign in signs)
     outputs = []

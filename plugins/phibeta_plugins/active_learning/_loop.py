@@ -20,7 +20,7 @@ from phibeta_plugins.active_learning._training import Stream, Trainer, TrainingP
 MOST_CALLS = 1000
 # The stopping criterion may hold by luck, so it must go on holding while this many more analyses test the surrogate.
 _CONFIRMATIONS = 3
-# Late iterations are slow and gain little each, so in whole batches they add a point for every so many that there are.
+# Late iterations are slow and gain little each. They add a point for every so many training points, in whole batches.
 _POINTS_FOR_EACH_NEW_ONE = 50
 
 

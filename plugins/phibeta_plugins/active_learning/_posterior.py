@@ -13,7 +13,7 @@ import numpy as np
 from phibeta.plugin import Array
 from phibeta_plugins.active_learning._candidates import Candidates, WeightedPoints, event_indicator
 from phibeta_plugins.active_learning._learning_function import greedy_batch, misclassification_probability
-from phibeta_plugins.active_learning._surrogate import Metamodel, Prediction, Surrogate, failure_indicator
+from phibeta_plugins.active_learning._surrogate import LatentPrediction, Metamodel, Surrogate, failure_indicator
 from phibeta_plugins.active_learning._training import TrainingPoint
 
 # Points near the limit state are the quarter with the smallest |g| of so many points of the event. Being drawn by
@@ -60,7 +60,7 @@ class Posterior:
         if self._uncertain.size:
             self._simulate([prediction.take(self._uncertain) for prediction in predictions], paths)
 
-    def _simulate(self, predictions: Sequence[Prediction], paths: int) -> None:
+    def _simulate(self, predictions: Sequence[LatentPrediction], paths: int) -> None:
         """Draw the sample paths at the uncertain candidates, and find what they do to the probability."""
         surrogate = self._surrogate
         outputs = []
@@ -168,7 +168,7 @@ def _correlation_and_factor(covariance: Array) -> tuple[Array, Array]:
 
 
 def _sample_paths(
-    metamodel: Metamodel, prediction: Prediction, cholesky_factor: Array, paths: int, rng: np.random.Generator
+    metamodel: Metamodel, prediction: LatentPrediction, cholesky_factor: Array, paths: int, rng: np.random.Generator
 ) -> Array:
     """The model's output, of shape (paths, candidates). In each path the classifier's boundary shifts as a whole."""
     errors = rng.standard_normal((paths, len(cholesky_factor))) @ cholesky_factor.T

@@ -2,7 +2,7 @@
 
 from phibeta_plugins.active_learning._surrogate.inputs import ModelInputs
 from phibeta_plugins.active_learning._surrogate.limit_state import Surrogate, failure_indicator
-from phibeta_plugins.active_learning._surrogate.metamodel import Metamodel, Prediction
-from phibeta_plugins.active_learning._surrogate.training_set import Reason, TrainingSet
+from phibeta_plugins.active_learning._surrogate.metamodel import LatentPrediction, Metamodel
+from phibeta_plugins.active_learning._surrogate.training_data import Reason, TrainingData
 
-__all__ = ["Metamodel", "ModelInputs", "Prediction", "Reason", "Surrogate", "TrainingSet", "failure_indicator"]
+__all__ = ["LatentPrediction", "Metamodel", "ModelInputs", "Reason", "Surrogate", "TrainingData", "failure_indicator"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phibeta.plugin import Array, ModelCalls, Space
-from phibeta_plugins.active_learning._surrogate.metamodel import Metamodel, Prediction
+from phibeta_plugins.active_learning._surrogate.metamodel import LatentPrediction, Metamodel
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Surrogate:
         outputs[model] = training.outputs
         return self.g(x, outputs)
 
-    def outputs_at_means(self, predictions: Sequence[Prediction]) -> list[Array]:
+    def outputs_at_means(self, predictions: Sequence[LatentPrediction]) -> list[Array]:
         return [
             metamodel.to_output(prediction.mean, prediction.defined_score)
             for metamodel, prediction in zip(self.metamodels, predictions, strict=True)

@@ -16,7 +16,7 @@ from phibeta_plugins.active_learning._surrogate.inputs import ModelInputs, norma
 from phibeta_plugins.active_learning._surrogate.kernel import TrendAndMatern
 from phibeta_plugins.active_learning._surrogate.process import GaussianProcess
 from phibeta_plugins.active_learning._surrogate.rounding import UNIFORM_VARIANCE_DIVISOR, Rounding
-from phibeta_plugins.active_learning._surrogate.training_set import Reason, TrainingSet
+from phibeta_plugins.active_learning._surrogate.training_data import Reason, TrainingData
 from phibeta_plugins.active_learning._surrogate.warping import warpings_to_try
 
 # Fewer outputs than this can show no departure from a straight line.
@@ -54,7 +54,7 @@ _MARGIN_STD = 0.5
 
 
 @dataclass(frozen=True)
-class Prediction:
+class LatentPrediction:
     """The latent output's predictive mean and std, at each of some points.
 
     `defined_score` is the classifier's margin in stds, negative where analyses fail. It is None with no classifier.
@@ -64,9 +64,9 @@ class Prediction:
     std: Array
     defined_score: Array | None
 
-    def take(self, points: Array) -> Prediction:
+    def take(self, points: Array) -> LatentPrediction:
         score = None if self.defined_score is None else self.defined_score[points]
-        return Prediction(self.mean[points], self.std[points], score)
+        return LatentPrediction(self.mean[points], self.std[points], score)
 
 
 class Metamodel:
@@ -82,7 +82,7 @@ class Metamodel:
         self.name = name
         self.call = call
         self.inputs = inputs
-        self.training = TrainingSet(*inputs.axes.shape)
+        self.training = TrainingData(*inputs.axes.shape)
         self.rounding = Rounding()
         self.limit_output = math.nan
         self._classifier: SVC | None = None
@@ -200,9 +200,9 @@ class Metamodel:
         scores = self._defined_score(training.features[failed_at_random])
         return scores is not None and bool(scores.max() > 0)
 
-    def predict(self, features: Array) -> Prediction:
+    def predict(self, features: Array) -> LatentPrediction:
         mean, std = self.process.mean_and_std(features)
-        return Prediction(mean, self.std_inflation * std, self._defined_score(features))
+        return LatentPrediction(mean, self.std_inflation * std, self._defined_score(features))
 
     def mean_output(self, x: Array) -> Array:
         """The output at the predictive mean, which is far cheaper than `predict`."""

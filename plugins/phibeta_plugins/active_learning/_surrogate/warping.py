@@ -11,7 +11,7 @@ import numpy as np
 from phibeta.plugin import Array
 from phibeta_plugins.active_learning._surrogate.inputs import normal_scores
 
-# Warped values are cut off here on the way back, so that a wild extrapolation stays finite in any formula's hands.
+# Warped values are cut off here on the way back, so that a wild extrapolation, and even its cube, is finite.
 _LARGEST_EXPONENT = 200
 # A logarithm's centre is tried at these distances from the outputs, in units of their range. The nearest bends them
 # sharply, and the farthest hardly at all.

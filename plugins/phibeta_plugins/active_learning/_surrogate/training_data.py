@@ -20,7 +20,7 @@ class Reason(enum.Enum):
     RETRY = "retry"
 
 
-class TrainingSet:
+class TrainingData:
     """`u` has the shape (variables, points), and `features` (points, 2 × inputs). A failed analysis outputs NaN."""
 
     def __init__(self, variables: int, inputs: int) -> None:
