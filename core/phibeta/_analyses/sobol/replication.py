@@ -11,7 +11,7 @@ from scipy import special
 
 from phibeta._analyses.sobol.estimators import OF_FAILURE, Estimator, Groups, Replicate
 from phibeta._base import Array, InputError
-from phibeta._numerics.intervals import TAIL_95
+from phibeta._numerics import intervals
 from phibeta._solving import Run, Space
 
 # Replicates come in sets of so many, which is enough for their scatter to give a fair interval.
@@ -99,4 +99,4 @@ def _pool(replicates: Sequence[Replicate], estimator: Estimator, points: int, co
 def _half_width(samples: Array) -> Array:
     """Of Student's 95 % interval for the mean along the first axis."""
     standard_error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
-    return special.stdtrit(len(samples) - 1, 1 - TAIL_95) * standard_error
+    return special.stdtrit(len(samples) - 1, 1 - intervals.TAIL_95) * standard_error
