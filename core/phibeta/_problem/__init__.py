@@ -11,9 +11,10 @@ if TYPE_CHECKING:
     from phibeta._problem.copies import at_an_instant, with_limit_state
     from phibeta._problem.dependence import Copula
     from phibeta._problem.functions import NamedFunction
+    from phibeta._problem.observations import Observation
     from phibeta._problem.problem import Problem, anatomy, rebuilt, require_plain
     from phibeta._problem.reference import Reference
-    from phibeta._problem.service_life import NESTING_TOLERANCE, Life, Observation, Timing
+    from phibeta._problem.service_life import NESTING_TOLERANCE, Life, Timing
     from phibeta._problem.situations import Situations
     from phibeta._problem.study import load
     from phibeta._problem.system import System

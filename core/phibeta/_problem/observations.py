@@ -1,0 +1,117 @@
+"""An observation of a structure: a comparison that was seen to hold, or an amount that was measured with an error."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from phibeta._base import InputError, Numbers, located, require, shorten
+from phibeta._formula import COMPARISONS, Formula, Graph, Scope
+
+if TYPE_CHECKING:
+    from phibeta._problem.problem import Problem
+
+# The keys of an observation's table that hold a number.
+NUMBER_KEYS = ("value", "std", "at")
+# Added to a margin, this makes a tie positive, as >= needs, and changes no other value that a study could have.
+_TIE = 1e-300
+
+
+class Observation(NamedTuple):
+    """Without a `std`, `formula` was seen to be above 0. With one, it was read as `value`. `at` is its t."""
+
+    key: str
+    text: str
+    formula: Formula
+    at: Numbers
+    value: Numbers = None
+    std: Numbers = None
+
+
+def read_observation(
+    problem: Problem, key: str, table: Mapping[str, Any], changing: Collection[str], has_time: bool
+) -> Observation:
+    """`table` has its numbers resolved. `changing` are the variables that change with time."""
+    kind = _kind(key, table)
+    with located(f"{key}.{kind}"):
+        formula = _read_formula(problem, table[kind], kind, has_time)
+        _check_observable(problem, formula, changing)
+    uses_time = has_time and "t" in formula.names
+    if uses_time and "at" not in table:
+        raise InputError(f"{key}.at: is missing: the formula uses the time t")
+    if "at" in table and not uses_time:
+        raise InputError(f"{key}.at: the formula does not use the time t")
+    at = table.get("at", 0.0)
+    require(at >= 0, f"{key}.at", "must not be negative", at)
+    return Observation(key, " ".join(table[kind].split()), formula, at, table.get("value"), table.get("std"))
+
+
+def _kind(key: str, table: Mapping[str, Any]) -> str:
+    """`holds` or `measured`, once the table is known to have the numbers that go with it."""
+    if ("holds" in table) == ("measured" in table):
+        raise InputError(f'{key}: give either holds, such as "R - D > 2", or measured with its value and std')
+    for name in ("value", "std"):
+        if "holds" in table and name in table:
+            raise InputError(f"{key}.{name}: is for measured, not holds")
+        if "measured" in table and name not in table:
+            raise InputError(f"{key}.{name}: is missing")
+    if "holds" in table:
+        return "holds"
+    require(table["std"] > 0, f"{key}.std", "must be positive, however precise the measurement", table["std"])
+    return "measured"
+
+
+def _check_observable(problem: Problem, formula: Formula, changing: Collection[str]) -> None:
+    changing_here = sorted(formula.names.intersection(changing))
+    if changing_here:
+        raise InputError(
+            f"{changing_here[0]} changes with time, and only what is drawn once can be observed. Give the load of a "
+            "test as a number, or as a variable of its own; give years in service as time.survived"
+        )
+    if all(problem.variables[name].name == "constant" for name in formula.names & problem.variables.keys()):
+        raise InputError("depends on no random variable, so it tells nothing")
+
+
+def _read_formula(problem: Problem, text: Any, kind: str, has_time: bool) -> Formula:
+    """The amount that was measured, or the margin of the comparison that holds."""
+    if not isinstance(text, str):
+        raise InputError(f"must be a formula in quotes, not {shorten(repr(text))}")
+    names = [*problem.variables, *problem.parameters]
+    if has_time:
+        names.append("t")
+    definitions = {f"define.{name}": formula for name, formula in problem.define.items()}
+    scope = Scope(names, definitions, problem.models)
+    root = scope.read(text, allow_condition=True)
+    margin = _margin(scope.graph, root)
+    if kind == "measured" and margin is not None:
+        raise InputError("is a comparison; write it under holds, or give the amount that was measured")
+    if kind == "holds" and margin is None and scope.graph.constant(root) is None:
+        raise InputError('must be a comparison, such as "R - D > 2"')
+    return Formula(scope.graph, root if margin is None else margin)
+
+
+def _margin(graph: Graph, index: int) -> int | None:
+    """The node of an amount that is positive where a comparison is true. None if the node is no comparison.
+
+    The margin of `a and b`, which is the product a·b in the graph, is the lesser of theirs, and of `or` the greater.
+    """
+    node = graph.nodes[index]
+    if node.op in COMPARISONS:
+        (difference,) = node.args
+        return difference if node.op == "above" else graph.apply("add", difference, graph.number(_TIE))
+    is_conjunction = node.op == "mul"
+    sides = node.args if is_conjunction else graph.alternatives(index)
+    if not sides:
+        return None
+    first, second = (_margin(graph, side) for side in sides)
+    if first is None or second is None:
+        return None
+    if is_conjunction and _is_equality(graph, *sides):
+        raise InputError("an exact equality has no chance of holding; write it as measured, with a small std")
+    return graph.apply("min" if is_conjunction else "max", first, second)
+
+
+def _is_equality(graph: Graph, one: int, other: int) -> bool:
+    """Whether two comparisons that must both hold are of a − b and of b − a, which is how `a == b` is read."""
+    difference = graph.nodes[graph.nodes[other].args[0]]
+    return difference.op == "sub" and graph.apply("sub", *difference.args[::-1]) == graph.nodes[one].args[0]
