@@ -15,6 +15,8 @@ from phibeta._base import Array
 
 # This share of a proposal is the standard normal density itself, so that no weight can exceed 20.
 DEFENSIVE_SHARE = 0.05
+# A wide copy usually takes this part of a component, so that no weight is over twice what either alone would give.
+WIDE_SHARE = 0.5
 # Standard deviations that differ by less than this differ by rounding alone.
 _EQUAL_STDS = 1e-9
 
@@ -51,15 +53,16 @@ class Component:
         log_density: Array = np.log(self.share) - np.log(self.stds).sum() - squared_norms(offsets) / 2
         return log_density
 
-    def with_wide_copy(self) -> list[Component]:
-        """Two components that halve this one's share. The second is nowhere narrower than the standard normal.
+    def with_wide_copy(self, wide_share: float = WIDE_SHARE) -> list[Component]:
+        """Two components that divide this one's share. The second is nowhere narrower than the standard normal.
 
         A proposal with lighter tails than the true density would have unbounded weights.
         """
         # Turning a sphere changes nothing, and costs the square of the dimension.
         axes = None if np.ptp(self.stds) < _EQUAL_STDS else self.axes
-        half = replace(self, share=self.share / 2, axes=axes)
-        return [half, replace(half, stds=np.maximum(self.stds, 1))]
+        narrow = replace(self, share=self.share * (1 - wide_share), axes=axes)
+        wide = replace(self, share=self.share * wide_share, axes=axes, stds=np.maximum(self.stds, 1))
+        return [narrow, wide]
 
 
 class Mixture:

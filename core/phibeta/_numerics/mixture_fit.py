@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phibeta._base import Array
-from phibeta._numerics.mixture import Component, Mixture
+from phibeta._numerics.mixture import WIDE_SHARE, Component, Mixture
 
 # A cluster needs this many effective points for each coordinate of its mean, and as many for its share.
 _POINTS_A_PARAMETER = 5
@@ -47,7 +47,14 @@ class _Prior(NamedTuple):
 
 
 def fit_mixture(
-    u: Array, weights: Array, rng: np.random.Generator, *, efficiency: float = 1.0, prior_points: float = _PRIOR_POINTS
+    u: Array,
+    weights: Array,
+    rng: np.random.Generator,
+    *,
+    efficiency: float = 1.0,
+    prior_points: float = _PRIOR_POINTS,
+    most_clusters: int = _MOST_CLUSTERS,
+    wide_share: float = WIDE_SHARE,
 ) -> Mixture:
     """A Gaussian and its wide copy for each cluster, with no more parameters than the points can pin down.
 
@@ -59,7 +66,7 @@ def fit_mixture(
         return Mixture()
     weights = weights / weights.max()
     supported_clusters = int(efficiency * effective_size(weights) / (_POINTS_A_PARAMETER * (len(u) + 1)))
-    labels = _cluster_labels(u, weights, supported_clusters, rng)
+    labels = _cluster_labels(u, weights, min(supported_clusters, most_clusters), rng)
     clusters = [labels == label for label in np.unique(labels)]
     clusters = [members for members in clusters if weights[members].sum() > _NEGLIGIBLE_WEIGHT]
     prior = _Prior(_prior_variance(u), prior_points)
@@ -68,7 +75,7 @@ def fit_mixture(
     for members in clusters:
         share = (1 - _EQUAL_SHARE) * weights[members].sum() / weights.sum() + _EQUAL_SHARE / len(clusters)
         component = _fit_component(share, u[:, members], weights[members], efficiency, prior)
-        components += component.with_wide_copy()
+        components += component.with_wide_copy(wide_share)
     return Mixture(components)
 
 
@@ -87,7 +94,7 @@ def _cluster_labels(u: Array, weights: Array, clusters: int, rng: np.random.Gene
     odds = np.sqrt(weights)
     chosen = rng.choice(len(weights), _POINTS_TO_CLUSTER, p=odds / odds.sum())
     distinct = np.unique(u[:, chosen].T, axis=0)
-    clusters = min(clusters, _MOST_CLUSTERS, len(distinct) // 2)
+    clusters = min(clusters, len(distinct) // 2)
     if clusters < 2:
         return np.zeros(len(weights), dtype=int)
     with warnings.catch_warnings():
