@@ -1,35 +1,39 @@
-"""A study with time or observations as one Result: pf, its years, and what stands beside it."""
+"""A study with time or observations as one Result: each situation in turn, and the details of a single one."""
 
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from phibeta._analyses.service_life.estimate import Effort, Estimate, estimate
-from phibeta._analyses.service_life.events import REST, TOTAL
+from phibeta._analyses.service_life import details
+from phibeta._analyses.service_life.allowance import Allowance, check_limits
+from phibeta._analyses.service_life.failure_probability import Assessment, failure_probability
 from phibeta._analyses.service_life.integrated_load import IntegratedLoad
+from phibeta._analyses.service_life.probability import Probability
 from phibeta._analyses.service_life.structure import Structure
-from phibeta._base import InputError, Numbers, as_numbers
-from phibeta._host import registry
-from phibeta._problem import Problem, anatomy, at_an_instant, rebuilt, with_limit_state
-from phibeta._solving import Evaluator, Result, Run, Seed, Space, amended, checked_options, dispatch, reshaped, stacked
+from phibeta._base import InputError, Kind, Notice, Numbers, as_numbers
+from phibeta._host import Solver, registry
+from phibeta._problem import Life, Problem, anatomy, at_an_instant
+from phibeta._solving import Evaluator, Result, Seed, Space, amended, checked_options, reshaped, stacked
 
-_MOST_CALLS_BESIDE = 500_000
-_MOST_CHECKED = 8
+# In a batch, a sample checks the solver in so many situations, spread over it. Each check costs far more than FORM.
+_CHECKED_SITUATIONS = 8
+# pf takes this share of the calls where other probabilities are to be found beside it.
+_MAIN_SHARE = 0.65
 
 
 class LifeRun:
     """Stands in for a Run, whose Space cannot hold time or observations."""
 
     def __init__(self, problem: Problem, evaluator: Evaluator, seed: Seed) -> None:
-        self.problem, self.space = problem, Space(at_an_instant(problem), evaluator)
-        self._evaluator, self._seed = evaluator, seed
+        self.problem = problem
+        self.space = Space(at_an_instant(problem), evaluator)
+        self._evaluator = evaluator
+        self._seed = seed
 
     def solve(self, solver: str, problem: Problem, **options: Any) -> Result:
         """β and pf alone, for each situation in turn."""
@@ -39,176 +43,112 @@ class LifeRun:
         self, solver: str, options: Mapping[str, Any], find: str | None, target: Numbers
     ) -> tuple[Problem, Result]:
         """The problem, which `find` changes, and its result with all that goes beside β."""
-        problem, life = self.problem, anatomy(self.problem).life
-        assert life is not None
-        if find == "t" and life.period is not None:
-            raise InputError("find: for the time at which β falls to a target, give target_beta and no find")
         if find is not None:
-            from phibeta._analyses.inverse import find_value
+            return self._find(solver, options, find, target)
+        problem = self.problem
+        if target is not None:
+            if _life(problem).period is None or problem.size > 1 or np.ndim(target):
+                raise InputError(
+                    "target_beta without find gives the time at which β falls to it, and so takes one target, one "
+                    "situation and [time]"
+                )
+            target = as_numbers(target, "target_beta")
+        return problem, self._solve(solver, problem, options, detailed=problem.size == 1, target=target)
 
-            problem, rough = find_value(self, solver, options, find, target)  # type: ignore[arg-type]
-            if problem.size > 1 or not math.isfinite(np.sum(rough.beta)):
-                return problem, rough
-            return problem, amended(self._solve(solver, problem, options, detailed=True), found=rough.found)
-        if target is not None and (life.period is None or problem.size > 1 or np.ndim(target)):
-            raise InputError(
-                "target_beta without find gives the time at which β falls to it, and so takes one target, one "
-                "situation and [time]"
-            )
-        target = None if target is None else as_numbers(target, "target_beta")
-        return problem, self._solve(solver, problem, options, problem.size == 1, target)
+    def _find(self, solver: str, options: Mapping[str, Any], find: str, target: Numbers) -> tuple[Problem, Result]:
+        from phibeta._analyses.inverse import find_value
+
+        if find == "t" and _life(self.problem).period is not None:
+            raise InputError("find: for the time at which β falls to a target, give target_beta and no find")
+        problem, result = find_value(self, solver, options, find, target)  # type: ignore[arg-type]
+        if problem.size > 1 or not math.isfinite(np.sum(result.beta)):
+            return problem, result
+        return problem, amended(self._solve(solver, problem, options, detailed=True), found=result.found)
 
     def _solve(
-        self, name: str, problem: Problem, options: Mapping[str, Any], detailed: bool, target: float | None = None
+        self, name: str, problem: Problem, options: Mapping[str, Any], *, detailed: bool, target: float | None = None
     ) -> Result:
-        solver, life = registry().find("solver", name), anatomy(problem).life
-        options, instant, results = checked_options(solver, options), at_an_instant(problem), []
-        _check_limits(options)
-        assert life is not None
+        solver = registry().find("solver", name)
+        options = checked_options(solver, options)
+        check_limits(options)
         if solver.moment_based:
-            reason = f"{solver.name}: works from moments, which cannot tell of {life.subject}"
-            results = [Result(status="not-applicable", warnings=(reason,))]
-        # A sample checks a solver's answer in a few situations, spread over a batch.
-        checked = np.linspace(0, problem.size - 1, _MOST_CHECKED).round() if detailed or problem.size > 1 else ()
-        for index in range(0 if results else problem.size):
-            if problem.size > 1:
-                self._evaluator.progress("situations", index, problem.size)
-            structure = Structure(problem, instant, index, self._evaluator)
-            effort = Effort(structure, solver, options, self._seed, index in checked)
-            results.append(_result(structure, effort, detailed, target))
-            if results[-1].status == "not-applicable":
-                del results[:-1]
-                break
-        result = stacked(results) if len(results) > 1 else results[0]
-        result = reshaped(result, problem.shape) if problem.shape else result
+            reason = f"{solver.name}: works from moments, which cannot tell of {_life(problem).subject}"
+            result = Result(status="not-applicable", warnings=(Notice(reason, Kind.NO_ANSWER),))
+        elif detailed:
+            structure = Structure(problem, at_an_instant(problem), 0, self._evaluator)
+            result = _detailed_result(structure, Allowance(structure, solver, options, self._seed), target)
+        else:
+            result = self._solve_each(solver, problem, options)
+        if problem.shape:
+            result = reshaped(result, problem.shape)
         return amended(result, solver=solver.name, options={**solver.options, **options})
 
-
-def _check_limits(options: Mapping[str, Any]) -> None:
-    """These two also govern the weighted sample, and reach the solver changed."""
-    calls, cov = options.get("max_calls"), options.get("target_cov", 0.0)
-    if calls is not None and not (isinstance(calls, numbers.Real) and float(calls) >= 1 and float(calls).is_integer()):
-        raise InputError(f"max_calls must be a whole number from 1, not {calls!r}")
-    if not 0 <= cov < 1:
-        raise InputError(f"target_cov must be at least 0 and below 1 (0.025 is 2.5 %), not {cov}")
-
-
-def _result(structure: Structure, effort: Effort, detailed: bool, target: float | None) -> Result:
-    is_updated = bool(structure.holds or structure.measured or structure.survived)
-    has_more = detailed and (is_updated or len(structure.intervals) > 1)
-    found = estimate(structure, effort, 0.65 if has_more else 1.0, detailed)
-    result = Result(status=found.status, pf=found.pf, pf_cov=found.cov, pf_interval=found.interval)
-    details: dict[str, Any] = {}
-    if detailed and structure.period is not None:
-        details |= {"period": structure.period} | ({"survived": structure.survived} if structure.survived else {})
-        details |= {"method": found.history.method}
-    if detailed and math.isfinite(result.pf):
-        if found.failure and structure.period is not None:
-            details["years"] = _years(found)
-        if target is not None:
-            details |= _reaching(details.get("years"), target, structure.survived, found)
-        details |= _updates(structure, effort, found) if is_updated else _turkstra(structure, effort, found)
-    if isinstance(found.history, IntegratedLoad) and not is_updated and not structure.dependent:
-        result = replace(result, importance=found.solved.importance, alpha=found.solved.alpha)
-    return replace(result, warnings=tuple(found.warnings), details=details)
+    def _solve_each(self, solver: Solver, problem: Problem, options: Mapping[str, Any]) -> Result:
+        instant = at_an_instant(problem)
+        is_batch = problem.size > 1
+        # A single situation with no details is a step of a search, whose last step is checked.
+        checked = np.linspace(0, problem.size - 1, _CHECKED_SITUATIONS).round() if is_batch else ()
+        results = []
+        for index in range(problem.size):
+            if is_batch:
+                self._evaluator.progress("situations", index, problem.size)
+            structure = Structure(problem, instant, index, self._evaluator)
+            allowance = Allowance(structure, solver, options, self._seed)
+            result = _result(failure_probability(structure, allowance, 1.0, detailed=False, checked=index in checked))
+            if result.status == "not-applicable":
+                return result
+            results.append(result)
+        return stacked(results) if is_batch else results[0]
 
 
-def _beta(pf: float) -> float | None:
-    return float(-special.ndtri(pf)) if 0 < pf < 1 else None
+def _life(problem: Problem) -> Life:
+    life = anatomy(problem).life
+    assert life is not None
+    return life
 
 
-def _years(found: Estimate) -> list[dict[str, Any]]:
-    """The sample gives each year's share, and the shares add up to pf."""
-    assert found.failure is not None
-    edges, first = found.history.grid.edges[found.history.first_year :], found.failure.values[REST:]
-    first = first * found.pf / (first.sum() or 1.0)
-    cumulative = np.cumsum(first)
-    with np.errstate(all="ignore"):
-        annual = -np.expm1(np.log1p(-first / (1 - cumulative + first)) / np.diff(edges).clip(1))
-    columns = zip(
-        edges[1:].tolist(), cumulative.tolist(), annual.tolist(), found.failure.covs[REST:].tolist(), strict=True
-    )
-    return [
-        {"t": t, "pf": pf or None, "beta": _beta(pf)}
-        | {"annual_pf": each if each > 0 else None, "annual_beta": _beta(each), "annual_cov": cov if each > 0 else None}
-        for t, pf, each, cov in columns
-    ]
+def _detailed_result(structure: Structure, allowance: Allowance, target: float | None) -> Result:
+    has_more_to_find = structure.has_evidence or len(structure.intervals) > 1
+    share = _MAIN_SHARE if has_more_to_find else 1.0
+    assessment = failure_probability(structure, allowance, share, detailed=True, checked=True)
+    probability = assessment.probability
+    records = details.period_details(assessment)
+    if _has_beta(probability):
+        records |= _over_time(assessment, target)
+        if assessment.posterior:
+            records |= details.effect_of_evidence(structure, allowance, assessment.posterior, probability)
+        else:
+            records |= details.turkstras_rule(structure, allowance, probability)
+    return replace(_result(assessment), details=records)
 
 
-def _reaching(years: list[dict[str, Any]] | None, target: float, start: float, found: Estimate) -> dict[str, Any]:
+def _has_beta(probability: Probability) -> bool:
+    return probability.status in ("ok", "imprecise") and 0 < probability.pf < 1
+
+
+def _over_time(assessment: Assessment, target: float | None) -> details.Record:
+    years = details.years(assessment)
     if years is None:
-        found.warnings.append("target_beta was not used: with a model, only auto gives β year by year")
+        if target is not None:
+            text = "target_beta was not used: with a model, only auto gives β year by year"
+            assessment.probability.warn(text, Kind.OTHER)
         return {}
-    limit, before, time = float(special.ndtr(-target)), (start, 0.0), None
-    for year in years:
-        if (pf := year["pf"] or 0.0) >= limit:
-            time = float(np.interp(limit, (before[1], pf), (before[0], year["t"])))
-            break
-        before = year["t"], pf
-    annual = next((year["t"] for year in years if (year["annual_pf"] or 0.0) > limit), None)
-    return {"target_beta": target, "time_to_target": time, "time_to_annual_target": annual}
+    if target is None:
+        return {"years": years}
+    return {"years": years} | details.times_to_target(years, assessment.passage.structure.survived, target)
 
 
-def _beside(problem: Problem, structure: Structure, effort: Effort, share: float) -> Result:
-    """A plain problem of the study's, by the same solver."""
-    run = Run(problem, structure.evaluator, effort.seed)
-    return reshaped(dispatch(run, effort.solver.name, effort.within(share, _MOST_CALLS_BESIDE)), ())
-
-
-def _noted(found: Estimate, what: str, status: str, pf: float) -> float | None:
-    if status == "imprecise":
-        found.warnings.append(f"{what} is rough: it had too few calls")
-    return float(pf) if math.isfinite(pf) else None
-
-
-def _updates(structure: Structure, effort: Effort, found: Estimate) -> dict[str, Any]:
-    share = 0.6 if structure.holds else 1.0
-    before: Any = (
-        _beside(structure.instant, structure, effort, share)
-        if structure.period is None
-        else estimate(structure, effort, share, detailed=False, informed=False)
+def _result(assessment: Assessment) -> Result:
+    probability = assessment.probability
+    result = Result(
+        status=probability.status,
+        pf=probability.pf,
+        pf_cov=probability.cov,
+        pf_interval=probability.interval,
+        warnings=tuple(probability.warnings),
     )
-    pf = _noted(found, "pf before the observations", before.status, before.pf)
-    details: dict[str, Any] = {"pf_before": pf, "beta_before": _beta(pf or 0), "tests": []}
-    for count, each in enumerate(structure.holds):
-        instant = structure.instant if structure.period is None else structure.instant.with_values({"t": each.at})
-        test = _beside(with_limit_state(instant, each.formula), structure, effort, 1 / (len(structure.holds) - count))
-        details["tests"].append({"holds": each.text, "pf": _noted(found, f"pf of {each.key}", test.status, test.pf)})
-    details["updated"] = _moments(structure, found)
-    return {key: value for key, value in details.items() if value or not isinstance(value, list)}
-
-
-def _moments(structure: Structure, found: Estimate) -> list[dict[str, Any]]:
-    """A variable that nothing tells of keeps its own, free of the sample's noise."""
-    assert found.evidence is not None and found.centres is not None
-    told = {name for each in (*structure.holds, *structure.measured) for name in each.formula.names}
-    told |= structure.g.names if structure.survived else set()
-    told |= structure.dependent if told & structure.dependent else set()
-    rows = []
-    offsets, squares = np.split(found.evidence.sums[REST:] / found.evidence.sums[TOTAL], 2)
-    for row, centre, offset, square in zip(structure.drawn_once, found.centres.ravel(), offsets, squares, strict=True):
-        prior = structure.variables[name := structure.names[row]]
-        mean, std = (
-            (centre + offset, math.sqrt(max(square - offset**2, 0))) if name in told else (prior.mean, prior.std)
-        )
-        moments = {"mean_before": prior.mean, "std_before": prior.std, "mean": mean, "std": std}
-        rows.append(
-            {"variable": name} | {key: float(each) if math.isfinite(each) else None for key, each in moments.items()}
-        )
-    return rows
-
-
-def _turkstra(structure: Structure, effort: Effort, found: Estimate) -> dict[str, Any]:
-    """Each load in turn at its maximum, and the others at a point in time."""
-    intervals, instant = structure.intervals, structure.instant
-    if len(intervals) < 2 or len(structure.changing) > len(intervals) or structure.dependent & intervals.keys():
-        return {}
-    rows: list[dict[str, Any]] = []
-    given = anatomy(instant).given
-    for count, name in enumerate(intervals):
-        largest = instant.variables[name].maximum_of(math.ceil(structure.period / intervals[name] - 1e-6))
-        problem = rebuilt(instant, given._replace(variables=given.variables | {name: largest}))
-        result = _beside(problem, structure, effort, 1 / (len(intervals) - count))
-        pf = _noted(found, f"Turkstra's β with {name} leading", result.status, result.pf)
-        rows.append({"leading": name, "pf": pf, "beta": _beta(pf or 0)})
-    return {"beta_turkstra": _beta(max(row["pf"] or 0.0 for row in rows)), "turkstra": rows}
+    # Only here does each variable of the rewritten problem stand for one of the study's, over its whole life.
+    passage = assessment.passage
+    if isinstance(passage, IntegratedLoad) and not assessment.posterior and not passage.structure.dependent:
+        result = replace(result, importance=assessment.solved.importance, alpha=assessment.solved.alpha)
+    return result

@@ -66,6 +66,11 @@ class FirstPassage(ABC):
         return len(self.grid.times if self.structure.uses_time else self.grid.year_starts)
 
     @property
+    def margin_cost(self) -> int:
+        """The same for `margin`."""
+        return self.cost
+
+    @property
     def largest_correction(self) -> float:
         """pf is at most so many times the rewritten problem's."""
         return 1.0

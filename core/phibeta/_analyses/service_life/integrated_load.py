@@ -18,7 +18,7 @@ from phibeta._analyses.service_life.first_passage import ConditionalPf, FirstPas
 from phibeta._analyses.service_life.structure import Structure, Values
 from phibeta._analyses.service_life.time_grid import choose_grid
 from phibeta._base import Array, Numbers
-from phibeta._formula import Formula
+from phibeta._formula import OPERATIONS, Formula
 
 # Φ(−β) underflows just beyond this, so a conditional β is clipped here and is never infinite.
 _LARGEST_BETA = 38.0
@@ -220,8 +220,7 @@ def _linear_nodes(structure: Structure, loaded: set[int]) -> set[int]:
     for index in sorted(loaded):
         node = structure.g.graph.nodes[index]
         positions = [position for position, argument in enumerate(node.args) if argument in loaded]
-        is_sum = node.op in ("name", "add", "sub", "neg")
-        is_scaling = (node.op, positions) in (("mul", [0]), ("mul", [1]), ("div", [0]))
-        if (is_sum or is_scaling) and all(node.args[position] in linear for position in positions):
+        keeps_linearity = node.op == "name" or (node.op != "call" and OPERATIONS[node.op].is_linear_in(positions))
+        if keeps_linearity and all(node.args[position] in linear for position in positions):
             linear.add(index)
     return linear

@@ -83,6 +83,10 @@ class SimulatedPaths(FirstPassage):
         return len(self.grid.times) + int(_COST_OF_A_PULSE * self._pulse_rate * self.grid.edges[-1])
 
     @property
+    def margin_cost(self) -> int:
+        return 1
+
+    @property
     def largest_correction(self) -> float:
         """The period over the shortest time for which a history can fail."""
         return float(self._span * (1 / self.grid.widths.min() + self._pulse_rate))

@@ -218,7 +218,8 @@ def test_a_model_that_does_not_change_with_time_runs_once_for_a_whole_history():
 
 def test_a_function_takes_t():
     problem = pb.Problem(**DECAYING | {"g": lambda R, Q, t: R - 0.04 * t - Q}, vectorized=True)
-    assert pb.solve(problem, **ROUGH).pf == pytest.approx(DECAYED, rel=0.07)
+    result = pb.solve(problem, seed=1, target_cov=0.025)
+    assert result.pf == pytest.approx(DECAYED, rel=0.04) and 4 * result.pf_cov < 0.04
 
 
 def test_what_is_not_known_is_said():
@@ -304,8 +305,9 @@ def test_without_time_t_is_any_name():
 
 def test_the_stored_study_and_result(tmp_path):
     stored = pb.load_result(SAMPLES / "result-service-life-1.json")
-    result = pb.solve(pb.load(SAMPLES / "study-service-life-1.toml"), target_beta=2.5, **ROUGH)
-    assert result.pf == pytest.approx(stored.pf, rel=0.07) and result.details.keys() == stored.details.keys()
+    result = pb.solve(pb.load(SAMPLES / "study-service-life-1.toml"), target_beta=2.5, seed=1, target_cov=0.025)
+    assert result.pf == pytest.approx(stored.pf, rel=0.06) and result.details.keys() == stored.details.keys()
+    assert 3.5 * math.hypot(result.pf_cov, stored.pf_cov) < 0.06
     assert "from t = 2 to 5, given none before" in str(stored) and stored.plot().axes[0].get_xlabel() == "time t"
     result.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -1,0 +1,238 @@
+"""The probability of a first failure in the period, given the evidence, for one situation and any solver.
+
+    pf = the solver's pf of the rewritten problem × the correction for what that leaves out / P(evidence)
+
+`failure_probability` lists the steps. This module decides what is run, and `correction` does the arithmetic.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from phibeta._analyses.service_life import correction
+from phibeta._analyses.service_life.allowance import FINE_SHARE, Allowance
+from phibeta._analyses.service_life.correction import MOST_STEP_ERROR, NEARLY_CERTAIN, Solution
+from phibeta._analyses.service_life.events import Evidence, Failure, Row
+from phibeta._analyses.service_life.evidence import Posterior, sample_posterior
+from phibeta._analyses.service_life.first_passage import FirstPassage
+from phibeta._analyses.service_life.integrated_load import IntegratedLoad, linear_modes
+from phibeta._analyses.service_life.least_margin import LeastMargin
+from phibeta._analyses.service_life.measurements import Measurements
+from phibeta._analyses.service_life.probability import Probability
+from phibeta._analyses.service_life.sampling import Stream, draw_sample, means_of, search
+from phibeta._analyses.service_life.simulated_paths import SimulatedPaths
+from phibeta._analyses.service_life.structure import Structure
+from phibeta._analyses.service_life.time_grid import year_edges
+from phibeta._base import Array, Kind
+from phibeta._numerics import Tally
+from phibeta._solving import Result
+
+# Each step takes a share of the calls left when it starts. Evidence is seldom rare and needs the least, and the
+# failure's sample takes all that the solver leaves.
+_EVIDENCE_SHARE = 0.25
+_SEARCH_SHARE = 0.3
+_SOLVER_SHARE = 0.6
+_SURVIVAL_SEARCH_SHARE = 0.2
+_SURVIVAL_SHARE = 0.5
+# With no limit on the calls, a solver whose every call is a whole history stops at ten times the usual work, since
+# crude sampling could go on for hours. It may always have the second number of calls.
+_SOLVER_WORK = 10
+_SOLVER_CALLS_ALWAYS_ALLOWED = 100_000
+# `auto` is given calls for its searches, and for a sample whose terms have up to this relative variance. That is a few
+# times the usual, and too few for it to choose crude sampling where importance sampling is much cheaper.
+_AUTO_SEARCH_CALLS = 50_000
+_AUTO_RELATIVE_VARIANCE = 15
+# `auto` checks itself by independent searches, so the sample that checks it again may be twice as rough as for another.
+_ROUGHER_CHECK_OF_AUTO = 2
+# Samples that give each year's pf to a few percent. An integrated load adds to every year at every point, and
+# otherwise a point adds to one year at most.
+_SAMPLES_FOR_INTEGRATED_YEARS = 20_000
+_SAMPLES_FOR_YEARS = 100_000
+# So many samples meet a survival as rare as 1 in 1,000 about twenty times.
+_SAMPLES_FOR_SURVIVAL = 20_000
+# This keeps exp from overflowing. The interval has long reached 1 by then.
+_LARGEST_EXPONENT = 50
+
+
+class Assessment(NamedTuple):
+    """pf, with what went into it. `solved` is the solver's result for the rewritten problem."""
+
+    probability: Probability
+    passage: FirstPassage
+    solved: Result
+    posterior: Posterior | None
+
+
+def failure_probability(
+    structure: Structure, allowance: Allowance, share: float, *, detailed: bool, checked: bool, informed: bool = True
+) -> Assessment:
+    """pf, with a `share` of the calls left.
+
+    If `detailed`, the samples are large enough for the years and the updated moments. If `checked`, a sample is drawn
+    even where the solver's answer needs no correction. Unless `informed`, pf is for the same years with no evidence.
+    """
+    failure = _failure_event(structure, informed, joint=not allowance.solver.batched)
+    posterior = None
+    if informed and structure.has_evidence:
+        past = np.array([0.0, structure.survived]) if structure.survived else None
+        posterior = sample_posterior(_survival_event(failure, past), allowance, _EVIDENCE_SHARE * share, detailed)
+
+    is_exact = failure.passage.is_exact and posterior is None
+    needs_sample = not is_exact or _needs_check(failure, allowance, checked)
+    solution = _solve_rewritten(failure, allowance, share, is_exact, needs_sample)
+    sample = None
+    if needs_sample and _is_worth_sampling(failure, solution, allowance):
+        sample = _sample_failure(failure, solution, posterior, allowance, share, detailed)
+
+    probability = correction.combine(failure, solution, sample, posterior, allowance)
+    if sample and _rests_on_survival(probability, solution, sample):
+        survival = _sample_survival(failure, allowance)
+        correction.take_from_survival(probability, survival, posterior, structure, allowance)
+    _allow_for_unchecked_times(probability, failure.passage)
+    if failure.measurements:
+        probability.warnings[:0] = failure.measurements.warnings()
+    return Assessment(probability, failure.passage, solution.result, posterior)
+
+
+def _first_passage(structure: Structure, edges: Array, has_past: bool) -> FirstPassage:
+    """The first of the three methods that applies."""
+    if not structure.changing:
+        return LeastMargin(structure, edges, has_past)
+    modes = linear_modes(structure)
+    if modes:
+        passage = IntegratedLoad(structure, edges, has_past, modes)
+        if passage.is_searchable():
+            return passage
+    return SimulatedPaths(structure, edges, has_past)
+
+
+def _failure_event(structure: Structure, informed: bool, joint: bool) -> Failure:
+    # A study with no time is one year in which nothing changes.
+    edges = year_edges(structure.survived, structure.period or 1.0)
+    has_past = informed and bool(structure.survived)
+    passage = _first_passage(structure, np.append(0.0, edges) if has_past else edges, has_past)
+    if not informed:
+        return Failure(passage, [], None, joint)
+    return Failure(passage, structure.holds, Measurements(structure) if structure.measured else None, joint)
+
+
+def _survival_event(failure: Failure, edges: Array | None) -> Evidence:
+    """The failure's observations, and no failure between the `edges`, if there are any."""
+    survived = None if edges is None else _first_passage(failure.structure, edges, has_past=False)
+    return Evidence(failure.structure, failure.holds, failure.measurements, survived)
+
+
+def _needs_check(failure: Failure, allowance: Allowance, checked: bool) -> bool:
+    """Whether a sample is drawn though the rewritten problem is exact."""
+    if allowance.is_auto:
+        return True
+    if failure.structure.model:
+        # The user chose this solver for its few analyses.
+        return False
+    may_miss_a_branch = failure.passage.has_branches and not failure.joint
+    return checked or may_miss_a_branch
+
+
+def _solve_rewritten(
+    failure: Failure, allowance: Allowance, share: float, is_exact: bool, needs_sample: bool
+) -> Solution:
+    if allowance.is_auto:
+        return _solve_by_auto(failure, allowance, share, is_exact)
+    if needs_sample and not failure.joint and not failure.structure.model:
+        # A search for design points cannot see the branches of the rewritten g, so `auto` finds them for the sample.
+        search(failure.as_joint(), allowance, _SEARCH_SHARE * share)
+    most = math.inf
+    if failure.passage.is_exact:
+        most = max(_SOLVER_WORK * allowance.work / failure.cost, _SOLVER_CALLS_ALWAYS_ALLOWED)
+    options = allowance.solver_options(_SOLVER_SHARE * share if needs_sample else share, most)
+    return Solution(failure.solve(allowance.solver.name, options, allowance.seed), is_exact, is_usable=True)
+
+
+def _solve_by_auto(failure: Failure, allowance: Allowance, share: float, is_exact: bool) -> Solution:
+    """`auto`'s answer, or only its search where the weighted sample is much the more precise for the same calls.
+
+    That is so where loads change with time, since each of the sample's points averages over a whole history of them.
+    It is also so where the calls would not pay for both `auto`'s own sample and the weighted one.
+    """
+    cov = FINE_SHARE * allowance.target_cov
+    calls = int(_AUTO_SEARCH_CALLS + _AUTO_RELATIVE_VARIANCE / cov**2)
+    affordable = allowance.calls(_SEARCH_SHARE * share, allowance.work / failure.cost)
+    if failure.structure.changing or affordable < calls:
+        return Solution(search(failure, allowance, _SEARCH_SHARE * share), is_exact, is_usable=False)
+    result = failure.solve("auto", {"target_cov": cov, "max_calls": calls}, allowance.seed)
+    return Solution(result, is_exact, is_usable=result.ok)
+
+
+def _is_worth_sampling(failure: Failure, solution: Solution, allowance: Allowance) -> bool:
+    """Whether there is an answer to correct, or points from which the sample can stand in for `auto`."""
+    return math.isfinite(solution.result.pf) or (allowance.is_auto and failure.points_met().shape[1] > 0)
+
+
+def _sample_failure(
+    failure: Failure,
+    solution: Solution,
+    posterior: Posterior | None,
+    allowance: Allowance,
+    share: float,
+    detailed: bool,
+) -> Tally:
+    passage = failure.passage
+    for_details = 0
+    if detailed and len(passage.grid.year_starts) - passage.first_year > 1:
+        for_details = _SAMPLES_FOR_INTEGRATED_YEARS if isinstance(passage, IntegratedLoad) else _SAMPLES_FOR_YEARS
+
+    cov_of: Callable[[Tally], float] = attrgetter("cov")
+    other_cov = posterior.sample.cov if posterior else 0.0
+    if allowance.is_auto and solution.is_usable:
+        cov_of = _cov_beside_auto
+        other_cov = math.hypot(other_cov, solution.result.pf_cov or 0.0)
+    return draw_sample(
+        failure, allowance, share, Stream.FAILURE, for_details=for_details, cov_of=cov_of, other_cov=other_cov
+    )
+
+
+def _cov_beside_auto(sample: Tally) -> float:
+    """The cov of the correction, unless that of the check calls for more samples."""
+    if not sample.hits or not means_of(sample).sums[Row.REWRITTEN]:
+        return math.inf
+    return max(means_of(sample).cov_of_ratio(Row.REWRITTEN), sample.cov / _ROUGHER_CHECK_OF_AUTO)
+
+
+def _rests_on_survival(probability: Probability, solution: Solution, sample: Tally) -> bool:
+    """Whether failure is so nearly certain that a sample of failures cannot resolve β."""
+    is_solvers_alone = solution.is_exact and solution.is_usable
+    is_defined = not means_of(sample).sums[Row.UNDEFINED]
+    return probability.pf > NEARLY_CERTAIN and sample.hits > 0 and is_defined and not is_solvers_alone
+
+
+def _sample_survival(failure: Failure, allowance: Allowance) -> Tally:
+    """The evidence, and no failure up to the end of the period."""
+    survival = _survival_event(failure, failure.passage.grid.edges)
+    if survival.needs_search:
+        search(survival, allowance, _SURVIVAL_SEARCH_SHARE)
+    return draw_sample(survival, allowance, _SURVIVAL_SHARE, Stream.SURVIVAL, for_details=_SAMPLES_FOR_SURVIVAL)
+
+
+def _allow_for_unchecked_times(probability: Probability, passage: FirstPassage) -> None:
+    structure = passage.structure
+    checks = len(passage.grid.times)
+    if structure.uses_time and structure.model and structure.calls_through_time:
+        text = f"the model ran at {checks:,} times for each call, and g between them is not known"
+        probability.warn(text, Kind.OTHER)
+    if not math.isfinite(probability.pf) or not passage.dip:
+        return
+    # A dip lowers β by about its depth, and ln pf changes with β at a rate below |β| + 1.
+    beta = abs(special.ndtri(probability.pf))
+    missed_share = math.expm1(min((beta + 1) * passage.dip, _LARGEST_EXPONENT))
+    if probability.interval:
+        lower, upper = probability.interval
+        probability.widen(lower, upper * (1 + missed_share))
+    if missed_share > MOST_STEP_ERROR:
+        text = f"g dips between the {checks:,} times at which it was checked, so pf may be too low"
+        probability.doubt(text, Kind.OTHER)

@@ -1,0 +1,104 @@
+"""pf is the solver's answer to the rewritten problem, times a correction, over the probability of the evidence."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import phibeta as pb
+from phibeta._analyses.service_life.events import Event, Failure
+from phibeta._analyses.service_life.time_grid import TimeGrid, year_edges
+from phibeta._base import Kind, kind_of
+from phibeta._solving import amended
+
+NORMAL = stats.norm
+ROUGH = {"seed": 1, "target_cov": 0.05}
+DECAY = pb.Problem("R - 0.1*t", {"R": pb.Normal(mean=4, std=1)}, time={"period": 10})
+PROOF = pb.Problem("R + 2", {"R": pb.Normal(mean=0, std=1)}, observations=[{"holds": "R > -2.2"}])
+YEARLY = pb.Problem("4 - Q", {"Q": {"dist": "normal", "mean": 0, "std": 1, "renews_every": 1}}, time={"period": 10})
+
+
+@pytest.fixture
+def rewritten(monkeypatch):
+    """Keeps the solvers' results for the failure event. Its `fields` are changed in each, to play a faulty solver."""
+
+    class Spy:
+        def __init__(self):
+            self.results = []
+            self.fields = lambda result: {}
+
+    spy = Spy()
+
+    def solve(event, *arguments):
+        result = Event.solve(event, *arguments)
+        spy.results.append(amended(result, **spy.fields(result)))
+        return spy.results[-1]
+
+    monkeypatch.setattr(Failure, "solve", solve)
+    return spy
+
+
+def scaled_by(factor):
+    return lambda result: {"pf": factor * result.pf, "pf_interval": tuple(factor * end for end in result.pf_interval)}
+
+
+@pytest.mark.parametrize("solver", ["auto", "form", "importance"])
+def test_where_the_rewritten_problem_is_exact_pf_is_the_solvers(rewritten, solver):
+    result = pb.solve(DECAY, solver, seed=1)
+    assert result.ok and (result.pf, result.pf_cov) == (rewritten.results[-1].pf, rewritten.results[-1].pf_cov)
+    assert result.pf == pytest.approx(NORMAL.sf(3), rel=0.1)
+    assert result.details["years"][-1]["pf"] == pytest.approx(result.pf)
+
+
+def test_autos_answer_is_divided_by_the_probability_of_the_evidence(rewritten):
+    result = pb.solve(PROOF, **ROUGH)
+    assert result.pf / rewritten.results[-1].pf == pytest.approx(1 / NORMAL.cdf(2.2), rel=0.02)
+    assert result.pf != rewritten.results[-1].pf and result.pf_cov > rewritten.results[-1].pf_cov
+
+
+def test_the_sample_stands_in_where_it_integrates_the_load_exactly():
+    assert pb.solve(YEARLY, **ROUGH).pf == pytest.approx(1 - NORMAL.cdf(4) ** 10, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("fields", "status"),
+    [
+        (scaled_by(0.5), "ok"),
+        (scaled_by(2), "imprecise"),
+        (lambda result: {"status": "imprecise", "pf": 1.02 * result.pf}, "ok"),
+    ],
+)
+def test_the_sample_stands_in_for_an_auto_that_is_contradicted_or_unsure(rewritten, fields, status):
+    rewritten.fields = fields
+    result = pb.solve(DECAY, **ROUGH)
+    assert result.status == status and result.pf != rewritten.results[-1].pf
+    assert result.pf == pytest.approx(NORMAL.sf(3), rel=0.05)
+    assert [kind_of(warning) for warning in result.warnings] == ([] if result.ok else [Kind.CONTRADICTION])
+
+
+def test_another_solver_that_is_contradicted_keeps_its_pf_in_a_wider_interval(rewritten):
+    rewritten.fields = scaled_by(0.5)
+    result = pb.solve(DECAY, "importance", seed=1)
+    assert result.status == "imprecise" and result.pf == rewritten.results[-1].pf
+    assert result.pf_interval[0] < result.pf < NORMAL.sf(3) < result.pf_interval[1]
+    assert kind_of(result.warnings[-1]) is Kind.CONTRADICTION
+
+
+@pytest.mark.parametrize("solver", ["auto", "importance"])
+def test_the_interval_spans_three_standard_errors(solver):
+    result = pb.solve(DECAY, solver, **ROUGH)
+    factor = math.exp(3 * result.pf_cov)
+    assert result.pf_interval == pytest.approx((result.pf / factor, result.pf * factor), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_checks_of_a_grid_share_out_each_year(seed):
+    rng = np.random.default_rng(seed)
+    edges = year_edges(rng.uniform(0, 2), rng.uniform(3, 9))
+    cuts = np.union1d(edges, rng.uniform(edges[0], edges[-1], 6))
+    coarse = TimeGrid(edges, cuts, 2 * rng.integers(1, 4, len(cuts) - 1))
+    grid = coarse.halved()
+    assert np.add.reduceat(grid.widths, grid.year_starts) == pytest.approx(np.diff(edges))
+    assert grid.times[grid.is_coarse] == pytest.approx(coarse.times)
+    assert (grid.check_at(grid.times) == np.arange(len(grid.times))).all()
