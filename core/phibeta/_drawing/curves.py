@@ -43,7 +43,7 @@ _CODE_TERMS = {
 _GUIDES = {"beta": ("target_beta", "target"), "phi": ("phi_recommended", "recommended")}
 
 
-class _Layout(NamedTuple):
+class _CurveLayout(NamedTuple):
     """Which situations go where. `positions` are the levels of x, and have the shape (situations,) as a column has.
 
     `series` name the columns that tell the curves apart. `drawn` has the rows of each curve that is shown.
@@ -154,16 +154,16 @@ def _main_input(columns: Mapping[str, Array]) -> str:
     return max(eligible or counts, key=counts.__getitem__)
 
 
-def _layout(chart: Chart, x: str, y: str) -> _Layout:
+def _layout(chart: Chart, x: str, y: str) -> _CurveLayout:
     positions = levels(chart.columns[x])
     series = distinguishing(_columns_but(chart, y), positions)
     curve_of_row = levels(functools.reduce(combined, series.values(), np.zeros_like(positions)))
     count = curve_of_row.max() + 1
     drawn = [np.flatnonzero(curve_of_row == curve) for curve in evenly(count, len(COLOURS))]
-    return _Layout(chart, x, y, positions, list(series), count, drawn)
+    return _CurveLayout(chart, x, y, positions, list(series), count, drawn)
 
 
-def _sorted_and_thinned(layout: _Layout) -> _Layout:
+def _sorted_and_thinned(layout: _CurveLayout) -> _CurveLayout:
     drawn = []
     for rows in layout.drawn:
         along_x = rows[np.argsort(layout.positions[rows], kind="stable")]
@@ -171,7 +171,7 @@ def _sorted_and_thinned(layout: _Layout) -> _Layout:
     return layout._replace(drawn=drawn)
 
 
-def _omissions(layout: _Layout) -> list[str]:
+def _omissions(layout: _CurveLayout) -> list[str]:
     """Notes on what the figure leaves out."""
     notes = []
     x_count = layout.positions.max() + 1
@@ -193,7 +193,7 @@ def _axis_label(name: str, is_study: bool) -> str:
     return (_ANSWERS | _CODE_TERMS).get(name) or literal(name.replace("_", " "))
 
 
-def _legend_entry(layout: _Layout, row: int, as_typed: bool) -> str:
+def _legend_entry(layout: _CurveLayout, row: int, as_typed: bool) -> str:
     """What sets one row's curve apart. Unless they are to stay `as_typed`, names are written as words and symbols."""
     lines = []
     for name in layout.series[:_MOST_LINES_IN_ENTRY]:
@@ -205,7 +205,7 @@ def _legend_entry(layout: _Layout, row: int, as_typed: bool) -> str:
     return entry + ", …" if len(layout.series) > _MOST_LINES_IN_ENTRY else entry
 
 
-def _draw_curves(ax: Axes | None, layout: _Layout) -> Axes:
+def _draw_curves(ax: Axes | None, layout: _CurveLayout) -> Axes:
     ax = axes(ax)
     is_study = layout.chart.is_study
     guide, guide_label = _GUIDES.get(layout.y, ("", ""))
@@ -235,7 +235,7 @@ def _draw_curve(ax: Axes, x: Array, y: Array, index: int, label: str) -> None:
     ax.plot(x, y, color=COLOURS[index], marker=MARKERS[index], markersize=4.5, markevery=marked.tolist(), label=label)
 
 
-def _draw_by_name(ax: Axes | None, layout: _Layout) -> Axes:
+def _draw_by_name(ax: Axes | None, layout: _CurveLayout) -> Axes:
     """A dot plot: the names run down the side, and the values across."""
     _, first_rows = np.unique(layout.positions, return_index=True)
     names = layout.x_values[first_rows[:_MOST_NAMES]]
@@ -251,7 +251,7 @@ def _draw_by_name(ax: Axes | None, layout: _Layout) -> Axes:
     return ax
 
 
-def _draw_intervals(ax: Axes, layout: _Layout) -> None:
+def _draw_intervals(ax: Axes, layout: _CurveLayout) -> None:
     for colour, rows in zip(COLOURS, layout.drawn, strict=False):
         ends = [np.ravel(end)[rows] for end in layout.chart.solved.pf_interval]
         if layout.y == "beta":
@@ -259,7 +259,7 @@ def _draw_intervals(ax: Axes, layout: _Layout) -> None:
         ax.fill_between(layout.x_values[rows], ends[0], ends[1], color=colour, alpha=0.18, linewidth=0)
 
 
-def _draw_guide(ax: Axes, layout: _Layout, guide: Array, label: str) -> None:
+def _draw_guide(ax: Axes, layout: _CurveLayout, guide: Array, label: str) -> None:
     """Curves that share their guide get one line, and only the first line is in the legend."""
     x = layout.x_values
     distinct = {(x[rows].tobytes(), guide[rows].tobytes()): rows for rows in layout.drawn}

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
         hlrf,
         importance,
         intervals,
-        multisection,
         roots,
         sequential,
         subset,

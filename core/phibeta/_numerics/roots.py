@@ -5,6 +5,7 @@
 | its values, which may be costly or noisy, and no bracket | `secant` |
 | its values and slopes, and a bracket or that it is convex | `newton` |
 | only on which side of the root a point lies | `bisect` |
+| the same, where there may be several roots and the first is wanted | `multisect` |
 
 With values and a bracket, use SciPy's `optimize.elementwise.find_root`. SciPy's other finders keep no bracket for an
 array, and importing `scipy.optimize` would add half to the time of a small command.
@@ -34,6 +35,8 @@ _WIDENING = 1.5
 _NOISE_IN_TOLERANCES = 4
 # Even if each of Newton's steps is replaced by a halving, so many reach the precision of a float.
 _MOST_NEWTON_STEPS = 100
+# With a few dozen sections, so many rounds of multisection give six digits or more.
+_MULTISECTION_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -190,4 +193,17 @@ def bisect(
         beyond = is_beyond(middle)
         lower = np.where(beyond, lower, middle)
         upper = np.where(beyond, middle, upper)
+    return lower, upper
+
+
+def multisect(is_beyond: Callable[[Array], Array], sections: int) -> tuple[float, float]:
+    """Multisection of one function on [0, 1], for which dozens of points cost no more than one.
+
+    Returns a bracket, 1/sections⁴ wide, of where `is_beyond`, which is false at 0, first turns true on a rising grid.
+    """
+    lower, upper = 0.0, 1.0
+    for _ in range(_MULTISECTION_ROUNDS):
+        grid = np.linspace(lower, upper, sections + 1)
+        first = max(int(np.argmax(is_beyond(grid))), 1)
+        lower, upper = grid[first - 1], grid[first]
     return lower, upper

@@ -9,7 +9,7 @@ from phibeta._base.lazy import face
 if TYPE_CHECKING:
     from phibeta._workers.checkpoint import Checkpoint, stored_seed
     from phibeta._workers.cores import MAX_WORKERS, usable_cores
-    from phibeta._workers.jobs import Failure, Jobs, digest
+    from phibeta._workers.jobs import FailedJob, Jobs, digest
     from phibeta._workers.model import Model, split_output
     from phibeta._workers.runner import Runner
     from phibeta._workers.tracing import Trace, trace

@@ -21,7 +21,7 @@ from phibeta._workers.worker import Job
 Key = TypeVar("Key")
 
 
-class Failure(NamedTuple):
+class FailedJob(NamedTuple):
     """`cause` completes the sentence 'the job ...'."""
 
     cause: str
@@ -50,7 +50,7 @@ class Jobs:
         items: Mapping[Key, tuple[Any, float | None]],
         is_wanted: Callable[[Key], bool],
     ) -> Generator[tuple[Key, Any], None, None]:
-        """Each key with its value or Failure, as they finish. An item is an argument and its time limit.
+        """Each key with its value or FailedJob, as they finish. An item is an argument and its time limit.
 
         `is_wanted` is asked just before a job starts. Close the iterator to stop the workers.
         """
@@ -66,7 +66,7 @@ class Jobs:
                     try:
                         job = Job("call", sent.pickled(), [self._packer.pack(items[key][0])], items[key][1])
                     except InputError as error:
-                        yield key, Failure(f"failed: {error}")
+                        yield key, FailedJob(f"failed: {error}")
                     else:
                         running[backend.submit(job)] = key
                 for future in wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED).done:
@@ -80,10 +80,10 @@ class Jobs:
 
 def _outcome(answer: Answer) -> Any:
     if answer.error:
-        return Failure(f"failed: {answer.error}")
+        return FailedJob(f"failed: {answer.error}")
     if answer.failures:
         cause = answer.failures[0]
-        return Failure(cause.text, cause.timed_out)
+        return FailedJob(cause.text, cause.timed_out)
     return answer.values[0]
 
 

@@ -13,7 +13,7 @@ from phibeta._problem import Problem, System
 
 
 @dataclass(frozen=True)
-class Case:
+class KnownCase:
     """`first_order` is FORM's β where that is not the true one. `by_moments` holds β in the linear and the ln(R/Q)
     format, where those are not."""
 
@@ -35,15 +35,15 @@ def margin_problem(beta: Any, unit: float = 1.0, rho: float = 0.0) -> Problem:
     return _difference(resistance, load, correlation={("R", "Q"): rho} if rho else None)
 
 
-def margin(beta: float, unit: float = 1.0, rho: float = 0.0) -> Case:
+def margin(beta: float, unit: float = 1.0, rho: float = 0.0) -> KnownCase:
     text = "R - Q with normal variables" + (f", ρ = {rho}" if rho else "") + (f", times {unit:g}" if unit != 1 else "")
-    return Case(text, margin_problem(beta, unit, rho), beta)
+    return KnownCase(text, margin_problem(beta, unit, rho), beta)
 
 
-def lognormals() -> Case:
+def lognormals() -> KnownCase:
     mean, covs = 2.0, (0.1, 0.4)
     first, second = (math.log1p(cov**2) for cov in covs)
-    return Case(
+    return KnownCase(
         "R - Q with lognormal variables",
         _difference(Lognormal(mean=mean, cov=covs[0]), Lognormal(mean=1, cov=covs[1])),
         (math.log(mean) - first / 2 + second / 2) / math.sqrt(first + second),
@@ -51,7 +51,7 @@ def lognormals() -> Case:
     )
 
 
-def gumbels() -> Case:
+def gumbels() -> KnownCase:
     """The difference of two Gumbel variables of one scale is logistic."""
     gap, scale = 40.0, 10.0
     resistance, load = Gumbel(loc=1000 + gap, scale=scale), Gumbel(loc=1000, scale=scale)
@@ -62,7 +62,7 @@ def gumbels() -> Case:
     def distance(x: float) -> float:
         return math.hypot(*(special.ndtri(math.exp(-math.exp((loc - x) / scale))) for loc in (gap, 0)))
 
-    return Case(
+    return KnownCase(
         "R - Q with Gumbel variables",
         _difference(resistance, load),
         -special.ndtri(pf),
@@ -71,22 +71,24 @@ def gumbels() -> Case:
     )
 
 
-def parabola() -> Case:
+def parabola() -> KnownCase:
     from scipy.integrate import quad
 
     pf = quad(lambda y: special.ndtr(-2 - 0.1 * y * y) * math.exp(-y * y / 2), -9, 9)[0] / math.sqrt(2 * math.pi)
-    return Case("2 - X + 0.1 Y²", _standard("2 - X + 0.1*Y^2"), -special.ndtri(pf), first_order=2.0, by_moments=(2.1,))
+    return KnownCase(
+        "2 - X + 0.1 Y²", _standard("2 - X + 0.1*Y^2"), -special.ndtri(pf), first_order=2.0, by_moments=(2.1,)
+    )
 
 
-def series() -> Case:
+def series() -> KnownCase:
     system = System(type="series", components={"first": "2 - X", "second": "2.2 - Y"})
     beta = special.ndtri(special.ndtr(2.0) * special.ndtr(2.2))
-    return Case("a series system of 2 - X and 2.2 - Y", _standard(system), beta, first_order=2.0)
+    return KnownCase("a series system of 2 - X and 2.2 - Y", _standard(system), beta, first_order=2.0)
 
 
-def partly_undefined() -> Case:
+def partly_undefined() -> KnownCase:
     """Its β counts the undefined side of the origin as failed. Counted as safe, pf is 57 % lower."""
-    return Case("√(2 - 0.6 X - 0.8 Y) - 0.5", _standard("sqrt(2 - 0.6*X - 0.8*Y) - 0.5"), 1.75)
+    return KnownCase("√(2 - 0.6 X - 0.8 Y) - 0.5", _standard("sqrt(2 - 0.6*X - 0.8*Y) - 0.5"), 1.75)
 
 
 def impossible() -> Problem:

@@ -13,7 +13,7 @@ from phibeta._numerics import intervals
 from phibeta._problem import Problem
 from phibeta._solving import Result
 from phibeta.testing import _cases
-from phibeta.testing._cases import Case
+from phibeta.testing._cases import KnownCase
 from phibeta.testing._expect import (
     Checks,
     answered,
@@ -161,7 +161,7 @@ def result_is_consistent(solver: Solver, _: object) -> None:
         expect(json.loads(result.to_json())["beta"] == result.beta, "β does not survive JSON")
 
 
-def _expect_right(solver: Solver, case: Case, may_give_up: bool = False) -> None:
+def _expect_right(solver: Solver, case: KnownCase, may_give_up: bool = False) -> None:
     result = attempt(solver, case.problem, max_calls=_MAX_CALLS)
     problem = f"{case.text} has β = {case.beta:.4f}"
     if not answered(result):
@@ -180,7 +180,7 @@ def _expect_right(solver: Solver, case: Case, may_give_up: bool = False) -> None
     )
 
 
-def _first_answered(solver: Solver) -> list[tuple[Case, Result]]:
+def _first_answered(solver: Solver) -> list[tuple[KnownCase, Result]]:
     """The first of the kit's problems that the solver answers, or none. The curved one leaves any sampler an error."""
     for case in _candidates():
         result = attempt(solver, case.problem, **_QUICK)
@@ -189,7 +189,7 @@ def _first_answered(solver: Solver) -> list[tuple[Case, Result]]:
     return []
 
 
-def _candidates() -> Iterator[Case]:
+def _candidates() -> Iterator[KnownCase]:
     yield _cases.parabola()
     yield _cases.margin(2.0)
     yield _cases.lognormals()

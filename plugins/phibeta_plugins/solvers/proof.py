@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base.notices import Kind, Notice
-from phibeta._numerics import multisection
+from phibeta._numerics import roots
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.boxes import FEW_VARIABLES, GRID, Boxes, affordable, cube, nearest_to_origin
 
@@ -211,7 +211,7 @@ def _first_zero(divisor: Space, across: Array) -> Array:
         positive = _g_without_calls(divisor, across[:, None] * shares) > 0
         return positive != positive[0]  # type: ignore[no-any-return]
 
-    lower, upper = multisection.first_change(has_changed_sign, _SECTIONS)
+    lower, upper = roots.multisect(has_changed_sign, _SECTIONS)
     return across * (lower + upper) / 2
 
 

@@ -17,7 +17,7 @@ from phibeta._base import InputError, Kind, Notice, PathLike, Progress, explaine
 from phibeta._host import Solver, registry
 from phibeta._problem import Problem, require_plain
 from phibeta._solving import checked_options
-from phibeta._workers import Failure, Jobs
+from phibeta._workers import FailedJob, Jobs
 
 _SOLVERS = ("form", "sorm", "subset", "auto")
 # Every trial is held in memory and listed in the result, so a larger count is taken for a mistake.
@@ -248,7 +248,7 @@ def _run(
     progress("runs", len(trials), total)
     with closing(jobs.run(attempt, due, is_wanted)) as outcomes:
         for (row, seed), outcome in outcomes:
-            if isinstance(outcome, Failure):
+            if isinstance(outcome, FailedJob):
                 if outcome.hung:
                     hung_rows.add(row)
                 outcome = Trial(*row, seed, "error", warning=outcome.cause)

@@ -78,7 +78,7 @@ class DesignRule(Protocol):
         """The chain rule: dβ/d(factor), of shape (situations, factors)."""
 
 
-class Iterate(NamedTuple):
+class FactorIterate(NamedTuple):
     """Factors that the search has tried. `slopes` may cost solves, so it is called only if they are kept."""
 
     values: Array
@@ -94,9 +94,9 @@ class RuleEvaluator:
         self._differenced_at: Array | None = None
         self._sensitivities = np.empty(0)
 
-    def __call__(self, values: Array) -> Iterate:
+    def __call__(self, values: Array) -> FactorIterate:
         solution = self.rule.solve(values)
-        return Iterate(values, solution, partial(self._slopes, values, solution))
+        return FactorIterate(values, solution, partial(self._slopes, values, solution))
 
     def _slopes(self, values: Array, solution: Solution) -> Array:
         sensitivities = solution.sensitivities

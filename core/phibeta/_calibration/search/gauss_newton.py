@@ -12,7 +12,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError, PhibetaError
 from phibeta._calibration.results.wording import listed
-from phibeta._calibration.search.design_rule import Iterate, RuleEvaluator, Solution
+from phibeta._calibration.search.design_rule import FactorIterate, RuleEvaluator, Solution
 from phibeta._calibration.search.factors import Factors
 from phibeta._calibration.search.identifiability import spectrum_of
 from phibeta._calibration.search.objective import Objective
@@ -117,7 +117,9 @@ def _updated_radius(radius: float, step_length: float, actual_reduction: float, 
     return step_length / 4
 
 
-def _trust_region_step(current: Iterate, slopes: Array, factors: Factors, objective: Objective, radius: float) -> Array:
+def _trust_region_step(
+    current: FactorIterate, slopes: Array, factors: Factors, objective: Objective, radius: float
+) -> Array:
     """The scaled step, of shape (factors,), that minimises the linear model inside the region and the limits."""
     scale = factors.scale(current.values)
     lowest_step = np.maximum((factors.lower - current.values) / scale, -radius)

@@ -14,7 +14,6 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, located, shorten, unknown
-from phibeta._calibration.options import solver_options
 from phibeta._calibration.results.outputs import Calibration
 from phibeta._calibration.results.wording import joined, listed, status_of
 from phibeta._calibration.studies.study import Study
@@ -118,7 +117,6 @@ def design_point_factors(study: Study, find: str, target: float, point_in_time: 
     return Calibration(
         title=study.title,
         is_study=True,
-        solver=study.solver,
         status=status_of(beta, converged),
         beta=beta,
         converged=converged,
@@ -129,11 +127,9 @@ def design_point_factors(study: Study, find: str, target: float, point_in_time: 
         grid=grid,
         labels=("leading_load",) if point_in_time else (),
         steps=_steps(find, designs.sizes, partial, combination, size, beta),
-        seed=study.session.seed,
-        options=solver_options(study.solver, study.options),
-        calls=study.session.evaluator.calls,
         warnings=tuple(warnings),
         _problem=problem.with_values({find: size}),
+        **study.session.result_fields(),
     )
 
 

@@ -69,7 +69,6 @@ class Study:
         self._warnings = self._system_warnings()
         self._warnings += check_unread_keys(self.problem, self.changed, [*self._by, *read_by_question])
         self.session = SolverSession(self.solver, one_seed(keywords.seed, keywords.options), keywords.options)
-        self.options = self.session.options
 
     def flat(self, values: Any) -> Array:
         return np.broadcast_to(values, self.shape).ravel()

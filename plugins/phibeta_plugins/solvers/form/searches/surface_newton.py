@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phibeta._numerics import hlrf, multisection
+from phibeta._numerics import hlrf, roots
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.form import checks, curvature
 from phibeta_plugins.solvers.form.point import DesignPoint, is_across, least_distance
@@ -49,7 +49,7 @@ def search(task: SearchTask) -> None:
 
 
 def _iterate(space: Space, across: Array, side: float) -> DesignPoint | None:
-    _, share = multisection.first_change(lambda shares: side * space.g(across[:, None] * shares) <= 0, _SECTIONS)
+    _, share = roots.multisect(lambda shares: side * space.g(across[:, None] * shares) <= 0, _SECTIONS)
     current = _projected(space, share * across)
     for _ in range(_MOST_STEPS):
         if current is None:
