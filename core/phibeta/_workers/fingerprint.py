@@ -42,13 +42,16 @@ _BOOKKEEPING = {
     *("__annotations__", "__annotate_func__", "__annotations_cache__", "__slotnames__", "_abc_impl"),
     *("__dataclass_fields__", "__dataclass_params__", "__orig_bases__", "__parameters__"),
 }
+# The classes of these modules keep their names and fields from release to release, as the public ones do.
+_STABLE_MODULES = ("phibeta._distributions.", "phibeta._problem.functions", "phibeta._workers.model")
+_PREFIX = "derived-2:"
 
 
 def fingerprint(model: Model) -> str:
     if model.fingerprint is not None:
         return f"given:{model.fingerprint}"
     try:
-        return f"derived-2:{Digest().of(model.function)}"
+        return f"{_PREFIX}{Digest().of(model.function)}"
     except Exception as error:
         raise InputError(
             f"a checkpoint cannot tell whether this model has changed ({error}). "
@@ -57,17 +60,18 @@ def fingerprint(model: Model) -> str:
 
 
 def is_derived(fingerprint: str) -> bool:
-    """Whether some release worked it out from the function. The user named the others."""
-    return fingerprint.startswith("derived")
+    """Whether it was worked out from the function by today's `Digest`."""
+    return fingerprint.startswith(_PREFIX)
 
 
-def holds_private_parts(function: Any) -> bool:
-    """Whether the function reaches any of phibeta's methods or private classes, such as those inside a Problem."""
-    digest = _OwnNames()
+def holds_unstable_classes(function: Any) -> bool:
+    """Whether it reaches a class of phibeta's that may change between releases, such as those inside a Problem."""
+    digest = _OwnClasses()
     with contextlib.suppress(Exception):
         digest.of(function)
     public = {name for package in ("phibeta", "phibeta.plugin") for name in importlib.import_module(package).__all__}
-    return not digest.names <= public
+    private = [kind for kind in digest.classes if kind.__qualname__ not in public]
+    return any(not kind.__module__.startswith(_STABLE_MODULES) for kind in private)
 
 
 @dataclass(frozen=True)
@@ -148,16 +152,16 @@ class Digest:
         self.hash.update(content)
 
 
-class _OwnNames(Digest):
-    """Gathers the names of phibeta's classes and functions that a digest meets."""
+class _OwnClasses(Digest):
+    """Gathers the classes of phibeta's that a digest meets."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.names: set[str] = set()
+        self.classes: set[type] = set()
 
     def parts(self, thing: Any) -> Iterable[Any]:
-        if own_function(thing) or (isinstance(thing, type) and is_own(thing.__module__)):
-            self.names.add(thing.__qualname__)
+        if isinstance(thing, type) and is_own(thing.__module__):
+            self.classes.add(thing)
         return super().parts(thing)
 
 

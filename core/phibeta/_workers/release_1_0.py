@@ -1,7 +1,8 @@
 """All that serves only to resume from a checkpoint of release 1.0.0. Nothing is to be added for later releases.
 
 - `fingerprints` works out what that release called a model. Those digests hold its version, and the module of each of
-  phibeta's classes and functions, as these were then.
+  phibeta's classes and functions, as these were then. Where that can no longer be done, `possible_fingerprints` lists
+  the candidates.
 - `Replay` follows a run for as long as it asks only for values that 1.0.0 saved. Such a run leaves out the check for
   noise, which that release did not make, so that a finished run costs no new analysis. Through `Run.replays`, a solver
   can ask whether a run was begun in its earlier way.
@@ -201,12 +202,27 @@ def fingerprints(model: Model, stored: Collection[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name in stored]
 
 
+def possible_fingerprints(model: Model, stored: Collection[str]) -> list[str]:
+    """Those among `stored` that may be the model's, if what release 1.0.0 called it can no longer be worked out."""
+    names = sorted(name for name in stored if name.startswith("derived:"))
+    if not names:
+        return []
+    digest = _OldDigest(_INSTALLS["wheel"])
+    with contextlib.suppress(Exception):
+        digest.of(model.function)
+    return names if digest.met_changed_parts else []
+
+
 class _OldDigest(Digest):
-    """`records` has the digest of each of phibeta's packages, as it was installed."""
+    """`records` has the digest of each of phibeta's packages, as it was installed.
+
+    `met_changed_parts` is set by any of phibeta's methods and inner classes, such as those of a Problem.
+    """
 
     def __init__(self, records: Mapping[str, str]) -> None:
         super().__init__()
         self._records = records
+        self.met_changed_parts = False
         self._modules: dict[str, types.ModuleType] = {}
 
     def add(self, thing: Any) -> None:
@@ -232,6 +248,8 @@ class _OldDigest(Digest):
     def _home(self, name: str, module: str) -> types.ModuleType:
         if module.startswith(_FRAMES):
             return self._module(_FRAMES + module.rpartition(".")[2].lstrip("_"))
+        if name not in _HOMES:
+            self.met_changed_parts = True
         return self._module(_HOMES.get(name, module))
 
     def _module(self, name: str) -> types.ModuleType:

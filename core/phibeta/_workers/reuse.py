@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from phibeta._base import InputError
 from phibeta._workers import release_1_0
 from phibeta._workers.child import first_number
-from phibeta._workers.fingerprint import Digest, fingerprint, holds_private_parts, is_derived
+from phibeta._workers.fingerprint import Digest, fingerprint, holds_unstable_classes, is_derived
 
 if TYPE_CHECKING:
     from phibeta._workers.checkpoint import Checkpoint
@@ -92,14 +92,18 @@ class Stored:
         )
 
     def _possible_earlier_fingerprints(self) -> list[str]:
-        """phibeta's private classes change between releases, and with them the fingerprint of what holds one."""
+        """Those that an upgrade of phibeta, and not an edit, could have made into the model's present one.
+
+        A few repeated values are far weaker evidence than a fingerprint, so no other model is recognised by them.
+        """
         if self._model.fingerprint is not None or len(self.fingerprints) > 1:
             return []
         earlier = self._checkpoint.of_other_releases()
-        if self.fingerprints[0] in earlier:
-            return []
-        derived = sorted(name for name in earlier if is_derived(name))
-        return derived if derived and holds_private_parts(self._model.function) else []
+        candidates = release_1_0.possible_fingerprints(self._model, earlier)
+        derived = sorted(filter(is_derived, earlier))
+        if derived and self.fingerprints[0] not in derived and holds_unstable_classes(self._model.function):
+            candidates += derived
+        return candidates
 
     def _is_repeated(self, name: str, run: Callable[[list[bytes]], list[Value]]) -> bool:
         """Whether `run` gives the values stored under `name`, at rows spread from the lowest to the highest."""

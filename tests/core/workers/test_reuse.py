@@ -173,3 +173,32 @@ def test_a_changed_fingerprint_is_excused_only_by_a_change_of_release(make_runne
     runner = make_runner(checkpoint=path, workers=1)
     assert runner.evaluate(holding(pb.Problem("S - R", VARIABLES)), ROWS).tolist() == [0, 2, 4, 6, 8, 10]
     assert runner.reused == reused
+
+
+@pytest.mark.parametrize("held", [1, VARIABLES["R"].truncated(lower=0), VARIABLES["R"].cdf, Model(math.sin)])
+def test_an_upgrade_does_not_excuse_the_edit_of_a_function_with_a_stable_fingerprint(path, monkeypatch, held):
+    def solved(loss):
+        problem = pb.Problem(lambda R, S: R - S - loss * (6 < R < 6.5) if held else 0, VARIABLES)
+        return pb.solve(problem, "monte-carlo-numpy", max_calls=1000, seed=1, workers=1, checkpoint=path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("phibeta._workers.checkpoint.__version__", "0.9")
+        solved(loss=0)
+    details = solved(loss=1).details
+    assert (details["analyses_reused"], details["analyses_rechecked"]) == (0, 0)
+
+
+def test_values_of_the_first_release_are_still_recognised_beside_those_of_a_later_one(make_runner, path, monkeypatch):
+    Checkpoint(path).close()
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("INSERT INTO models VALUES (1, 'derived:1')")
+        rows = [(row.tobytes(), row.tobytes()) for row in ROWS[:4]]
+        database.executemany("INSERT INTO evaluations VALUES (1, ?, ?, NULL)", rows)
+    held = VARIABLES["R"].truncated(lower=0)
+    model = Model(lambda x: x if held else 0)
+    with monkeypatch.context() as patch:
+        patch.setattr("phibeta._workers.checkpoint.__version__", "0.9")
+        make_runner(checkpoint=path, workers=1).evaluate(model, ROWS)
+    runner = make_runner(checkpoint=path, workers=1)
+    runner.evaluate(model, ROWS)
+    assert (runner.analyses, runner.reused) == (0, 6)
