@@ -12,6 +12,7 @@ from phibeta._formula import Enclosure, Formula, Graph, Interval, Notation, Scop
 from phibeta._formula.expression import expressions, index_in
 from phibeta._formula.operations import FUNCTIONS, OPERATIONS, RECORDS, Operation, Shorthand
 from phibeta._formula.operations.record import FunctionCall, Infix, Pieces, Prefix, Relation
+from phibeta._formula.rules.monotonicity import Monotonicity
 from phibeta._report.typeset import Typesetter
 
 NAMES = ("a", "b", "c")
@@ -204,6 +205,25 @@ def test_its_interval_holds_at_zeros_and_infinities(name, rng):
     assert_holds(operation.interval(*map(Interval, lows, highs)), operation.value(*points))
 
 
+@pytest.mark.parametrize("name", OPERATIONS)
+def test_its_interval_holds_where_an_argument_may_be_undefined(name, rng):
+    operation, points = OPERATIONS[name], defined_points(name, rng, 20)
+    for position in range(operation.arity):
+        args = [Interval(row, row, maybe_nan=np.bool_(place == position)) for place, row in enumerate(points)]
+        with_nan = points.copy()
+        with_nan[position] = np.nan
+        assert_holds(operation.interval(*args), operation.value(*with_nan))
+
+
+@pytest.mark.parametrize("name", OPERATIONS)
+def test_its_interval_holds_the_unrounded_value(name, rng):
+    operation = OPERATIONS[name]
+    for point in defined_points(name, rng, 3).T:
+        interval = operation.interval(*map(Interval, point, point))
+        unrounded = sympy.N(operation.sympy.write(sympy, *(sympy.Float(arg, 40) for arg in point)), 40)
+        assert float(interval.low) <= unrounded <= float(interval.high)
+
+
 @pytest.mark.parametrize("name", having("logarithm"))
 def test_its_logarithm_gives_a_proxy_of_the_same_sign(name, rng):
     formula = formula_of(name)
@@ -262,6 +282,23 @@ def test_what_it_calls_monotonic_never_turns(name, rng):
     assert claims >= 5
 
 
+@pytest.mark.parametrize("name", having("monotonicity"))
+def test_the_range_behind_its_monotonicity_holds_its_values(name, rng):
+    operation = OPERATIONS[name]
+    for _ in range(20):
+        ends = np.sort(rng.uniform(0.1, 3, (operation.arity, 2)))
+        claimed = operation.monotonicity(*(Monotonicity(low, high) for low, high in ends.tolist()))
+        values = operation.value(*np.meshgrid(*(np.linspace(low, high, 5) for low, high in ends)))
+        assert (claimed.low, claimed.high) == pytest.approx((values.min(), values.max()))
+
+
+@pytest.mark.parametrize("name", [name for name in OPERATIONS if isinstance(OPERATIONS[name].pieces, Pieces)])
+def test_it_has_stairs_if_and_only_if_it_has_no_slope(name, rng):
+    operation, points = OPERATIONS[name], defined_points(name, rng, 20)
+    is_level = np.array_equal(operation.value(*points), operation.value(*(points + 1e-6 * rng.random(points.shape))))
+    assert (operation.pieces is Pieces.STAIRS) == is_level
+
+
 @pytest.mark.parametrize("name", having("shortcut"))
 def test_a_shortcut_keeps_the_value(name):
     operation, taken = OPERATIONS[name], 0
@@ -292,6 +329,13 @@ def test_it_is_zero_where_a_factor_is(name):
     assert factors
     for factor in factors:
         assert operation.value(*(np.float64(0 if arg == factor.constant else arg) for arg in constants)) == 0
+
+
+@pytest.mark.parametrize("name", [name for name in OPERATIONS if OPERATIONS[name].arity == 1])
+def test_a_function_that_is_defined_but_unbounded_names_its_pole(name):
+    operation = OPERATIONS[name]
+    interval = operation.interval(Interval(np.float64(-5), np.float64(5)))
+    assert operation.pole is not None or interval.maybe_nan or not interval.is_infinite()
 
 
 @pytest.mark.parametrize("name", having("pole"))

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import phibeta as pb
-from phibeta._formula import OPERATIONS, Interval
+from phibeta._formula import OPERATIONS, Enclosure, Graph, Interval, Node, enclose
 from phibeta.plugin import Solver
 
 STANDARD = pb.Normal(mean=0, std=1)
@@ -147,6 +147,22 @@ def test_copulas_and_functions_are_enclosed():
 def test_an_operation_that_says_it_has_no_bound_has_none():
     for op in ("digamma", "masked"):
         assert OPERATIONS[op].interval(Interval(1.0, 2.0))[:3] == (-np.inf, np.inf, True)
+
+
+def enclosure_of_node(op):
+    graph = Graph()
+    root = graph.intern(Node(op, (graph.name("x"),)))
+    with np.errstate(all="ignore"):
+        return enclose(graph, root, {"x": Enclosure.linear(np.array([1.5]), np.array([[0.5]]))})[root]
+
+
+def test_a_model_has_no_bound():
+    assert enclosure_of_node("call").interval[:3] == (-np.inf, np.inf, True)
+
+
+def test_an_operation_with_no_record_is_refused_and_never_bounded():
+    with pytest.raises(KeyError, match="not-yet-written"):
+        enclosure_of_node("not-yet-written")
 
 
 def test_rounding_is_outward():
