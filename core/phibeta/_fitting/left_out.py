@@ -74,19 +74,18 @@ def _as_cause(text: str) -> str:
     return f"where {shorten(reason, _CAUSE_LENGTH)}"
 
 
-def stored_reason(text: str) -> SkipReason:
-    """A reason with its kind, for a fit that is being loaded.
+def stored_reason(text: str, filters: Sequence[str]) -> SkipReason:
+    """A reason with its kind, for a fit that is being loaded. `filters` are the conditions that the fit records.
 
-    A stored fit holds only the text, so this is the one place where a reason's wording is read. It goes by the
-    beginnings by which release 1.1.0 printed them.
+    A stored fit holds only the text, so this is the one place where a reason's wording is read. The reason for a
+    missing cell begins with its column's name, which may be any word, so a first word alone tells no kind.
     """
-    for reason in (ROW_OF_UNITS, REPEATED_HEADER, COLUMN_NUMBERS):
+    for reason in (ROW_OF_UNITS, REPEATED_HEADER, COLUMN_NUMBERS, EXCLUDED):
         if text == reason:
             return reason
-    if text.startswith("not "):
-        return SkipReason(text, SkipKind.FILTERED, condition=text.removeprefix("not "))
-    if text.startswith("excluded"):
-        return SkipReason(text, SkipKind.EXCLUDED)
-    if text.startswith("a "):
+    for condition in filters:
+        if text == f"not {condition}":
+            return SkipReason(text, SkipKind.FILTERED, condition)
+    if text == "a comment" or text.startswith("a summary ("):
         return SkipReason(text, SkipKind.ANNOTATION)
     return SkipReason(text, SkipKind.MISSING)

@@ -210,10 +210,11 @@ class Fit(Output):
         content : dict
         """
         fit = super().from_dict(content)
+        filters = fit.options.get("where", ())
         return replace(
             fit,
-            left_out={stored_reason(str(text)): count for text, count in fit.left_out.items()},
-            skipped=tuple(Skipped(entry.row, stored_reason(str(entry.reason))) for entry in fit.skipped),
+            left_out={stored_reason(str(text), filters): count for text, count in fit.left_out.items()},
+            skipped=tuple(Skipped(entry.row, stored_reason(str(entry.reason), filters)) for entry in fit.skipped),
         )
 
     def _present(self) -> Presentation:

@@ -64,6 +64,7 @@ def test_a_heading_cannot_pass_for_another_reason(heading):
     fit = pb.fit({heading: [1.1, None, 0.9, 1.2]}, ratio=heading)
     assert f"(left out: 1 where {heading} is empty)" in headline(fit)
     assert f"skipped row 2: {heading} is empty" in fit.warnings
+    assert str(pb.Fit.from_dict(fit.to_dict())) == str(fit)
 
 
 def test_only_an_empty_label_is_no_group():
