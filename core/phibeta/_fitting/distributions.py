@@ -98,8 +98,8 @@ def fit_censored(dist: str, ratios: Array, stopped: Array) -> CensoredFit | None
         return np.log([fitted.bias, fitted.cov])
 
     peak = np.append(regression.coefficients, regression.scale)
-    # With the peak as their lower bound, the differences are forward ones.
-    jacobian = differences.partial_derivatives(log_moments, peak, _RELATIVE_STEP * regression.scale, lower=peak)
+    step = _RELATIVE_STEP * regression.scale
+    jacobian = differences.partial_derivatives(log_moments, peak, step, value=log_moments(peak), forward=True)
     distribution = _fitted(dist, count, *peak)
     if distribution is None or np.isnan(jacobian).any():
         return None

@@ -15,9 +15,11 @@ from phibeta._base import Array, InputError, PathLike, unknown
 from phibeta._drawing import (
     COLOURS,
     GREY,
+    LONGEST_FIGURE_TITLE,
     RED,
     NothingToPlot,
     axes,
+    evenly,
     finish,
     legend,
     literal,
@@ -82,7 +84,7 @@ def predictions(result: Fit, path: PathLike | None = None, *, ax: Axes | None = 
     for index in range(count):
         panel = axes(figure.add_subplot(rows, 2, index + 1))
         notes = _draw_prediction(panel, result, index)
-    figure.suptitle(literal(result.title, 130, 66), fontsize=10.5)
+    figure.suptitle(literal(result.title, LONGEST_FIGURE_TITLE, 66), fontsize=10.5)
     if notes:
         figure.supxlabel(" ".join(notes), fontsize=8, color=GREY)
     return save(figure.figure, path)
@@ -227,7 +229,7 @@ def _draw_tests(
 ) -> list[str]:
     """Returns notes that say what the legend does not."""
     shown = np.zeros(result.n, bool)
-    shown[np.linspace(0, result.n - 1, min(result.n, _MOST_POINTS)).round().astype(int)] = True
+    shown[evenly(result.n, _MOST_POINTS)] = True
     notes = [] if shown.all() else [f"{shown.sum():,} of the {result.n:,} tests are drawn."]
     stopped = np.isin(result.rows, result.censored)
     label = "tests" if in_legend else ""

@@ -1,4 +1,4 @@
-"""The model type `command`: its table, read into a ExternalProgram."""
+"""The model type `command`: its table, read into an ExternalProgram."""
 
 from __future__ import annotations
 

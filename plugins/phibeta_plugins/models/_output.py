@@ -98,7 +98,7 @@ class OutputKeys(Keys):
         if self.pattern is not None:
             matches = re.finditer(self.pattern, text, re.MULTILINE)
             return self._chosen([_in_match(text, match) for match in matches])
-        return _Reading(_whole_number(text), text)
+        return _Reading(_lone_number(text), text)
 
     def _chosen(self, readings: list[_Reading]) -> _Reading:
         wanted = self.after or self.pattern
@@ -143,7 +143,7 @@ class OutputKeys(Keys):
                 content = content[int(part)] if isinstance(content, list) else content[part]
             except (LookupError, TypeError, ValueError):
                 raise NoValue(f"{self.source} has no key {key!r}") from None
-        value = _whole_number(content) if isinstance(content, str) else content
+        value = _lone_number(content) if isinstance(content, str) else content
         return _Reading(value if isinstance(value, float) else None, f"{key}: {json.dumps(content)}")
 
 
@@ -191,7 +191,7 @@ def _in_match(text: str, match: re.Match[str]) -> _Reading:
     group = match.re.groups
     matched = match[group] or ""
     taken = matched.strip()
-    value = _whole_number(taken)
+    value = _lone_number(taken)
     start = match.start(group) + matched.find(taken)
     nearby = _NUMBER.finditer(text, max(0, start - _LONGEST_NUMBER), start + len(taken) + _LONGEST_NUMBER)
     whole = next((number for number in nearby if number.end() > start), None)
@@ -219,7 +219,7 @@ def _json_in(text: str) -> Any:
         return json.JSONDecoder(parse_int=float).raw_decode(text, starts[0])[0]
 
 
-def _whole_number(text: str) -> float | None:
+def _lone_number(text: str) -> float | None:
     """None unless all of the text is one number."""
     number = _NUMBER.fullmatch(text.strip())
     return _value(number) if number else None
