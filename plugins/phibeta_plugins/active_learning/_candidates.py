@@ -77,6 +77,13 @@ class Candidates:
     survival: bool
 
 
+class _RuleForFreeSamples(StoppingRule):
+    """Goes on to its target even where undefined points leave only bounds, since the sampling error widens those."""
+
+    def is_futile(self, tally: Tally) -> bool:
+        return tally.count >= self.min_samples and not tally.mean
+
+
 def event_indicator(g: Array, survival: bool) -> Array:
     """1 in the event, 0 outside it, and ½ where g is undefined."""
     return 1 - failure_indicator(g) if survival else failure_indicator(g)
@@ -123,7 +130,7 @@ class SurrogateSampler:
     def integrate(self, target_cov: float) -> Tally:
         """The event's probability on the predictive means, from fresh samples of the latest proposal."""
         budget = Budget(_MOST_SAMPLES, self._run.rng)
-        rule = StoppingRule(target_cov=target_cov, min_samples=_FEWEST_SAMPLES, max_samples_without_hit=_FEWEST_SAMPLES)
+        rule = _RuleForFreeSamples(target_cov=target_cov, min_samples=_FEWEST_SAMPLES)
         sampler = ImportanceSampler(self._terms, self._proposal, self._space.dimension, budget)
         return sampler.estimate(rule, Stream.FINAL_ESTIMATE)
 

@@ -162,6 +162,8 @@ def test_failed_analyses_leave_only_bounds_by_default():
     assert result.pf_interval[0] < ndtr(-2.5) * ndtr(2.5) < 1 - ndtr(2.5) ** 2 < result.pf_interval[1] < 0.02
     assert "set undefined" in " ".join(result.warnings)
     assert Kind.UNDEFINED in map(kind_of, result.warnings)
+    # Samples of the surrogate are free, so their error keeps to its fifth of the target, and does not widen the bounds.
+    assert result.details["sampling_cov"] <= 0.2 * 0.025
 
 
 def test_analyses_that_fail_only_far_away_do_no_harm():
