@@ -56,8 +56,11 @@ def find_value(run: Run, solver: str, options: Mapping[str, Any], name: str, tar
 
 
 def _solve(run: Run, solver: str, problem: Problem, options: Mapping[str, Any], previous: Result | None) -> Result:
-    """FORM on a formula starts from the `previous` design points. On a function, whose result states its step, it
-    keeps to the points that a checkpoint holds."""
+    """The result at one trial value. FORM on a formula starts from the `previous` design points.
+
+    On a function, which is known by the `step` in its result, FORM starts afresh, so that it asks for the points that
+    a checkpoint holds.
+    """
     if solver == "form" and previous is not None and "step" not in previous.details:
         result = run.solve(solver, problem, **{**options, "start_u": previous.design_point_u})
         result = amended(result, options={**result.options, "start_u": options.get("start_u")})

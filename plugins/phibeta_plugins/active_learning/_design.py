@@ -18,7 +18,7 @@ from phibeta.plugin import Array
 _AXIS_RADIUS = 4.5
 # Its other points lie as far out as a typical point of failure does, for values of β spread over this range.
 _BETA_RANGE = (2, 4)
-# It has this many of them, which for two inputs is one in each quadrant, and one more for every two inputs.
+# It has this many of them, enough for each quadrant of a plane, plus one for every two inputs.
 _FEWEST_OFF_AXIS = 4
 # A single input has no other directions, so those points go about halfway out instead. They are jittered by this std,
 # which keeps a simple model's outputs from being round numbers that would pass for rounding.

@@ -157,7 +157,10 @@ class Exploration:
 
 
 def _hl_rf_step(u: Array, g: float, gradient: Array) -> Array:
-    """The design point of g's tangent plane at `u`. If that does not lead inward from `u`, the point halfway in."""
+    """The design point of g's tangent plane at `u`. If that does not lead inward from `u`, the point halfway in.
+
+    `_numerics.hlrf` would round it otherwise, which would move the points that checkpoints hold.
+    """
     if gradient.any():
         design_point = gradient * (gradient @ u - g) / (gradient @ gradient)
         if 0 < design_point @ u <= u @ u:

@@ -20,7 +20,8 @@ from phibeta_plugins.active_learning._surrogate import LatentPrediction, Surroga
 _TRIAL_ERRORS = np.array([0.4, 1.0, 1.6, 2.2, 3.0, 4.0])
 # The change lies between two trials, so U is taken as this much less than the first trial that shows it.
 _HALF_SPACING = 0.3
-# Each combination of the errors' signs costs an evaluation of g. If there are more than this, some are drawn at random.
+# Each combination of the errors' signs costs an evaluation of g. If there are more than this, half as many
+# are drawn at random. They are tried both ways, and so is that of errors all of one sign.
 _MOST_SIGN_PATTERNS = 8
 # A new training point leaves no variance at its own place. This share is kept, since correlations are divided by it.
 _LEAST_VARIANCE_LEFT = 1e-6

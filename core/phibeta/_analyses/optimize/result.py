@@ -20,8 +20,10 @@ _MOST_PANELS = 4
 _MOST_NAMED = 6
 # A value within this share of its range from a bound is at it, but for the search's tolerance.
 _AT_BOUND = 1e-6
-# A weak design's expected cost could flatten the minimum out of sight, so the axis is cut beyond this ratio to it.
+# A weak design's expected cost could flatten the minimum out of sight. If any cost is over this many times the least,
+# the axis is cut to this range of multiples of it.
 _MOST_COST_RATIO = 4
+_CUT_COST_RANGE = (0.9, 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,7 +185,8 @@ class Optimum(Output):
             lower.set_xlabel(_drawing.literal(name))
         costs = np.concatenate([profile.cost for profile in self.profiles.values()])
         if costs.max(initial=0) > _MOST_COST_RATIO * self.cost > 0:
-            panels[0, 0].set_ylim(min(costs.min(), 0.9 * self.cost), 2 * self.cost)
+            bottom, top = _CUT_COST_RANGE
+            panels[0, 0].set_ylim(min(costs.min(), bottom * self.cost), top * self.cost)
         panels[0, 0].set_ylabel("cost")
         panels[1, 0].set_ylabel("reliability index β")
         _drawing.legend(panels[1, 0])

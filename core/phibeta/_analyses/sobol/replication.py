@@ -22,7 +22,7 @@ _FEWEST_POINTS = 32
 _MOST_POINTS = 4096
 # Sampling stops only at this share of the target, so as not to favour replicates whose scatter looks small by chance.
 _SHARE_OF_TARGET = 0.7
-# The indices of failure, which cost the most, get at least this share of `max_calls`.
+# `auto` and the indices of g leave at least this share of `max_calls` to the indices of failure, which cost the most.
 _LEAST_SHARE_FOR_FAILURE = 0.5
 
 
