@@ -96,10 +96,10 @@ def adaptive_importance(state: AutoState, samples: Sequence[EventSample]) -> tup
     Returns the tally, and whether its weights were even enough to trust.
     """
     parts = [(_DESIGN_POINTS_SHARE, at_design_points(state.design_points.points))]
-    for number, found in enumerate(samples):
+    for number, event_sample in enumerate(samples):
         rng = state.budget.rng(SamplerStream.FIT_TO_SEARCH, number)
-        weights = np.ones(found.points.shape[1])
-        parts.append((1.0, fit_mixture(found.points, weights, rng, efficiency=_CHAIN_EFFICIENCY)))
+        weights = np.ones(event_sample.points.shape[1])
+        parts.append((1.0, fit_mixture(event_sample.points, weights, rng, efficiency=_CHAIN_EFFICIENCY)))
     sampler = _sampler(state, blend(*parts))
 
     # A finer target than the usual one takes more samples anyway.

@@ -13,7 +13,8 @@ from phibeta_plugins.solvers.auto import stages
 from phibeta_plugins.solvers.auto.searches import search_size
 from phibeta_plugins.solvers.sampling.event import crude_pilot
 
-_DESIGN_POINT_SHARE = 1 / 3
+# That release let FORM spend this share of a model's calls.
+_FORM_SHARE = 1 / 3
 _RESUMED = Notice(
     "this goes on from a run of release 1.0.0; --solver active-learning does better with fewer analyses",
     Kind.CHECKPOINT,
@@ -27,4 +28,4 @@ def began(run: Run, budget: Budget) -> bool:
 
 
 def resume(run: Run, rule: StoppingRule, budget: Budget) -> Result:
-    return stages.sample_g(run, rule, budget, _DESIGN_POINT_SHARE, why_not_learnt=_RESUMED)
+    return stages.sample_g(run, rule, budget, _FORM_SHARE, why_not_learnt=_RESUMED)

@@ -120,25 +120,25 @@ def search(state: AutoState) -> Searches:
     """Run the searches that the budget allows, and record what they find."""
     size = search_size(state.run.space, state.budget)
     independent = _independent_searches(state, size) if size >= _SMALLEST_SEARCH else {}
-    found = Searches(independent, [])
+    searched = Searches(independent, [])
 
     share_away = max((_share_away_from_design_points(state, sample) for sample in independent.values()), default=0.0)
     if share_away > _SHARE_WORTH_TELLING:
         state.record("other regions", f"{share_away:.0%} of a search's points lie away from the design points")
     if state.boxes and state.boxes.tally.hits:
-        found.others.append(EventSample(state.boxes.tally.mean, state.boxes.tally.cov, state.boxes.points))
+        searched.others.append(EventSample(state.boxes.tally.mean, state.boxes.tally.cov, state.boxes.points))
     if independent and state.event.undefined_point is not None:
         undefined = _search_for_undefined(state, state.event.undefined_point, size)
-        event_probability = found.lowest_probability or state.design_points.probability or 0.0
+        event_probability = searched.lowest_probability or state.design_points.probability or 0.0
         if undefined.probability > _NEGLIGIBLE_UNDEFINED * event_probability:
-            found.others.append(undefined)
-    return found
+            searched.others.append(undefined)
+    return searched
 
 
-def search_again(state: AutoState, found: Searches) -> Searches:
+def search_again(state: AutoState, searched: Searches) -> Searches:
     """Each larger search that finishes takes the place of the earlier one."""
     size = _LARGER_SEARCH * search_size(state.run.space, state.budget)
-    return replace(found, independent=found.independent | _independent_searches(state, size))
+    return replace(searched, independent=searched.independent | _independent_searches(state, size))
 
 
 def _independent_searches(state: AutoState, size: int) -> dict[str, EventSample]:

@@ -1,6 +1,16 @@
-"""How `auto` decides, stage by stage, as docs/sampling.md describes it.
+"""How `auto` decides, stage by stage.
 
-A stage that returns None passes the problem on to the next.
+A model goes to active learning, where that pays. Any other g gets a first look, which picks the *event* (the rarer of
+failure and survival) and finds its design points. For a formula, it also takes a short sample in *boxes* that bounds
+prove to hold the event. The fewer calls a *hit*, or point in the event, takes there, the tighter the boxes are.
+
+Then the first of these stages that has an answer gives it. One that returns None passes the problem on.
+
+1. Importance sampling about a design point that is proved to be about the nearest, unless the boxes are tight.
+2. Sampling within the boxes, unless they are loose.
+3. Crude sampling, if the event is common.
+4. Importance sampling from all that is known, checked by two searches that use no design point.
+5. If that leaves a doubt, or the dimension is high, a fallback: crude sampling, or else subset simulation.
 """
 
 from __future__ import annotations
@@ -22,8 +32,8 @@ from phibeta_plugins.solvers.sampling.event import crude_pilot
 from phibeta_plugins.solvers.subset import repeated_subset_simulation
 
 # FORM may spend this share of the calls. For a model, a design point is the one thing that a small budget can buy.
-_DESIGN_POINT_SHARE = 1 / 3
-_MODEL_DESIGN_POINT_SHARE = 0.7
+_FORM_SHARE = 1 / 3
+_FORM_SHARE_FOR_A_MODEL = 0.7
 # Where boxes can be split, they look for every region. The pilot then need only say which event is the rarer, and FORM
 # on a smooth formula needs few starts.
 _PILOT_BESIDE_BOXES = 100
@@ -31,9 +41,9 @@ _STARTS_BESIDE_BOXES = 4
 # So many calls in the boxes give over ten hits wherever the boxes are worth sampling.
 _BOX_PILOT = 400
 
-# These are calls for each hit within the boxes. Up to the first no method is cheaper, and past the second the searches
-# are.
+# At up to so many calls for each hit within the boxes, no other method is cheaper.
 _TIGHT_BOXES = 2.5
+# Past so many, the independent searches and importance sampling are cheaper.
 _LOOSE_BOXES = 25
 # A design point is as good as the nearest if bounds prove that the event lies no nearer than this share of its β.
 _PROVED_SHARE = 0.9
@@ -57,18 +67,18 @@ _FEWEST_CALLS_TO_FALL_BACK = 20_000
 def solve(run: Run, rule: StoppingRule, budget: Budget, max_calls: int | None) -> Result:
     """A model is learnt, where that pays. Any other g is sampled. `max_calls` is the user's own, or None."""
     if not run.space.expensive:
-        return sample_g(run, rule, budget, _DESIGN_POINT_SHARE)
+        return sample_g(run, rule, budget, _FORM_SHARE)
     learnt = for_auto(run, rule.target_cov, max_calls)
     if isinstance(learnt, Result):
         return learnt
-    return sample_g(run, rule, budget, _MODEL_DESIGN_POINT_SHARE, why_not_learnt=learnt)
+    return sample_g(run, rule, budget, _FORM_SHARE_FOR_A_MODEL, why_not_learnt=learnt)
 
 
 def sample_g(
-    run: Run, rule: StoppingRule, budget: Budget, design_point_share: float, why_not_learnt: str | None = None
+    run: Run, rule: StoppingRule, budget: Budget, form_share: float, why_not_learnt: str | None = None
 ) -> Result:
-    """After a first look, the first stage that has an answer gives it."""
-    state = _first_look(run, rule, budget, design_point_share)
+    """The first look and the stages. FORM may spend `form_share` of the calls."""
+    state = _first_look(run, rule, budget, form_share)
     if state.boxes and not state.boxes.cover.mass:
         return report.proved_impossible(state.boxes.cover)
     answer = (
@@ -80,7 +90,7 @@ def sample_g(
     return report.result(state, answer, why_not_learnt)
 
 
-def _first_look(run: Run, rule: StoppingRule, budget: Budget, design_point_share: float) -> AutoState:
+def _first_look(run: Run, rule: StoppingRule, budget: Budget, form_share: float) -> AutoState:
     """A crude pilot picks the rarer event, FORM finds its design points, and a formula's boxes are sampled."""
     space = run.space
     pilot_size = searches.search_size(space, budget)
@@ -89,7 +99,7 @@ def _first_look(run: Run, rule: StoppingRule, budget: Budget, design_point_share
         pilot_size = _PILOT_BESIDE_BOXES
         starts = _STARTS_BESIDE_BOXES if space.smooth else None
     event, hits = crude_pilot(space, budget, pilot_size)
-    design_points = search_design_points(event, budget, budget.left * design_point_share, starts)
+    design_points = search_design_points(event, budget, budget.left * form_share, starts)
     boxes = check_by_boxes(event, budget, design_points.probability, _BOX_PILOT)
 
     state = AutoState(run, rule, budget, event, hits / pilot_size, design_points, boxes)
@@ -126,7 +136,7 @@ def _has_proved_design_point(state: AutoState) -> bool:
 
 
 def _within_boxes(state: AutoState) -> StageAnswer | None:
-    """Boxes that fit the event well enough are sampled, which can miss nothing."""
+    """Boxes that are not too loose are sampled, which can miss nothing."""
     if not state.boxes or state.boxes.calls_a_hit > _LOOSE_BOXES:
         return None
     tally = estimators.within_boxes(state, state.boxes)
@@ -142,19 +152,19 @@ def _crude_if_common(state: AutoState) -> StageAnswer | None:
 
 def _after_independent_searches(state: AutoState) -> StageAnswer:
     """Searches that use no design point look for the event. Importance sampling then draws on all that is known."""
-    found = searches.search(state)
-    if not state.design_points.points and not found.met_anything:
+    searched = searches.search(state)
+    if not state.design_points.points and not searched.met_anything:
         return estimators.crude(state, max_calls=_MOST_CALLS_FOR_A_BOUND)
     if state.run.space.dimension > _HIGH_DIMENSION and not _is_nearly_flat(state):
-        return _fall_back(state, found.lowest_probability)
+        return _fall_back(state, searched.lowest_probability)
 
-    tally, has_even_weights = estimators.adaptive_importance(state, found.samples)
+    tally, has_even_weights = estimators.adaptive_importance(state, searched.samples)
     state.record("importance sampling", f"{tally.mean:.4g}")
     answer = StageAnswer(Method.IMPORTANCE, tally, state.event)
     if tally.gives_only_bounds:
         return answer
 
-    answer = _cross_checked(state, answer, has_even_weights, found)
+    answer = _cross_checked(state, answer, has_even_weights, searched)
     if not answer.doubt or state.budget.left < _FEWEST_CALLS_TO_FALL_BACK:
         return answer
     return _better_of(state, answer, _fall_back(state, tally.mean))
@@ -167,15 +177,15 @@ def _is_nearly_flat(state: AutoState) -> bool:
     return all(point.curvatures is not None and abs(point.curvatures).sum() < _NEARLY_FLAT for point in points)
 
 
-def _cross_checked(state: AutoState, answer: StageAnswer, has_even_weights: bool, found: Searches) -> StageAnswer:
+def _cross_checked(state: AutoState, answer: StageAnswer, has_even_weights: bool, searched: Searches) -> StageAnswer:
     """The answer stands if neither search reads far above it and its weights are even. Otherwise it gains a doubt."""
     # The searches are rough, so one that disagrees is repeated, larger, before it is believed.
-    if found.contradiction(answer.tally) and state.budget.left > _ROOM_TO_SEARCH_AGAIN * state.budget.spent:
-        found = searches.search_again(state, found)
-    doubt = found.contradiction(answer.tally)
+    if searched.contradiction(answer.tally) and state.budget.left > _ROOM_TO_SEARCH_AGAIN * state.budget.spent:
+        searched = searches.search_again(state, searched)
+    doubt = searched.contradiction(answer.tally)
     if not doubt and not has_even_weights:
         doubt = Notice("the importance weights are uneven, so their interval may be too narrow", Kind.OTHER_REGIONS)
-    if not doubt and not found.both_finished:
+    if not doubt and not searched.both_finished:
         text = "the budget was too small to look for failure regions that the design-point search missed"
         doubt = Notice(text, Kind.BUDGET)
     state.record("agreement", str(doubt or "no check contradicts the estimate"))
