@@ -8,7 +8,7 @@
 | what makes the end of a search a design point | `checks` |
 | what the user is told | `results`, `notices` |
 
-Other solvers build on the names in `__all__`.
+The samplers and system FORM start from `find_design_points`. SORM also shares the options and the batch.
 """
 
 from __future__ import annotations

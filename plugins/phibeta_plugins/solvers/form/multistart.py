@@ -1,12 +1,15 @@
 """The design points of one situation, by a multistart search.
 
-1. One search starts from the median. For a linear g with no sign of a rival point, that is all.
-2. If g branches, each of its modes of failure is searched alone.
-3. Rays from the origin show where else the surface lies, and further searches start there.
-4. Bounds on a formula prove that nothing is nearer, or give a nearer point from which to search.
+1. One search starts from the median (`MEDIAN`). For a linear g with no sign of a rival point, that is all.
+2. If g branches, each of its modes of failure is searched alone: one piece like any g, and several as a `CORNER`.
+3. Rays from the origin show where else the surface lies, and further searches start there (`SPREAD`, `CROSSINGS`).
+4. Bounds on a formula prove that nothing is nearer, or give a nearer point from which to search (`NEARER`).
 
-Stages 2 to 4 are the *wide search*, and the number of its starts is its *width*. The table in `searches` says which
-method runs at each stage. If g proves noisier than the step of its differences allowed for, all begins again.
+The capitals are the stages of the table in `searches`, which says which method runs at each.
+
+Steps 2 to 4 are the *wide search*, and the number of its starts is its *width*. At a width of 1, as for a model, steps
+2 and 3 run only if the first search found nothing and g branches or `undefined` is set. Step 4 then never runs.
+If g proves noisier than the step of its differences allowed for, all begins again.
 """
 
 from __future__ import annotations
@@ -104,7 +107,7 @@ def _search_widely(
             points += of_modes
 
     # A function's calls are spared, unless the user chose the width.
-    sparse = starts is None and searches.is_cheap_smooth_function(space)
+    sparse = starts is None and searches.quasi_newton_suits(space)
     across, undefined = rays.crossings(space, side_of(median_g), least_distance(points), width, sparse=sparse)
     spread = rays.spread_starts(across, points, width)
     points += search(Stage.SPREAD, spread)

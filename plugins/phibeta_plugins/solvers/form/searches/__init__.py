@@ -2,8 +2,8 @@
 
 | search | what it is for |
 | --- | --- |
-| `scalar_hlrf` | An easy problem, at a fraction of the overhead of arrays. It gives up at the first poor step. |
-| `quasi_newton` | A smooth function, in about a third of the calls of HL-RF. |
+| `quasi_newton` | The first try on a function with no noise, in about a third of the calls of HL-RF. |
+| `scalar_hlrf` | The first try on any other g, with little overhead. It gives up at the first poor step. |
 | `batched_hlrf` | Whatever those leave: it has a line search, and restarts. It takes many starts at once. |
 | `edge` | A limit surface that is the edge of an undefined region, where g has no slope. |
 | `surface_newton` | A region so narrow that an HL-RF step leaps out of it, such as a resonance. |
@@ -27,7 +27,7 @@ from phibeta_plugins.solvers.form import curvature
 from phibeta_plugins.solvers.form.searches import batched_hlrf, corner, edge, quasi_newton, scalar_hlrf, surface_newton
 from phibeta_plugins.solvers.form.searches.task import SearchTask
 
-__all__ = ["SearchTask", "Stage", "corner", "is_cheap_smooth_function", "run"]
+__all__ = ["SearchTask", "Stage", "corner", "quasi_newton_suits", "run"]
 
 
 class Stage(enum.Enum):
@@ -40,7 +40,7 @@ class Stage(enum.Enum):
     NEARER = "points that the bounds show to be across the surface, and nearer than the known design points"
 
 
-def is_cheap_smooth_function(space: Space) -> bool:
+def quasi_newton_suits(space: Space) -> bool:
     """Whether the quasi-Newton search, with its forward differences, suits g."""
     return (
         # A formula's exact gradients cost too little to be worth saving.
@@ -48,7 +48,7 @@ def is_cheap_smooth_function(space: Space) -> bool:
         # A model needs central differences, and so does a function whose step is not the default, as with noise.
         and not space.expensive
         and space.step == Model.step
-        # A checkpoint holds the points of those.
+        # A checkpoint serves only the same points, and stored ones hold those of central differences.
         and not space.checkpointed
         # The search's last step needs the curvatures.
         and curvature.affordable(space)
@@ -59,12 +59,12 @@ def _always(task: SearchTask) -> bool:
     return True
 
 
-def _if_cheap_smooth_function(task: SearchTask) -> bool:
-    return is_cheap_smooth_function(task.space)
+def _if_quasi_newton_suits(task: SearchTask) -> bool:
+    return quasi_newton_suits(task.space)
 
 
-def _unless_cheap_smooth_function(task: SearchTask) -> bool:
-    return not is_cheap_smooth_function(task.space)
+def _unless_quasi_newton_suits(task: SearchTask) -> bool:
+    return not quasi_newton_suits(task.space)
 
 
 def _if_nothing_found(task: SearchTask) -> bool:
@@ -98,8 +98,8 @@ class _Choice(NamedTuple):
 # At each stage the rows run in order, each if its condition holds by then.
 _TABLE = {
     Stage.MEDIAN: (
-        _Choice(quasi_newton.search, _if_cheap_smooth_function),
-        _Choice(scalar_hlrf.search, _unless_cheap_smooth_function),
+        _Choice(quasi_newton.search, _if_quasi_newton_suits),
+        _Choice(scalar_hlrf.search, _unless_quasi_newton_suits),
         _Choice(edge.search_downhill, _if_perhaps_stopped_by_an_edge),
         _Choice(batched_hlrf.search, _if_nothing_found),
     ),
@@ -107,7 +107,7 @@ _TABLE = {
         _Choice(corner.search, _always),
     ),
     Stage.SPREAD: (
-        _Choice(quasi_newton.search, _if_cheap_smooth_function),
+        _Choice(quasi_newton.search, _if_quasi_newton_suits),
         _Choice(batched_hlrf.search, _if_starts_are_left),
     ),
     Stage.CROSSINGS: (
