@@ -72,11 +72,11 @@ class Proof:
         return {"proved_radius": self.radius, "boxes": self.boxes}
 
 
-def prove(space: Space, distance: float | None, boxes: int | None = None) -> Proof | None:
+def prove(space: Space, distance: float | None) -> Proof | None:
     """For one situation, whose nearest known design point is at `distance`. None if g cannot be bounded."""
     if not space.exact:
         return None
-    proof = _branch_and_bound(space, space.g, FARTHEST if distance is None else distance, boxes or _BUDGET)
+    proof = _branch_and_bound(space, space.g, FARTHEST if distance is None else distance, _BUDGET)
     known = proof.radius if distance is None else distance
     nearest = min([*np.linalg.norm(proof.nearer, axis=0), known])
     return replace(proof, warnings=pole_warnings(space, nearest))
