@@ -50,12 +50,7 @@ class Stored:
         found: dict[bytes, Value] = {}
         for name in self.fingerprints:
             found |= self._checkpoint.find(name, [row for row in rows if row not in found])
-        pool = self._extremes | found
-        if finite := [row for row, value in pool.items() if math.isfinite(first_number(value))]:
-            ends = [pick(finite, key=lambda row: first_number(pool[row])) for pick in (min, max)]
-        else:
-            ends = list(pool)[:1]
-        self._extremes = {row: pool[row] for row in ends}
+        self._extremes = _lowest_and_highest(self._extremes | found)
         return found
 
     def save(self, values: Mapping[bytes, Value]) -> None:
@@ -127,6 +122,16 @@ def _fingerprints(model: Model, checkpoint: Checkpoint) -> list[str]:
         if earlier:
             return earlier
         raise
+
+
+def _lowest_and_highest(values: Mapping[bytes, Value]) -> dict[bytes, Value]:
+    """Of the finite values. If there are none, any one row stands for all."""
+    finite = [row for row, value in values.items() if math.isfinite(first_number(value))]
+    if finite:
+        rows = [pick(finite, key=lambda row: first_number(values[row])) for pick in (min, max)]
+    else:
+        rows = list(values)[:1]
+    return {row: values[row] for row in rows}
 
 
 def _agree(value: Value, stored: Value, typical: Sequence[Value]) -> bool:
