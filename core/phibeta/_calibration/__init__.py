@@ -2,7 +2,9 @@
 and a code's own derivations and published values.
 
 `assess` and `calibrate` take a study (`studies/`) or a code's members (`members/`). Either becomes a batch of problems
-for a `solver_session`, and a design rule for the one search for factors (`search/`). `results/` presents the answers.
+for a `solver_session`, and a design rule for the one search for shared factors (`search/`). `results/` presents the
+answers. Two questions are root finding, and do without that search: a member's φ for each situation
+(`members/exact_phi`), and the design-point method (`studies/design_point_method`).
 """
 
 from typing import TYPE_CHECKING

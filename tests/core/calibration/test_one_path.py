@@ -5,7 +5,7 @@ import pytest
 
 import phibeta as pb
 from phibeta._base import Kind, Notice
-from phibeta._calibration.search.design_rule import DifferenceScheme, RuleEvaluator, Solution
+from phibeta._calibration.search.design_rule import DifferenceScheme, RuleEvaluator, RuleSolution
 from phibeta.plugin import Solver
 
 RATIOS = [0.25, 0.5, 1, 2, 4]
@@ -52,7 +52,7 @@ class SquareRule:
         self.is_central, self.is_sampled, self.extra_solves = is_central, is_sampled, 0
 
     def solve(self, values):
-        return Solution(beta=self.parameters(values)[0] ** 2, tolerance=np.zeros(2), is_sampled=self.is_sampled)
+        return RuleSolution(beta=self.parameters(values)[0] ** 2, tolerance=np.zeros(2), is_sampled=self.is_sampled)
 
     def parameters(self, values):
         return np.array([values[0] + values[1] * self.k])

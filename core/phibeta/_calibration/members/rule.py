@@ -17,7 +17,7 @@ from phibeta._calibration.members.reliability import MemberReliability
 from phibeta._calibration.members.resistance_factor import HIGHEST_FACTOR, LOWEST_FACTOR, known_phi
 from phibeta._calibration.members.situations import MemberSituations
 from phibeta._calibration.members.sizing import SizedMember, Sizing
-from phibeta._calibration.search.design_rule import SAMPLED_STEP, DifferenceScheme, Solution
+from phibeta._calibration.search.design_rule import SAMPLED_STEP, DifferenceScheme, RuleSolution
 from phibeta._calibration.search.factors import Factors
 from phibeta._calibration.search.objective import Objective
 from phibeta._host import DesignFormat, expanded
@@ -106,11 +106,11 @@ class MemberRule:
             members.append(sizing.sized(others, phi))
         return members
 
-    def solve(self, values: Array) -> Solution:
+    def solve(self, values: Array) -> RuleSolution:
         pairs = zip(self.reliabilities, self.sized(values), strict=True)
         by_member = [reliability.solve(member.strength) for reliability, member in pairs]
         # With one design parameter, an error in a situation's slopes is common to all the factors, and hides no tie.
-        return Solution(
+        return RuleSolution(
             beta=np.concatenate([answers.beta for answers in by_member]),
             tolerance=np.concatenate([answers.tolerance for answers in by_member]),
             is_sampled=any(reliability.session.seed is not None for reliability in self.reliabilities),

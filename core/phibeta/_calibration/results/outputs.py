@@ -30,8 +30,9 @@ from phibeta._host import Statistic
 _STATISTICS = "Statistics"
 # φ or β gets a curve of its own if it varies by more than this. Less is the search's own tolerance.
 _LEAST_VARIATION = 1e-3
-# A report lists a study's situations whole up to the first number, and otherwise the second number of them.
-_LONGEST_WHOLE_GRID, _ROWS_OF_A_LONG_GRID = 200, 60
+# A report lists up to so many of a study's situations whole. Of more, the summaries tell, and it lists only a few.
+_LONGEST_WHOLE_GRID = 200
+_ROWS_OF_A_LONG_GRID = 60
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -45,16 +46,16 @@ class Worked(Output):
 
     def __post_init__(self) -> None:
         columns = list(map(_column, self.grid.values()))
-        if len({each.shape for each in columns}) > 1:
+        if len({column.shape for column in columns}) > 1:
             columns = list(np.broadcast_arrays(*columns))
-        grid = {name: each.reshape(-1) for name, each in zip(self.grid, columns, strict=True)}
+        grid = {name: column.reshape(-1) for name, column in zip(self.grid, columns, strict=True)}
         vars(self).update(grid=grid, steps=tuple(self.steps), warnings=tuple(self.warnings))
 
     def _grid_table(self, title: str) -> Table:
-        return Table(title, tuple(self.grid), list(zip(*(each.tolist() for each in self.grid.values()), strict=True)))
+        return Table(title, tuple(self.grid), summaries.rows_of(self.grid.values()))
 
     def _working(self) -> list[Table]:
-        rows = [(each.title, f"{plain_math(each.formula)}\n{each.numbers}".strip(), each.source) for each in self.steps]
+        rows = [(step.title, f"{plain_math(step.formula)}\n{step.numbers}".strip(), step.source) for step in self.steps]
         return [Table("Steps", ("step", "working", "source"), rows)] if rows else []
 
     def _presented(self, kind: str, status: str, converged: Any = False, **parts: Any) -> Presentation:
@@ -145,9 +146,9 @@ class Designs(Worked):
     def to_dict(self) -> dict[str, Any]:
         """Plain values only, as `--json` prints them."""
         content = super().to_dict()
-        return {
-            key: each for key, each in content.items() if each is not None or self.is_study or key not in _IF_A_NUMBER
-        }
+        if self.is_study:
+            return content
+        return {key: value for key, value in content.items() if value is not None or key not in _IF_A_NUMBER}
 
     @cached_property
     def _summaries(self) -> list[Table]:
@@ -165,8 +166,8 @@ class Designs(Worked):
 
     def _supporting_tables(self) -> list[Table]:
         rows = [
-            (role, each.bias, each.cov, each.dist, "; ".join(filter(None, (each.source, each.note))))
-            for role, each in self.statistics.items()
+            (role, record.bias, record.cov, record.dist, "; ".join(filter(None, (record.source, record.note))))
+            for role, record in self.statistics.items()
         ]
         tables = [] if self.is_study else [Table(_STATISTICS, ("variable", "bias", "cov", "dist", "source"), rows)]
         if self.partial_factors and np.size(self.beta) == 1:
@@ -188,14 +189,13 @@ class Designs(Worked):
         )
         if not self.is_study:
             return shown
-        own = [*getattr(self, "factors", ()), *self.labels, *self.by]
-        # Members' few rows are the result; a study's many are in the summaries.
+        users_names = [*getattr(self, "factors", ()), *self.labels, *self.by]
         most_rows = _LONGEST_WHOLE_GRID if self._situations() <= _LONGEST_WHOLE_GRID else _ROWS_OF_A_LONG_GRID
         return replace(
             shown,
             problem=self._problem,
             needs_problem=True,
-            names=own,
+            names=users_names,
             chart=lambda: Chart(self.grid, "beta", _Curves(self.title, self.ok, self.status), is_study=True),
             most_rows=most_rows,
         )
@@ -353,7 +353,7 @@ class Calibration(Designs):
 
     def _present(self) -> Presentation:
         title = "Load combinations, with the factors found" if self.load_factors else "Load combinations"
-        used = Table(title, ("combination",), [(each,) for each in self.combinations])
+        used = Table(title, ("combination",), [(text,) for text in self.combinations])
         is_single = not self.penalty and not self.is_study and self._situations() == 1
         return self._shown(
             "Calibration",

@@ -26,7 +26,7 @@ _FIELDS_BY_NAME = ("partial_factors", "gamma_separation")
 def members_of(given: Any) -> list[Any]:
     if not isinstance(given, list | tuple):
         return [given]
-    if not given or any(each is None or is_study(each) for each in given):
+    if not given or any(member is None or is_study(member) for member in given):
         raise InputError("a list holds one or more members, as CODE/MEMBER or statistic files; a study stands alone")
     return list(given)
 
@@ -114,12 +114,12 @@ def _column_order(grids: Sequence[Mapping[str, Array]]) -> list[str]:
     return names
 
 
-def summarised(result: _Result, weights: Array | None, by: Any, formats: bool = False) -> _Result:
-    """With the mean and spread of β, for each of several `formats`, and its table `by` some columns."""
+def summarised(result: _Result, weights: Array | None, by: Any, has_format_axis: bool = False) -> _Result:
+    """The result itself, given the mean and spread of β under each format, and its table `by` some columns."""
     grid = dict(result.grid)
     if weights is not None:
         grid["weight"] = weights
-    mean, std = _moments_by_format(grid, weights) if formats else spread.moments(grid["beta"], weights)
+    mean, std = _moments_by_format(grid, weights) if has_format_axis else spread.moments(grid["beta"], weights)
     fields: dict[str, Any] = {"grid": grid, "mean_beta": mean, "std_beta": std}
     if by is not None:
         choices = [name for name in grid if name not in (*spread.STAGES, "pf", "weight")]

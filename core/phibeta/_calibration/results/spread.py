@@ -61,7 +61,7 @@ def codes_of(column: Array) -> Array:
     if column.dtype != object:
         return np.unique(column, return_inverse=True)[1]
     seen: dict[Any, int] = {}
-    return np.array([seen.setdefault(each, len(seen)) for each in column.tolist()])
+    return np.array([seen.setdefault(text, len(seen)) for text in column.tolist()])
 
 
 def grouped(grid: Mapping[str, Array], by: Sequence[str]) -> dict[str, Array]:

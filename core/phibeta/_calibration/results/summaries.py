@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +22,11 @@ _WEAKEST = 10
 _LEAST_SHORTFALL = 1e-3
 # What the tables call the factors at each stage, and the column of the grid that holds their β.
 _BETA_COLUMNS = {"before": "beta_before", "found": "beta", "rounded": "beta_rounded"}
+
+
+def rows_of(columns: Iterable[Array]) -> list[tuple[Any, ...]]:
+    """A table's rows, of plain values."""
+    return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def short_labels(result: Designs) -> list[str]:
@@ -43,7 +48,7 @@ def weakest(result: Designs) -> list[Table]:
         return []
     # A situation with no β comes first, and one of no weight last.
     order = np.argsort(np.where(grid["weight"] > 0, np.nan_to_num(grid["beta"], nan=-np.inf), np.inf), kind="stable")
-    rows = list(zip(*(each[order[:_WEAKEST]].tolist() for each in grid.values()), strict=True))
+    rows = rows_of(column[order[:_WEAKEST]] for column in grid.values())
     return [Table(f"The {_WEAKEST} weakest situations", tuple(grid), rows)]
 
 
@@ -55,8 +60,7 @@ def group_table(groups: Mapping[str, Array], by: Sequence[str]) -> Table:
     else:
         shown = {"mean β": "mean_beta", "std of β": "std_beta", "lowest β": "min_beta", "highest β": "max_beta"}
     columns = [groups[name] for name in by] + [groups[key].round(3) for key in ("weight", *shown.values())]
-    rows = list(zip(*(each.tolist() for each in columns), strict=True))
-    return Table(f"β by {joined(by)}", (*by, "weight", *shown), rows)
+    return Table(f"β by {joined(by)}", (*by, "weight", *shown), rows_of(columns))
 
 
 def factor_tables(result: Calibration) -> list[Table]:

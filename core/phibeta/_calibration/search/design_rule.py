@@ -28,7 +28,7 @@ SAMPLED_STEP = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution:
+class RuleSolution:
     """β at some factors, and how near a target it can come. Both have the shape (situations,).
 
     `sensitivities` are the solver's own dβ/d(parameter), of shape (parameters, situations), if it has them all.
@@ -66,7 +66,7 @@ class DesignRule(Protocol):
     crosses_kinks: bool
     advice: str
 
-    def solve(self, values: Array) -> Solution: ...
+    def solve(self, values: Array) -> RuleSolution: ...
 
     def parameters(self, values: Array) -> Array: ...
 
@@ -82,7 +82,7 @@ class FactorIterate(NamedTuple):
     """Factors that the search has tried. `slopes` may cost solves, so it is called only if they are kept."""
 
     values: Array
-    solution: Solution
+    solution: RuleSolution
     slopes: Callable[[], Array]
 
 
@@ -98,7 +98,7 @@ class RuleEvaluator:
         solution = self.rule.solve(values)
         return FactorIterate(values, solution, partial(self._slopes, values, solution))
 
-    def _slopes(self, values: Array, solution: Solution) -> Array:
+    def _slopes(self, values: Array, solution: RuleSolution) -> Array:
         sensitivities = solution.sensitivities
         if sensitivities is None:
             parameters = self.rule.parameters(values)

@@ -12,7 +12,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError, PhibetaError
 from phibeta._calibration.results.wording import listed
-from phibeta._calibration.search.design_rule import FactorIterate, RuleEvaluator, Solution
+from phibeta._calibration.search.design_rule import FactorIterate, RuleEvaluator, RuleSolution
 from phibeta._calibration.search.factors import Factors
 from phibeta._calibration.search.identifiability import spectrum_of
 from phibeta._calibration.search.objective import Objective
@@ -40,7 +40,7 @@ class LocalMinimum(NamedTuple):
     """
 
     values: Array
-    solution: Solution
+    solution: RuleSolution
     slopes: Array
     proposed: Array
 
@@ -102,7 +102,7 @@ def _require_finite(by_situation: Array, objective: Objective, solver: str, when
         raise PhibetaError(f"{solver} gave no β in situation {np.argmax(is_missing)}{when}")
 
 
-def _objective_error(solution: Solution, objective: Objective) -> float:
+def _objective_error(solution: RuleSolution, objective: Objective) -> float:
     """How far the error of β could move the objective."""
     shifted = solution.beta + _ERROR_IN_TOLERANCES * solution.tolerance
     return abs(objective(shifted) - objective(solution.beta))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from phibeta._base import Array
-from phibeta._calibration.search.design_rule import Solution
+from phibeta._calibration.search.design_rule import RuleSolution
 from phibeta._calibration.studies.rule import StudyRule
 from phibeta._numerics import differences, hlrf
 from phibeta._problem import Problem, anatomy
@@ -48,7 +48,7 @@ class GuidedRule(StudyRule):
         self._u: Array | None = None
         self._variables: tuple[str, ...] = ()
 
-    def solve(self, values: Array) -> Solution:
+    def solve(self, values: Array) -> RuleSolution:
         """One batch holds the situations at these factors, and again with each parameter moved by its step."""
         steps = _RELATIVE_STEP * self.factors.scale(values)
         steps = np.where(values + steps > self.factors.upper, -steps, steps)
@@ -59,7 +59,7 @@ class GuidedRule(StudyRule):
             return self._settled_beta(self.free.problem(moved)).reshape(len(moved), -1).T
 
         beta, change_per_step = differences.forward_gradient(beta_at, np.zeros(len(self.free.names)), 1.0)
-        return Solution(
+        return RuleSolution(
             beta=beta,
             tolerance=np.zeros(len(beta)),
             sensitivities=change_per_step.T / self.parameters(steps),

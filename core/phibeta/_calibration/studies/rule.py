@@ -6,7 +6,7 @@ import numpy as np
 
 from phibeta._analyses import beta_tolerance
 from phibeta._base import Array
-from phibeta._calibration.search.design_rule import SAMPLED_STEP, DifferenceScheme, Solution
+from phibeta._calibration.search.design_rule import SAMPLED_STEP, DifferenceScheme, RuleSolution
 from phibeta._calibration.search.factors import Factors
 from phibeta._calibration.studies.free_parameters import FreeParameters
 from phibeta._calibration.studies.study import Study
@@ -34,13 +34,13 @@ class StudyRule:
         self.solver = study.solver
         self.has_exact_sensitivities = study.solver == "form" and not anatomy(study.problem).life
 
-    def solve(self, values: Array) -> Solution:
+    def solve(self, values: Array) -> RuleSolution:
         study = self.study
         wanted = self.free.names if self.has_exact_sensitivities else False
         result = study.solve(self.free.problem(values), sensitivities=wanted)
         tolerance = study.flat(beta_tolerance(result))
         is_sampled = result.pf_cov is not None
-        return Solution(
+        return RuleSolution(
             beta=study.flat(result.beta),
             tolerance=tolerance,
             is_sampled=is_sampled,
