@@ -41,4 +41,4 @@ def kind_of(warning: str) -> Kind:
 
 def prefixed(prefix: str, warning: str) -> Notice:
     """The warning with words in front, such as the situation that it concerns. It keeps its kind."""
-    return Notice(prefix + warning, kind_of(warning))
+    return Notice(f"{prefix}{warning}", kind_of(warning))

@@ -150,7 +150,7 @@ def cube(dimension: int, reach: float) -> tuple[Array, Array]:
     return np.full((dimension, 1), -reach), np.full((dimension, 1), reach)
 
 
-def affordable(whole: Boxes, boxes: int) -> int:
+def scaled_budget(whole: Boxes, boxes: int) -> int:
     """How much of a budget of `boxes` is worth spending on the parts of the outermost box."""
     dimension = len(whole.slack)
     shares = whole.slack / (whole.slack.sum() + _TINY)

@@ -16,7 +16,7 @@ from phibeta._base.notices import Kind, Notice
 from phibeta.plugin import Array, NotApplicable, Run, Space
 from phibeta_plugins.solvers.sampling import notices
 from phibeta_plugins.solvers.sampling.box_sample import BoxSample, sample_cover
-from phibeta_plugins.solvers.sampling.cover import FARTHEST, cover_event
+from phibeta_plugins.solvers.sampling.cover import OUTERMOST_BOX, cover_event
 from phibeta_plugins.solvers.sampling.event import Event
 from phibeta_plugins.solvers.sampling.lines import LineIntegrator, normal_mass
 from phibeta_plugins.solvers.sampling.options import RunBudget
@@ -30,7 +30,7 @@ _SETTLED = 1e-7
 _USABLE = 1e-2
 # The grid reaches so many standard deviations, and serves a probability down to the floor beside it. What it leaves
 # out is then a hundred-thousandth of that, or less.
-_REACHES_AND_FLOORS = ((8.0, 1e-8), (12.0, 1e-25), (FARTHEST, 0.0))
+_REACHES_AND_FLOORS = ((8.0, 1e-8), (12.0, 1e-25), (OUTERMOST_BOX, 0.0))
 
 # The first grid has a step of 1 at the shortest reach.
 _FIRST_NODES = 16

@@ -17,7 +17,7 @@ import numpy as np
 from phibeta._base.notices import Kind, Notice
 from phibeta._numerics import roots
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.boxes import FEW_VARIABLES, GRID, Boxes, affordable, cube, nearest_to_origin
+from phibeta_plugins.solvers.boxes import FEW_VARIABLES, GRID, Boxes, cube, nearest_to_origin, scaled_budget
 
 # The map from u to x holds this far, so nothing is looked for beyond it.
 FARTHEST = 30.0
@@ -93,7 +93,7 @@ def _branch_and_bound(space: Space, g: Callable[[Array], Array], distance: float
     boxes = new_boxes = Boxes.bounded(space, survival, *cube(dimension, distance))
     # No point across the surface is nearer than its box's bound.
     bounds = new_bounds = boxes.distances()
-    budget = affordable(boxes, budget)
+    budget = scaled_budget(boxes, budget)
     spent = 1
 
     for _ in range(_MOST_ROUNDS):

@@ -11,7 +11,7 @@ from phibeta_plugins.solvers import sorm
 from phibeta_plugins.solvers.auto.state import AutoState, Method, StageAnswer
 from phibeta_plugins.solvers.form import DesignPoint
 from phibeta_plugins.solvers.form.notices import CHECK_UNITS
-from phibeta_plugins.solvers.sampling.cover import FARTHEST, Cover
+from phibeta_plugins.solvers.sampling.cover import OUTERMOST_BOX, Cover
 from phibeta_plugins.solvers.sampling.outcome import outcome
 
 
@@ -49,10 +49,10 @@ def proved_impossible(cover: Cover) -> Result:
     proved = "bounds on the formula show that"
     if cover.event.survival:
         reason = Notice(
-            f"{proved} everything fails, out to {FARTHEST:g} standard deviations. {CHECK_UNITS}", Kind.UNITS
+            f"{proved} everything fails, out to {OUTERMOST_BOX:g} standard deviations. {CHECK_UNITS}", Kind.UNITS
         )
     else:
-        text = f"{proved} nothing fails within {FARTHEST:g} standard deviations: pf is below {cover.outside:.0e}"
+        text = f"{proved} nothing fails within {OUTERMOST_BOX:g} standard deviations: pf is below {cover.outside:.0e}"
         reason = Notice(text, Kind.NO_ANSWER)
     return Result(status="bounded", pf_interval=cover.event.pf_interval(0.0, cover.outside), warnings=(reason,))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import special
 
 from phibeta._base.notices import Kind, Notice, prefixed
 from phibeta.plugin import Array, Numbers, Run, Space
@@ -22,8 +23,9 @@ TOO_MANY_BRANCHES = Notice(
     "g has too many branches to search each, so a nearer design point may have been missed", Kind.OTHER_REGIONS
 )
 
-# This is the β at which one in a thousand survives.
-_NEARLY_CERTAIN = -3.09
+# Hardly any design survives more seldom than this, so a mistake in g is the likelier cause.
+SUSPECT_SURVIVAL = 1e-3
+_SUSPECT_BETA = float(special.ndtri(SUSPECT_SURVIVAL))
 # One curvature factor below this makes the surface strongly curved, even if large factors make up for it.
 _LEAST_CURVATURE_FACTOR = 0.05
 # A warning names only so many situations, to stay readable.
@@ -60,7 +62,7 @@ def about_stairs(names: list[str]) -> list[str]:
 
 def about_units(beta: Numbers, run: Run | None = None) -> list[str]:
     """Given the run, it names the situations."""
-    nearly_certain = beta < _NEARLY_CERTAIN
+    nearly_certain = beta < _SUSPECT_BETA
     if not np.count_nonzero(nearly_certain):
         return []
     where = "" if run is None else in_situations(run, nearly_certain)

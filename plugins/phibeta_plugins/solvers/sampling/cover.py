@@ -19,11 +19,11 @@ from scipy import special
 
 from phibeta._numerics import Tally
 from phibeta.plugin import Array
-from phibeta_plugins.solvers.boxes import Boxes, affordable, cube
+from phibeta_plugins.solvers.boxes import Boxes, cube, scaled_budget
 from phibeta_plugins.solvers.sampling.event import Event
 
 # Beyond this many standard deviations a probability is too small for a float.
-FARTHEST = 37.0
+OUTERMOST_BOX = 37.0
 _SMALLEST_TAIL = 1e-305
 # The outermost box may leave out this share of the event's probability, which is far below any sampling error.
 _LEFT_OUT = 1e-4
@@ -129,7 +129,7 @@ def cover_event(event: Event, expected: float | None = None) -> Cover | None:
         envelopes, bounded = _branch_and_bound(event, reach, expected or 1.0)
         boxes_bounded += bounded
         cover = Cover(event, envelopes, 2 * dimension * float(special.ndtr(-reach)), boxes_bounded)
-        if cover.outside < _LEFT_OUT * cover.mass or reach == FARTHEST:
+        if cover.outside < _LEFT_OUT * cover.mass or reach == OUTERMOST_BOX:
             return cover
         guess = min(cover.mass, guess) / _GUESS_REDUCTION
 
@@ -138,14 +138,14 @@ def _reach(probability: float, dimension: int) -> float:
     """The half-width of a cube that leaves out a negligible share of this probability."""
     beyond_each_face = _LEFT_OUT * min(probability, _LARGEST_GUESS) / (2 * dimension)
     reach = -special.ndtri(beyond_each_face + _SMALLEST_TAIL)
-    return min(math.ceil(reach / _REACH_STEP) * _REACH_STEP, FARTHEST)
+    return min(math.ceil(reach / _REACH_STEP) * _REACH_STEP, OUTERMOST_BOX)
 
 
 def _branch_and_bound(event: Event, reach: float, expected: float) -> tuple[_Envelopes, int]:
     """The parts of the cube that may hold the event, and how many boxes were bounded to find them."""
     dimension = event.space.dimension
     envelopes = _envelopes(event, *cube(dimension, reach))
-    most_boxes = affordable(envelopes.boxes, _MOST_BOXES)
+    most_boxes = scaled_budget(envelopes.boxes, _MOST_BOXES)
     bounded = 1
     for _ in range(_MOST_ROUNDS):
         wastes, mass = envelopes.wastes, envelopes.masses.sum()

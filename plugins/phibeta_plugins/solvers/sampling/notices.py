@@ -7,12 +7,10 @@ from scipy import special
 
 from phibeta._base.notices import Kind, Notice
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.form.notices import CHECK_UNITS
+from phibeta_plugins.solvers.form.notices import CHECK_UNITS, SUSPECT_SURVIVAL
 from phibeta_plugins.solvers.proof import pole_warnings
 from phibeta_plugins.solvers.sampling.event import Event
 
-# Hardly any design survives more seldom than this, so a mistake in g is the likelier cause.
-_SUSPECT_SURVIVAL = 1e-3
 # The search for an undefined point draws so many points at each of these standard deviations, to reach the tails.
 _PROBES = 1000
 _PROBE_STDS = (1, 2, 3)
@@ -25,7 +23,7 @@ def about_answer(event: Event, probability: float) -> list[str]:
         return []
     warnings = list(pole_warnings(event.space, abs(float(special.ndtri(probability)))))
     survival = probability if event.survival else 1 - probability
-    if survival < _SUSPECT_SURVIVAL:
+    if survival < SUSPECT_SURVIVAL:
         text = f"nearly everything fails: the probability of survival is {survival:.2g}. {CHECK_UNITS}"
         warnings.append(Notice(text, Kind.UNITS))
     return warnings
