@@ -8,8 +8,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from operator import attrgetter
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +47,8 @@ _SOLVER_CALLS_ALWAYS_ALLOWED = 100_000
 # times the usual, and too few for it to choose crude sampling where importance sampling is much cheaper.
 _AUTO_SEARCH_CALLS = 50_000
 _AUTO_RELATIVE_VARIANCE = 15
-# `auto` checks itself by independent searches, so the sample that checks it again may be twice as rough as for another.
-_ROUGHER_CHECK_OF_AUTO = 2
+# The lesser of a sample's two tasks may have twice the finer cov, which for a formula is still within the target.
+_ROUGHER_SECOND_TASK = 2
 # Samples that give each year's pf to a few percent. An integrated load adds to every year at every point, and
 # otherwise a point adds to one year at most.
 _SAMPLES_FOR_INTEGRATED_YEARS = 20_000
@@ -187,21 +186,26 @@ def _sample_failure(
     if detailed and len(passage.grid.year_starts) - passage.first_year > 1:
         for_details = _SAMPLES_FOR_INTEGRATED_YEARS if isinstance(passage, IntegratedLoad) else _SAMPLES_FOR_YEARS
 
-    cov_of: Callable[[Tally], float] = attrgetter("cov")
     other_cov = posterior.sample.cov if posterior else 0.0
     if allowance.is_auto and solution.is_usable:
-        cov_of = _cov_beside_auto
         other_cov = math.hypot(other_cov, solution.result.pf_cov or 0.0)
+    cov_of = partial(_governing_cov, solution=solution, is_auto=allowance.is_auto)
     return draw_sample(
         failure, allowance, share, Stream.FAILURE, for_details=for_details, cov_of=cov_of, other_cov=other_cov
     )
 
 
-def _cov_beside_auto(sample: Tally) -> float:
-    """The cov of the correction, unless that of the check calls for more samples."""
-    if not sample.hits or not means_of(sample).sums[Row.REWRITTEN]:
-        return math.inf
-    return max(means_of(sample).cov_of_ratio(Row.REWRITTEN), sample.cov / _ROUGHER_CHECK_OF_AUTO)
+def _governing_cov(sample: Tally, solution: Solution, is_auto: bool) -> float:
+    """The cov on which the failure's sample stops. It both corrects the solver's answer and checks it.
+
+    `auto` checks itself by independent searches, so the correction matters more. With another solver the check does.
+    """
+    if not (solution.is_usable and sample.hits and means_of(sample).sums[Row.REWRITTEN]):
+        return sample.cov
+    correction_cov = means_of(sample).cov_of_ratio(Row.REWRITTEN)
+    if is_auto:
+        return max(correction_cov, sample.cov / _ROUGHER_SECOND_TASK)
+    return max(sample.cov, correction_cov / _ROUGHER_SECOND_TASK)
 
 
 def _rests_on_survival(probability: Probability, solution: Solution, sample: Tally) -> bool:

@@ -85,7 +85,8 @@ _LEAST_REGION_SHARE = 0.01
 _PRIOR_POINTS = 1e-6
 # These samples are long, so weighing them against the components would otherwise be most of their time.
 _MOST_CLUSTERS = 4
-# The components that follow the years are wide too, so the fit needs less than its usual share of wide copies.
+# Wide copies keep the weights bounded, at a cost in precision. The first proposal and the components that follow the
+# years are wide too, so the fit has half of its usual share.
 _WIDE_SHARE = 0.25
 _fit = partial(fit_mixture, prior_points=_PRIOR_POINTS, most_clusters=_MOST_CLUSTERS, wide_share=_WIDE_SHARE)
 
