@@ -17,6 +17,7 @@ from phibeta.testing import checks
 
 HOOKS = [name for name, value in vars(hooks).items() if hasattr(value, "phibeta_spec")]
 MANUAL = (Path(__file__).parents[3] / "docs/plugins.md").read_text(encoding="utf-8")
+REFERENCE = (Path(__file__).parents[3] / "docs/api.md").read_text(encoding="utf-8")
 GOOD = """
 from phibeta import Result
 from phibeta.plugin import Solver, hookimpl
@@ -147,7 +148,10 @@ def test_every_name_for_plugin_authors_has_docs(name):
 
 @pytest.mark.parametrize("owner", [plugin.Run, plugin.Space])
 def test_every_method_for_solver_authors_has_docs(owner):
-    assert [name for name in vars(owner) if not name.startswith("_") and f"`{name}" not in MANUAL] == []
+    """Each is in the guide, or else the reference names it as one for the built-in solvers alone. None is in both."""
+    public = [name for name in dir(owner) if not name.startswith("_")]
+    left_out = [name for name in public if f"`{name}" not in MANUAL]
+    assert left_out == [name for name in public if f"`{owner.__name__}.{name}`" in REFERENCE]
 
 
 def test_a_name_clash_names_both_providers(install):
