@@ -11,7 +11,7 @@ import numpy as np
 
 from phibeta._analyses.service_life import details
 from phibeta._analyses.service_life.allowance import Allowance, check_limits
-from phibeta._analyses.service_life.failure_probability import Assessment, failure_probability
+from phibeta._analyses.service_life.failure_probability import PfEstimate, failure_probability
 from phibeta._analyses.service_life.integrated_load import IntegratedLoad
 from phibeta._analyses.service_life.probability import Probability
 from phibeta._analyses.service_life.structure import Structure
@@ -110,36 +110,36 @@ def _life(problem: Problem) -> Life:
 def _detailed_result(structure: Structure, allowance: Allowance, target: float | None) -> Result:
     has_more_to_find = structure.has_evidence or len(structure.intervals) > 1
     share = _MAIN_SHARE if has_more_to_find else 1.0
-    assessment = failure_probability(structure, allowance, share, detailed=True, checked=True)
-    probability = assessment.probability
-    records = details.period_details(assessment)
+    estimate = failure_probability(structure, allowance, share, detailed=True, checked=True)
+    probability = estimate.probability
+    records = details.period_details(estimate)
     if _has_beta(probability):
-        records |= _over_time(assessment, target)
-        if assessment.posterior:
-            records |= details.effect_of_evidence(structure, allowance, assessment.posterior, probability)
+        records |= _over_time(estimate, target)
+        if estimate.posterior:
+            records |= details.effect_of_evidence(structure, allowance, estimate.posterior, probability)
         else:
             records |= details.turkstras_rule(structure, allowance, probability)
-    return replace(_result(assessment), details=records)
+    return replace(_result(estimate), details=records)
 
 
 def _has_beta(probability: Probability) -> bool:
     return probability.status in ("ok", "imprecise") and 0 < probability.pf < 1
 
 
-def _over_time(assessment: Assessment, target: float | None) -> details.Record:
-    years = details.years(assessment)
+def _over_time(estimate: PfEstimate, target: float | None) -> details.Record:
+    years = details.years(estimate)
     if years is None:
         if target is not None:
             text = "target_beta was not used: with a model, only auto gives β year by year"
-            assessment.probability.warn(text, Kind.OTHER)
+            estimate.probability.warn(text, Kind.OTHER)
         return {}
     if target is None:
         return {"years": years}
-    return {"years": years} | details.times_to_target(years, assessment.passage.structure.survived, target)
+    return {"years": years} | details.times_to_target(years, estimate.passage.structure.survived, target)
 
 
-def _result(assessment: Assessment) -> Result:
-    probability = assessment.probability
+def _result(estimate: PfEstimate) -> Result:
+    probability = estimate.probability
     result = Result(
         status=probability.status,
         pf=probability.pf,
@@ -148,7 +148,7 @@ def _result(assessment: Assessment) -> Result:
         warnings=tuple(probability.warnings),
     )
     # Only here does each variable of the rewritten problem stand for one of the study's, over its whole life.
-    passage = assessment.passage
-    if isinstance(passage, IntegratedLoad) and not assessment.posterior and not passage.structure.dependent:
-        result = replace(result, importance=assessment.solved.importance, alpha=assessment.solved.alpha)
+    passage = estimate.passage
+    if isinstance(passage, IntegratedLoad) and not estimate.posterior and not passage.structure.dependent:
+        result = replace(result, importance=estimate.solved.importance, alpha=estimate.solved.alpha)
     return result

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phibeta._analyses.service_life.allowance import FEWEST_CALLS_TO_SEARCH, Allowance
-from phibeta._analyses.service_life.events import Failure, Row
+from phibeta._analyses.service_life.events import Failure, IntegrandRow
 from phibeta._analyses.service_life.evidence import Posterior
 from phibeta._analyses.service_life.probability import Probability
 from phibeta._analyses.service_life.sampling import CAUTIOUS_TAIL, cautious_interval, means_of
@@ -45,7 +45,7 @@ _LIMIT_FOR_A_SEARCH = 5 * FEWEST_CALLS_TO_SEARCH
 _LIMIT_FOR_AN_ESTIMATE = 10 * FEWEST_CALLS_TO_SEARCH
 
 
-class Solution(NamedTuple):
+class SolverAnswer(NamedTuple):
     """A solver's result for the rewritten problem."""
 
     result: Result
@@ -63,7 +63,7 @@ class _Sampled(NamedTuple):
     degrees_of_freedom: float = math.inf
 
     @classmethod
-    def of(cls, sample: Tally, row: Row = Row.EVENT) -> _Sampled:
+    def of(cls, sample: Tally, row: IntegrandRow = IntegrandRow.EVENT) -> _Sampled:
         means = means_of(sample)
         if not means.sums[row]:
             return cls(0.0)
@@ -80,15 +80,15 @@ class _Sampled(NamedTuple):
 
 
 def combine(
-    failure: Failure, solution: Solution, sample: Tally | None, posterior: Posterior | None, allowance: Allowance
+    failure: Failure, answer: SolverAnswer, sample: Tally | None, posterior: Posterior | None, allowance: Allowance
 ) -> Probability:
     """`sample` is of the failure event, and is None if none was drawn."""
-    probability = Probability() if allowance.is_auto else _with_solvers_warnings(solution)
-    if sample is None or not means_of(sample).sums[[Row.EVENT, Row.UNDEFINED]].any():
-        if solution.is_exact and not allowance.is_auto and math.isfinite(solution.result.pf):
-            _scale_solvers_answer(probability, solution.result, _Sampled(1.0))
+    probability = Probability() if allowance.is_auto else _with_solvers_warnings(answer)
+    if sample is None or not means_of(sample).sums[[IntegrandRow.EVENT, IntegrandRow.UNDEFINED]].any():
+        if answer.is_exact and not allowance.is_auto and math.isfinite(answer.result.pf):
+            _scale_solvers_answer(probability, answer.result, _Sampled(1.0))
         else:
-            _bound(probability, failure, solution.result, posterior, allowance)
+            _bound(probability, failure, answer.result, posterior, allowance)
         return probability
 
     evidence = _evidence(posterior)
@@ -98,12 +98,12 @@ def combine(
         return probability
 
     sampled = _Sampled.of(sample).over(evidence)
-    if allowance.is_auto and not (solution.is_usable and _agree(solution.result, sample)):
-        _let_sample_stand_in(probability, sampled, sample, solution.result, allowance)
+    if allowance.is_auto and not (answer.is_usable and _agree(answer.result, sample)):
+        _let_sample_stand_in(probability, sampled, sample, answer.result, allowance)
     else:
-        _correct(probability, solution, sample, evidence)
+        _correct(probability, answer, sample, evidence)
 
-    if sample.hits and (allowance.is_auto or not solution.is_exact):
+    if sample.hits and (allowance.is_auto or not answer.is_exact):
         # `auto` answers for the whole of pf's error, and another solver for its own part.
         cov = (probability.cov or 0.0) if allowance.is_auto else sampled.cov
         _judge_precision(probability, cov, sample, posterior, allowance.target_cov)
@@ -118,31 +118,31 @@ def _evidence(posterior: Posterior | None) -> _Sampled:
     return _Sampled.of(posterior.sample) if posterior else _Sampled(1.0)
 
 
-def _with_solvers_warnings(solution: Solution) -> Probability:
-    result = solution.result
-    is_about_the_study = solution.is_exact or result.status == "not-applicable"
+def _with_solvers_warnings(answer: SolverAnswer) -> Probability:
+    result = answer.result
+    is_about_the_study = answer.is_exact or result.status == "not-applicable"
     prefix = "" if is_about_the_study else "in the rewritten problem, "
     return Probability(result.status, warnings=[prefixed(prefix, warning) for warning in result.warnings])
 
 
-def _correct(probability: Probability, solution: Solution, sample: Tally, evidence: _Sampled) -> None:
+def _correct(probability: Probability, answer: SolverAnswer, sample: Tally, evidence: _Sampled) -> None:
     """The solver's answer, times the correction, over the probability of the evidence."""
     means = means_of(sample)
-    if solution.is_exact:
+    if answer.is_exact:
         factor = _Sampled(1.0)
-    elif means.sums[Row.EVENT] and means.sums[Row.REWRITTEN]:
-        ratio = float(means.sums[Row.EVENT] / means.sums[Row.REWRITTEN])
-        factor = _Sampled(ratio, means.cov_of_ratio(Row.REWRITTEN), sample.degrees_of_freedom).over(evidence)
+    elif means.sums[IntegrandRow.EVENT] and means.sums[IntegrandRow.REWRITTEN]:
+        ratio = float(means.sums[IntegrandRow.EVENT] / means.sums[IntegrandRow.REWRITTEN])
+        factor = _Sampled(ratio, means.cov_of_ratio(IntegrandRow.REWRITTEN), sample.degrees_of_freedom).over(evidence)
     else:
         probability.status = "not-converged"
         return
-    _scale_solvers_answer(probability, solution.result, factor)
+    _scale_solvers_answer(probability, answer.result, factor)
     if sample.hits:
         # A year's error is that of pf, and that of its share.
         with np.errstate(all="ignore"):
-            share_covs = [means.cov_of_ratio(row) for row in range(Row.DETAILS, len(means.sums))]
+            share_covs = [means.cov_of_ratio(row) for row in range(IntegrandRow.DETAILS, len(means.sums))]
         probability.yearly_cov = np.hypot(share_covs, probability.cov or 0.0)
-        probability.yearly_shares = means.sums[Row.DETAILS :]
+        probability.yearly_shares = means.sums[IntegrandRow.DETAILS :]
 
 
 def _scale_solvers_answer(probability: Probability, result: Result, factor: _Sampled) -> None:
@@ -160,7 +160,7 @@ def _scale_solvers_answer(probability: Probability, result: Result, factor: _Sam
 def _agree(result: Result, sample: Tally) -> bool:
     """Whether the solver's pf of the rewritten problem and the sample's have intervals that overlap."""
     lower, upper = cautious_interval(result.pf, result.pf_cov or 0.0)
-    sampled_lower, sampled_upper = _Sampled.of(sample, Row.REWRITTEN).interval
+    sampled_lower, sampled_upper = _Sampled.of(sample, IntegrandRow.REWRITTEN).interval
     return lower <= sampled_upper and sampled_lower <= upper
 
 
@@ -172,10 +172,10 @@ def _let_sample_stand_in(
     probability.pf = min(sampled.value, _LARGEST_PF)
     probability.cov = sampled.cov
     probability.interval = lower, upper = sampled._replace(value=probability.pf).interval
-    probability.yearly_shares = means.sums[Row.DETAILS :]
-    probability.yearly_cov = means.covs[Row.DETAILS :]
+    probability.yearly_shares = means.sums[IntegrandRow.DETAILS :]
+    probability.yearly_cov = means.covs[IntegrandRow.DETAILS :]
 
-    rewritten = _Sampled.of(sample, Row.REWRITTEN)
+    rewritten = _Sampled.of(sample, IntegrandRow.REWRITTEN)
     if rewritten.value and searched.pf_interval and searched.pf_interval[0] > _SEARCH_FACTOR * rewritten.interval[1]:
         probability.widen(lower, upper * searched.pf_interval[1] / rewritten.value)
         text = "the search found more failure than the weighted sample did, so pf may be too low"
@@ -214,7 +214,7 @@ def _check_solver(probability: Probability, sampled: _Sampled) -> None:
 
 
 def _allow_for_time_step(probability: Probability, sample: Tally, evidence: _Sampled) -> None:
-    total, error = means_of(sample).values[[Row.EVENT, Row.STEP_ERROR]]
+    total, error = means_of(sample).values[[IntegrandRow.EVENT, IntegrandRow.STEP_ERROR]]
     if probability.interval:
         lower, upper = probability.interval
         probability.widen(lower - error / evidence.value, upper + error / evidence.value)
@@ -226,7 +226,7 @@ def _allow_for_time_step(probability: Probability, sample: Tally, evidence: _Sam
 def _allow_for_undefined(probability: Probability, sample: Tally, evidence: _Sampled) -> None:
     """An undefined g may or may not be a failure, so its probability adds to the upper end alone."""
     failed = _Sampled.of(sample).over(evidence)
-    undefined = _Sampled.of(sample, Row.UNDEFINED).over(evidence)
+    undefined = _Sampled.of(sample, IntegrandRow.UNDEFINED).over(evidence)
     if undefined.value > _NEGLIGIBLE_UNDEFINED * failed.value:
         probability.warn(
             f"g is undefined at some time with a chance of about {undefined.value:.2g}. Say what that means, with "

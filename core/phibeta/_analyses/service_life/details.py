@@ -10,7 +10,7 @@ from scipy import special
 
 from phibeta._analyses.service_life.allowance import Allowance
 from phibeta._analyses.service_life.evidence import Posterior
-from phibeta._analyses.service_life.failure_probability import Assessment, failure_probability
+from phibeta._analyses.service_life.failure_probability import PfEstimate, failure_probability
 from phibeta._analyses.service_life.probability import Probability
 from phibeta._analyses.service_life.structure import Structure
 from phibeta._analyses.service_life.time_grid import COUNT_ROUNDING
@@ -26,18 +26,18 @@ _MOST_CALLS_BESIDE = 500_000
 _SHARE_BEFORE_TESTS = 0.6
 
 
-def period_details(assessment: Assessment) -> Record:
-    structure = assessment.passage.structure
+def period_details(estimate: PfEstimate) -> Record:
+    structure = estimate.passage.structure
     if structure.period is None:
         return {}
     survived = {"survived": structure.survived} if structure.survived else {}
-    return {"period": structure.period, **survived, "method": assessment.passage.method}
+    return {"period": structure.period, **survived, "method": estimate.passage.method}
 
 
-def years(assessment: Assessment) -> list[Record] | None:
+def years(estimate: PfEstimate) -> list[Record] | None:
     """The cumulative and the annual pf at the end of each year. None with no time, or no sample to give the shares."""
-    probability = assessment.probability
-    passage = assessment.passage
+    probability = estimate.probability
+    passage = estimate.passage
     if passage.structure.period is None or probability.yearly_shares is None or probability.yearly_cov is None:
         return None
     edges = passage.grid.edges[passage.first_year :]

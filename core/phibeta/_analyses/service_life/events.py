@@ -38,7 +38,7 @@ _POINTS_TO_SCALE = 24
 _GROUPS_OF_YEARS = 8
 
 
-class Row(enum.IntEnum):
+class IntegrandRow(enum.IntEnum):
     """The rows of an event's integrand."""
 
     # Its mean is the event's probability.
@@ -97,7 +97,7 @@ class Event(ABC):
         return points[self.sampled_rows][:, is_near]
 
     def integrand(self, sampled: Array, rng: np.random.Generator) -> Terms:
-        """The rows named by `Row`, at points given by their `sampled_rows`."""
+        """The rows named by `IntegrandRow`, at points given by their `sampled_rows`."""
         v = np.zeros((len(self.names), sampled.shape[1]))
         v[self.sampled_rows] = sampled
         self.structure.evaluator.count(v.shape[1])
@@ -197,9 +197,9 @@ class Evidence(Event):
         values, conditions, likelihood = self._state(v)
         if self._survived:
             likelihood = likelihood * self._survived.conditional_survival(values, v, rng)
-        rows = np.zeros((Row.DETAILS, v.shape[1]))
-        rows[Row.EVENT] = likelihood
-        rows[Row.REWRITTEN] = (conditions > 0).all(axis=0)
+        rows = np.zeros((IntegrandRow.DETAILS, v.shape[1]))
+        rows[IntegrandRow.EVENT] = likelihood
+        rows[IntegrandRow.REWRITTEN] = (conditions > 0).all(axis=0)
         if not self.structure.drawn_once:
             return rows
         offsets = np.where(likelihood > 0, self._drawn_once(values) - self.origins, 0.0)
@@ -238,20 +238,20 @@ class Failure(Event):
     def _rows(self, v: Array, rng: np.random.Generator) -> Array:
         values, conditions, likelihood = self._state(v)
         pf = self.passage.conditional_pf(values, v, self.joint, rng)
-        rows = np.empty((Row.DETAILS + len(pf.by_year), v.shape[1]))
-        rows[Row.EVENT] = likelihood * pf.total
-        rows[Row.REWRITTEN] = pf.rewritten * (conditions > 0).all(axis=0) if self.joint else pf.rewritten
-        rows[Row.STEP_ERROR] = likelihood * pf.step_error
-        rows[Row.UNDEFINED] = likelihood * pf.undefined
-        rows[Row.DETAILS :] = likelihood * pf.by_year
+        rows = np.empty((IntegrandRow.DETAILS + len(pf.by_year), v.shape[1]))
+        rows[IntegrandRow.EVENT] = likelihood * pf.total
+        rows[IntegrandRow.REWRITTEN] = pf.rewritten * (conditions > 0).all(axis=0) if self.joint else pf.rewritten
+        rows[IntegrandRow.STEP_ERROR] = likelihood * pf.step_error
+        rows[IntegrandRow.UNDEFINED] = likelihood * pf.undefined
+        rows[IntegrandRow.DETAILS :] = likelihood * pf.by_year
         return rows
 
     def _followed(self, rows: Array) -> Array:
         """The early years too, though they add little to pf. The first is a group by itself."""
-        years = rows[Row.DETAILS :]
+        years = rows[IntegrandRow.DETAILS :]
         evenly = np.linspace(0, len(years), _GROUPS_OF_YEARS, endpoint=False).astype(int)
         starts = np.unique([min(1, len(years) - 1), *evenly])
-        return np.vstack([rows[[Row.REWRITTEN, Row.UNDEFINED]], np.add.reduceat(years, starts)])
+        return np.vstack([rows[[IntegrandRow.REWRITTEN, IntegrandRow.UNDEFINED]], np.add.reduceat(years, starts)])
 
 
 class _InProcessEvaluator(Evaluator):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phibeta._analyses.service_life.allowance import FEWEST_CALLS_TO_SEARCH, Allowance
-from phibeta._analyses.service_life.events import Evidence, Row
+from phibeta._analyses.service_life.events import Evidence, IntegrandRow
 from phibeta._analyses.service_life.sampling import Stream, draw_sample, means_of, search
 from phibeta._base import Array, InputError, PhibetaError
 from phibeta._numerics import Tally
@@ -31,7 +31,7 @@ class Posterior(NamedTuple):
     def moments(self) -> tuple[Array, Array]:
         """The means and the standard deviations of the variables that are drawn once."""
         sums = means_of(self.sample).sums
-        first, second = np.split(sums[Row.DETAILS :] / sums[Row.EVENT], 2)
+        first, second = np.split(sums[IntegrandRow.DETAILS :] / sums[IntegrandRow.EVENT], 2)
         return self.evidence.origins.ravel() + first, np.sqrt(np.maximum(second - first**2, 0))
 
 

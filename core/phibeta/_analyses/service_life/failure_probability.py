@@ -16,8 +16,8 @@ from scipy import special
 
 from phibeta._analyses.service_life import correction
 from phibeta._analyses.service_life.allowance import FINE_SHARE, Allowance
-from phibeta._analyses.service_life.correction import MOST_STEP_ERROR, NEARLY_CERTAIN, Solution
-from phibeta._analyses.service_life.events import Evidence, Failure, Row
+from phibeta._analyses.service_life.correction import MOST_STEP_ERROR, NEARLY_CERTAIN, SolverAnswer
+from phibeta._analyses.service_life.events import Evidence, Failure, IntegrandRow
 from phibeta._analyses.service_life.evidence import Posterior, sample_posterior
 from phibeta._analyses.service_life.first_passage import FirstPassage
 from phibeta._analyses.service_life.integrated_load import IntegratedLoad, linear_modes
@@ -59,7 +59,7 @@ _SAMPLES_FOR_SURVIVAL = 20_000
 _LARGEST_EXPONENT = 50
 
 
-class Assessment(NamedTuple):
+class PfEstimate(NamedTuple):
     """pf, with what went into it. `solved` is the solver's result for the rewritten problem."""
 
     probability: Probability
@@ -70,7 +70,7 @@ class Assessment(NamedTuple):
 
 def failure_probability(
     structure: Structure, allowance: Allowance, share: float, *, detailed: bool, checked: bool, informed: bool = True
-) -> Assessment:
+) -> PfEstimate:
     """pf, with a `share` of the calls left.
 
     If `detailed`, the samples are large enough for the years and the updated moments. If `checked`, a sample is drawn
@@ -84,19 +84,19 @@ def failure_probability(
 
     is_exact = failure.passage.is_exact and posterior is None
     needs_sample = not is_exact or _needs_check(failure, allowance, checked)
-    solution = _solve_rewritten(failure, allowance, share, is_exact, needs_sample)
+    answer = _solve_rewritten(failure, allowance, share, is_exact, needs_sample)
     sample = None
-    if needs_sample and _is_worth_sampling(failure, solution, allowance):
-        sample = _sample_failure(failure, solution, posterior, allowance, share, detailed)
+    if needs_sample and _is_worth_sampling(failure, answer, allowance):
+        sample = _sample_failure(failure, answer, posterior, allowance, share, detailed)
 
-    probability = correction.combine(failure, solution, sample, posterior, allowance)
-    if sample and _rests_on_survival(probability, solution, sample):
+    probability = correction.combine(failure, answer, sample, posterior, allowance)
+    if sample and _rests_on_survival(probability, answer, sample):
         survival = _sample_survival(failure, allowance)
         correction.take_from_survival(probability, survival, posterior, structure, allowance)
     _allow_for_unchecked_times(probability, failure.passage)
     if failure.measurements:
         probability.warnings[:0] = failure.measurements.warnings()
-    return Assessment(probability, failure.passage, solution.result, posterior)
+    return PfEstimate(probability, failure.passage, answer.result, posterior)
 
 
 def _first_passage(structure: Structure, edges: Array, has_past: bool) -> FirstPassage:
@@ -140,7 +140,7 @@ def _needs_check(failure: Failure, allowance: Allowance, checked: bool) -> bool:
 
 def _solve_rewritten(
     failure: Failure, allowance: Allowance, share: float, is_exact: bool, needs_sample: bool
-) -> Solution:
+) -> SolverAnswer:
     if allowance.is_auto:
         return _solve_by_auto(failure, allowance, share, is_exact)
     if needs_sample and not failure.joint and not failure.structure.model:
@@ -150,10 +150,10 @@ def _solve_rewritten(
     if failure.passage.is_exact:
         most = max(_SOLVER_WORK * allowance.work / failure.cost, _SOLVER_CALLS_ALWAYS_ALLOWED)
     options = allowance.solver_options(_SOLVER_SHARE * share if needs_sample else share, most)
-    return Solution(failure.solve(allowance.solver.name, options, allowance.seed), is_exact, is_usable=True)
+    return SolverAnswer(failure.solve(allowance.solver.name, options, allowance.seed), is_exact, is_usable=True)
 
 
-def _solve_by_auto(failure: Failure, allowance: Allowance, share: float, is_exact: bool) -> Solution:
+def _solve_by_auto(failure: Failure, allowance: Allowance, share: float, is_exact: bool) -> SolverAnswer:
     """`auto`'s answer, or only its search where the weighted sample is much the more precise for the same calls.
 
     That is so where loads change with time, since each of the sample's points averages over a whole history of them.
@@ -163,19 +163,19 @@ def _solve_by_auto(failure: Failure, allowance: Allowance, share: float, is_exac
     calls = int(_AUTO_SEARCH_CALLS + _AUTO_RELATIVE_VARIANCE / cov**2)
     affordable = allowance.calls(_SEARCH_SHARE * share, allowance.work / failure.cost)
     if failure.structure.changing or affordable < calls:
-        return Solution(search(failure, allowance, _SEARCH_SHARE * share), is_exact, is_usable=False)
+        return SolverAnswer(search(failure, allowance, _SEARCH_SHARE * share), is_exact, is_usable=False)
     result = failure.solve("auto", {"target_cov": cov, "max_calls": calls}, allowance.seed)
-    return Solution(result, is_exact, is_usable=result.ok)
+    return SolverAnswer(result, is_exact, is_usable=result.ok)
 
 
-def _is_worth_sampling(failure: Failure, solution: Solution, allowance: Allowance) -> bool:
+def _is_worth_sampling(failure: Failure, answer: SolverAnswer, allowance: Allowance) -> bool:
     """Whether there is an answer to correct, or points from which the sample can stand in for `auto`."""
-    return math.isfinite(solution.result.pf) or (allowance.is_auto and failure.points_met().shape[1] > 0)
+    return math.isfinite(answer.result.pf) or (allowance.is_auto and failure.points_met().shape[1] > 0)
 
 
 def _sample_failure(
     failure: Failure,
-    solution: Solution,
+    answer: SolverAnswer,
     posterior: Posterior | None,
     allowance: Allowance,
     share: float,
@@ -187,31 +187,31 @@ def _sample_failure(
         for_details = _SAMPLES_FOR_INTEGRATED_YEARS if isinstance(passage, IntegratedLoad) else _SAMPLES_FOR_YEARS
 
     other_cov = posterior.sample.cov if posterior else 0.0
-    if allowance.is_auto and solution.is_usable:
-        other_cov = math.hypot(other_cov, solution.result.pf_cov or 0.0)
-    cov_of = partial(_governing_cov, solution=solution, is_auto=allowance.is_auto)
+    if allowance.is_auto and answer.is_usable:
+        other_cov = math.hypot(other_cov, answer.result.pf_cov or 0.0)
+    cov_of = partial(_governing_cov, answer=answer, is_auto=allowance.is_auto)
     return draw_sample(
         failure, allowance, share, Stream.FAILURE, for_details=for_details, cov_of=cov_of, other_cov=other_cov
     )
 
 
-def _governing_cov(sample: Tally, solution: Solution, is_auto: bool) -> float:
+def _governing_cov(sample: Tally, answer: SolverAnswer, is_auto: bool) -> float:
     """The cov on which the failure's sample stops. It both corrects the solver's answer and checks it.
 
     `auto` checks itself by independent searches, so the correction matters more. With another solver the check does.
     """
-    if not (solution.is_usable and sample.hits and means_of(sample).sums[Row.REWRITTEN]):
+    if not (answer.is_usable and sample.hits and means_of(sample).sums[IntegrandRow.REWRITTEN]):
         return sample.cov
-    correction_cov = means_of(sample).cov_of_ratio(Row.REWRITTEN)
+    correction_cov = means_of(sample).cov_of_ratio(IntegrandRow.REWRITTEN)
     if is_auto:
         return max(correction_cov, sample.cov / _ROUGHER_SECOND_TASK)
     return max(sample.cov, correction_cov / _ROUGHER_SECOND_TASK)
 
 
-def _rests_on_survival(probability: Probability, solution: Solution, sample: Tally) -> bool:
+def _rests_on_survival(probability: Probability, answer: SolverAnswer, sample: Tally) -> bool:
     """Whether failure is so nearly certain that a sample of failures cannot resolve β."""
-    is_solvers_alone = solution.is_exact and solution.is_usable
-    is_defined = not means_of(sample).sums[Row.UNDEFINED]
+    is_solvers_alone = answer.is_exact and answer.is_usable
+    is_defined = not means_of(sample).sums[IntegrandRow.UNDEFINED]
     return probability.pf > NEARLY_CERTAIN and sample.hits > 0 and is_defined and not is_solvers_alone
 
 
