@@ -101,14 +101,14 @@ def combine(
     if allowance.is_auto and not (answer.is_usable and _agree(answer.result, sample)):
         _let_sample_stand_in(probability, sampled, sample, answer.result, allowance)
     else:
-        _correct(probability, answer, sample, evidence)
+        _correct(probability, answer, sample, evidence, allowance.is_auto)
 
     if sample.hits and (allowance.is_auto or not answer.is_exact):
         # `auto` answers for the whole of pf's error, and another solver for its own part.
         cov = (probability.cov or 0.0) if allowance.is_auto else sampled.cov
         _judge_precision(probability, cov, sample, posterior, allowance.target_cov)
     if sample.hits and not allowance.is_auto:
-        _check_solver(probability, sampled)
+        _check_solver(probability, sampled, allowance.target_cov)
     _allow_for_time_step(probability, sample, evidence)
     _allow_for_undefined(probability, sample, evidence)
     return probability
@@ -125,7 +125,7 @@ def _with_solvers_warnings(answer: SolverAnswer) -> Probability:
     return Probability(result.status, warnings=[prefixed(prefix, warning) for warning in result.warnings])
 
 
-def _correct(probability: Probability, answer: SolverAnswer, sample: Tally, evidence: _Sampled) -> None:
+def _correct(probability: Probability, answer: SolverAnswer, sample: Tally, evidence: _Sampled, is_auto: bool) -> None:
     """The solver's answer, times the correction, over the probability of the evidence."""
     means = means_of(sample)
     if answer.is_exact:
@@ -137,6 +137,9 @@ def _correct(probability: Probability, answer: SolverAnswer, sample: Tally, evid
         probability.status = "not-converged"
         return
     _scale_solvers_answer(probability, answer.result, factor)
+    if is_auto:
+        # Its interval is as cautious as that of the sample which may stand in for it.
+        probability.widen(*cautious_interval(probability.pf, probability.cov or 0.0, factor.degrees_of_freedom))
     if sample.hits:
         # A year's error is that of pf, and that of its share.
         with np.errstate(all="ignore"):
@@ -152,9 +155,23 @@ def _scale_solvers_answer(probability: Probability, result: Result, factor: _Sam
     is_sampled = result.pf_cov is not None or factor != _Sampled(1.0)
     probability.cov = cov if is_sampled else None
     if result.pf_interval:
-        probability.interval = cautious_interval(probability.pf, cov, factor.degrees_of_freedom)
-        # The solver's own may allow for more than sampling error.
-        probability.widen(result.pf_interval[0] * factor.value, result.pf_interval[1] * factor.value)
+        lower, upper = _interval_of_product(result.pf, result.pf_interval, factor)
+        probability.interval = min(lower, probability.pf), min(upper, 1.0)
+
+
+def _interval_of_product(pf: float, interval: tuple[float, float], factor: _Sampled) -> tuple[float, float]:
+    """From a solver's own interval and the factor's cautious one.
+
+    Their errors are independent, so on each side the half-widths of their logarithms add in quadrature.
+    """
+    if not factor.cov or not pf:
+        return interval[0] * factor.value, interval[1] * factor.value
+    with np.errstate(divide="ignore"):
+        solvers_half_widths = np.log(np.divide(interval, pf))
+    factors_half_width = math.log(factor.interval[1] / factor.value)
+    below, above = np.hypot(solvers_half_widths, factors_half_width)
+    product = pf * factor.value
+    return product * math.exp(-below), product * math.exp(above)
 
 
 def _agree(result: Result, sample: Tally) -> bool:
@@ -198,8 +215,11 @@ def _judge_precision(
     )
 
 
-def _check_solver(probability: Probability, sampled: _Sampled) -> None:
-    """Says so if the sample's own pf is far from the answer. An interval that it contradicts is widened to hold it."""
+def _check_solver(probability: Probability, sampled: _Sampled, target_cov: float) -> None:
+    """Says so if the sample's own pf is far from the answer.
+
+    The interval is widened to hold the sample's 95 % interval, unless the sample is rough and does not contradict it.
+    """
     lower, upper = probability.interval or (probability.pf, probability.pf)
     sampled_lower, sampled_upper = sampled.interval
     factor_apart = max(lower / sampled_upper, sampled_lower / upper if upper else math.inf)
@@ -209,8 +229,9 @@ def _check_solver(probability: Probability, sampled: _Sampled) -> None:
             probability.doubt(text, Kind.CONTRADICTION)
         else:
             probability.warn(text, Kind.CONTRADICTION)
-    if factor_apart > 1:
-        probability.widen(sampled_lower, sampled_upper)
+    if sampled.cov <= target_cov or factor_apart > 1:
+        error_factor = intervals.error_factor(sampled.cov, sampled.degrees_of_freedom)
+        probability.widen(sampled.value / error_factor, sampled.value * error_factor)
 
 
 def _allow_for_time_step(probability: Probability, sample: Tally, evidence: _Sampled) -> None:

@@ -29,7 +29,7 @@ from phibeta._numerics import (
 )
 from phibeta._solving import Result
 
-# Every interval of a service life leaves this probability beyond each end, which is three standard errors. Importance
+# A weighted sample's interval leaves this probability beyond each end, which is three standard errors. Importance
 # weights can make their own standard error read low, and the interval is to hold pf at least 95 % of the time.
 CAUTIOUS_TAIL = float(special.ndtr(-3.0))
 # An answer with no sampling error still has that of rounding.

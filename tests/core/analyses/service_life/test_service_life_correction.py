@@ -85,11 +85,38 @@ def test_another_solver_that_is_contradicted_keeps_its_pf_in_a_wider_interval(re
     assert kind_of(result.warnings[-1]) is Kind.CONTRADICTION
 
 
-@pytest.mark.parametrize("solver", ["auto", "importance"])
-def test_the_interval_spans_three_standard_errors(solver):
-    result = pb.solve(DECAY, solver, **ROUGH)
+def test_autos_interval_spans_three_standard_errors():
+    result = pb.solve(DECAY, **ROUGH)
     factor = math.exp(3 * result.pf_cov)
     assert result.pf_interval == pytest.approx((result.pf / factor, result.pf * factor), rel=1e-6)
+
+
+def with_interval(below, above):
+    return lambda result: {"pf_interval": (below * result.pf, above * result.pf)}
+
+
+def test_a_named_sampler_keeps_its_own_interval(rewritten):
+    # With a cov this large, three standard errors would reach beyond both ends.
+    rewritten.fields = lambda result: with_interval(0.7, 1.3)(result) | {"pf_cov": 0.15}
+    result = pb.solve(DECAY, "importance", **ROUGH)
+    assert result.pf_interval == rewritten.results[-1].pf_interval
+
+
+@pytest.mark.parametrize("below", [0.0, 0.7])
+def test_a_named_samplers_interval_is_combined_with_the_corrections(rewritten, below):
+    rewritten.fields = with_interval(below, 1.3)
+    result = pb.solve(PROOF, "importance", **ROUGH)
+    corrections_cov = math.sqrt(result.pf_cov**2 - rewritten.results[-1].pf_cov ** 2)
+    lower, upper = np.divide(result.pf_interval, result.pf)
+    assert upper > 1.3 and math.log(upper) == pytest.approx(math.hypot(math.log(1.3), 3 * corrections_cov), rel=1e-3)
+    assert 0.9 * below <= lower <= below
+
+
+def test_a_named_samplers_interval_holds_the_checking_samples(rewritten):
+    rewritten.fields = with_interval(1, 1)
+    result = pb.solve(DECAY, "importance", **ROUGH)
+    lower, upper = result.pf_interval
+    assert lower <= result.pf <= upper and 1.01 < upper / lower < 1.3
 
 
 @pytest.mark.parametrize("seed", range(5))
