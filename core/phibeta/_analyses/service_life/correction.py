@@ -15,7 +15,7 @@ from phibeta._analyses.service_life.allowance import FEWEST_CALLS_TO_SEARCH, All
 from phibeta._analyses.service_life.events import Failure, IntegrandRow
 from phibeta._analyses.service_life.evidence import Posterior
 from phibeta._analyses.service_life.probability import Probability
-from phibeta._analyses.service_life.sampling import CAUTIOUS_TAIL, cautious_interval, means_of
+from phibeta._analyses.service_life.sampling import cautious_interval, means_of
 from phibeta._analyses.service_life.structure import Structure
 from phibeta._base import Kind, prefixed
 from phibeta._numerics import Tally, intervals, tally
@@ -31,6 +31,8 @@ _NEGLIGIBLE_UNDEFINED = 1e-6
 _LARGEST_PF = 1 - 1e-16
 # A smaller probability of survival is lost in the rounding of pf.
 _LEAST_SURVIVAL = 1e-15
+# A 95 % bound leaves this probability beyond its one end. With no survivor in n samples, that is the rule of three.
+_ONE_SIDED_TAIL = 0.05
 # Survival may have this many times the target cov. A tenth of a probability below 0.1 moves β by less than 0.06.
 _ROUGHER_SURVIVAL = 4
 # The factors by which a solver's interval may lie outside the sample's. The first gets a warning, as it moves a usual β
@@ -67,7 +69,10 @@ class _Sampled(NamedTuple):
         means = means_of(sample)
         if not means.sums[row]:
             return cls(0.0)
-        return cls(float(means.values[row]), float(means.covs[row]), sample.degrees_of_freedom)
+        cov = float(means.covs[row])
+        # Each row's variance rests on its own effective hits (Kish's), which follow from its cov.
+        effective_hits = 1 / (cov**2 + 1 / means.count)
+        return cls(float(means.values[row]), cov, max(effective_hits, 1))
 
     def over(self, other: _Sampled) -> _Sampled:
         """The ratio of two that are independent."""
@@ -98,7 +103,7 @@ def combine(
         return probability
 
     sampled = _Sampled.of(sample).over(evidence)
-    if allowance.is_auto and not (answer.is_usable and _agree(answer.result, sample)):
+    if allowance.is_auto and not _keeps_autos_answer(answer, sample, sampled):
         _let_sample_stand_in(probability, sampled, sample, answer.result, allowance)
     else:
         _correct(probability, answer, sample, evidence, allowance.is_auto)
@@ -172,6 +177,13 @@ def _interval_of_product(pf: float, interval: tuple[float, float], factor: _Samp
     below, above = np.hypot(solvers_half_widths, factors_half_width)
     product = pf * factor.value
     return product * math.exp(-below), product * math.exp(above)
+
+
+def _keeps_autos_answer(answer: SolverAnswer, sample: Tally, sampled: _Sampled) -> bool:
+    # A nearly certain pf that needs a correction may end as a bound, and the sample's is the tighter.
+    if sampled.value > NEARLY_CERTAIN and not answer.is_exact:
+        return False
+    return answer.is_usable and _agree(answer.result, sample)
 
 
 def _agree(result: Result, sample: Tally) -> bool:
@@ -303,7 +315,7 @@ def take_from_survival(
             for_missed = 1 + MOST_STEP_ERROR if structure.correlation_times else 1.0
             probability.interval = max(1 - upper * for_missed, 0.0), 1 - lower / for_missed
     elif probability.interval is None or probability.interval[1] == 1:
-        _, unseen = intervals.clopper_pearson(0, 0, sample.count, CAUTIOUS_TAIL)
+        _, unseen = intervals.clopper_pearson(0, 0, sample.count, _ONE_SIDED_TAIL)
         lower = min(probability.interval[0] if probability.interval else NEARLY_CERTAIN, 1 - unseen)
         probability.keep_only_bounds(lower, 1.0)
         text = f"failure is nearly certain, so there is only a bound: pf is above {lower:.3g}"

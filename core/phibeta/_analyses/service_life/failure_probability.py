@@ -165,6 +165,9 @@ def _solve_by_auto(failure: Failure, allowance: Allowance, share: float, is_exac
     if failure.structure.changing or affordable < calls:
         return SolverAnswer(search(failure, allowance, _SEARCH_SHARE * share), is_exact, is_usable=False)
     result = failure.solve("auto", {"target_cov": cov, "max_calls": calls}, allowance.seed)
+    if not failure.points_met().size:
+        # A search may have more calls, to meet a rarer failure or else to give a tighter bound.
+        return SolverAnswer(search(failure, allowance, _SOLVER_SHARE * share), is_exact, is_usable=False)
     return SolverAnswer(result, is_exact, is_usable=result.ok)
 
 

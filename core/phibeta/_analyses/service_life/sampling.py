@@ -31,7 +31,7 @@ from phibeta._solving import Result
 
 # A weighted sample's interval leaves this probability beyond each end, which is three standard errors. Importance
 # weights can make their own standard error read low, and the interval is to hold pf at least 95 % of the time.
-CAUTIOUS_TAIL = float(special.ndtr(-3.0))
+_CAUTIOUS_TAIL = float(special.ndtr(-3.0))
 # An answer with no sampling error still has that of rounding.
 _ROUNDING = 1e-9
 
@@ -103,7 +103,7 @@ class Stream(enum.IntEnum):
 
 
 def cautious_interval(value: float, cov: float, degrees_of_freedom: float = math.inf) -> tuple[float, float]:
-    factor = intervals.error_factor(cov, degrees_of_freedom, CAUTIOUS_TAIL) + _ROUNDING
+    factor = intervals.error_factor(cov, degrees_of_freedom, _CAUTIOUS_TAIL) + _ROUNDING
     return value / factor, value * factor
 
 

@@ -7,16 +7,19 @@ import pytest
 from scipy import stats
 
 import phibeta as pb
-from phibeta._analyses.service_life.events import Event, Failure
+from phibeta._analyses.service_life import correction
+from phibeta._analyses.service_life.events import Event, Failure, IntegrandRow
 from phibeta._analyses.service_life.time_grid import TimeGrid, year_edges
 from phibeta._base import Kind, kind_of
+from phibeta._numerics import Terms
 from phibeta._solving import amended
 
 NORMAL = stats.norm
 ROUGH = {"seed": 1, "target_cov": 0.05}
 DECAY = pb.Problem("R - 0.1*t", {"R": pb.Normal(mean=4, std=1)}, time={"period": 10})
 PROOF = pb.Problem("R + 2", {"R": pb.Normal(mean=0, std=1)}, observations=[{"holds": "R > -2.2"}])
-YEARLY = pb.Problem("4 - Q", {"Q": {"dist": "normal", "mean": 0, "std": 1, "renews_every": 1}}, time={"period": 10})
+YEARLY_LOAD = {"dist": "normal", "mean": 0, "std": 1, "renews_every": 1}
+YEARLY = pb.Problem("4 - Q", {"Q": YEARLY_LOAD}, time={"period": 10})
 
 
 @pytest.fixture
@@ -117,6 +120,36 @@ def test_a_named_samplers_interval_holds_the_checking_samples(rewritten):
     result = pb.solve(DECAY, "importance", **ROUGH)
     lower, upper = result.pf_interval
     assert lower <= result.pf <= upper and 1.01 < upper / lower < 1.3
+
+
+def test_a_rough_target_does_not_loosen_the_bound_where_nothing_fails():
+    problem = pb.Problem("R - 0.1*t", {"R": pb.Uniform(lower=2, upper=3)}, time={"period": 10})
+    result = pb.solve(problem, seed=1, target_cov=0.1)
+    # The search has 400,000 calls, and no failure in n samples gives a bound of about 3.7/n.
+    assert result.status == "bounded" and result.pf_interval[1] < 4.5 / 400_000
+
+
+def test_no_survivor_gives_the_rule_of_three():
+    problem = pb.Problem("-2 - Q", {"Q": YEARLY_LOAD}, time={"period": 50})
+    result = pb.solve(problem, seed=1)
+    # The sample is given up in the round that passes 60,000 points, and a round adds at most half.
+    assert result.status == "bounded" and 3 / 90_000 < 1 - result.pf_interval[0] < 3 / 60_000
+
+
+def test_the_sample_stands_in_where_a_corrected_pf_is_nearly_certain(rewritten):
+    rewritten.fields = lambda result: {"pf_cov": 0.1}
+    variables = {"R": pb.Uniform(lower=1, upper=2)}
+    result = pb.solve(pb.Problem("R - 3", variables, observations=[{"holds": "R > 1.5"}]), seed=1)
+    assert result.status == "bounded" and result.pf_interval[0] > 0.9
+
+
+def test_few_failures_do_not_widen_the_interval_of_the_undefined():
+    rows = np.zeros((IntegrandRow.DETAILS, 10_000))
+    rows[IntegrandRow.EVENT, 0] = 1
+    rows[IntegrandRow.UNDEFINED, 1:1001] = 1
+    sample = Terms(rows).tally(np.ones(10_000))
+    _, upper = correction._Sampled.of(sample, IntegrandRow.UNDEFINED).interval
+    assert upper == pytest.approx(0.1 + 3 * math.sqrt(0.1 * 0.9 / 10_000), rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(5))
