@@ -139,6 +139,32 @@ def test_one_heavy_weight_is_uneven():
     assert not Tally.of_shares(weights, none).has_even_weights(0.025)
 
 
+def test_a_rule_may_wait_for_hits_or_for_even_weights():
+    weights = np.ones(10_000)
+    weights[0] = 200
+    tally = Tally.of_shares(1e-3 * weights, np.zeros(10_000))
+    assert StoppingRule(target_cov=0.025).is_met(tally)
+    assert not StoppingRule(target_cov=0.025, needs_even_weights=True).is_met(tally)
+    assert not StoppingRule(target_cov=0.025, min_hits=10_001).is_met(tally)
+
+
+def test_trials_have_the_size_and_the_least_number_asked_for():
+    calls = budget(10**5)
+    ImportanceSampler(beyond(3), about(3), 1, calls).adapt(reserve=0, trial_size=500, min_trials=3)
+    assert calls.spent == 1500
+
+
+def test_a_fit_keeps_to_its_options():
+    rng = np.random.default_rng(0)
+    sheet, weights = np.array([[1.0], [1e-3]]) * rng.standard_normal((2, 2000)), np.ones(2000)
+    thin, wide = fit_mixture(sheet, weights, rng, most_clusters=1, prior_points=1e-6, wide_share=0.1).components
+    assert wide.share / (thin.share + wide.share) == pytest.approx(0.1)
+    assert thin.stds.min() == pytest.approx(1e-3, rel=0.2)
+    assert fit_mixture(sheet, weights, rng, most_clusters=1).components[0].stds.min() > 0.01
+    # At this efficiency the points are worth 20 independent ones, which support one cluster and its wide copy.
+    assert len(fit_mixture(sheet, weights, rng, efficiency=0.01).components) == 2
+
+
 def test_threads_do_not_change_the_estimate():
     one, three = (
         sample(coin(0.01), StoppingRule(target_cov=0.03), budget(10**6), block=1000, threads=threads)
