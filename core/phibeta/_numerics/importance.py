@@ -79,7 +79,7 @@ class Terms:
 # The terms at the points u. The generator is for an integrand that draws further variables of its own.
 Integrand = Callable[[Array, np.random.Generator], Terms]
 # A mixture fitted to the points u with these weights.
-Fit = Callable[[Array, Array, np.random.Generator], Mixture]
+FitMixture = Callable[[Array, Array, np.random.Generator], Mixture]
 
 
 class _TrainingSet:
@@ -100,7 +100,7 @@ class _TrainingSet:
         self._points.append(u[:, kept])
         self._weights.append(weights[kept] * terms.first[kept])
 
-    def refit(self, previous: Mixture, fit: Fit, rng: np.random.Generator) -> Mixture:
+    def refit(self, previous: Mixture, fit: FitMixture, rng: np.random.Generator) -> Mixture:
         """The previous proposal, a fit to the first row, and a unit Gaussian at the mean of each followed row."""
         u = np.hstack(self._points)
         fitted = fit(u, np.concatenate(self._weights), rng)
@@ -124,7 +124,7 @@ class ImportanceSampler:
     """
 
     def __init__(
-        self, integrand: Integrand, proposal: Mixture, dimension: int, budget: Budget, fit: Fit = fit_mixture
+        self, integrand: Integrand, proposal: Mixture, dimension: int, budget: Budget, fit: FitMixture = fit_mixture
     ) -> None:
         self.proposal = proposal
         self._integrand = integrand

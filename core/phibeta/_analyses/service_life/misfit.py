@@ -28,7 +28,7 @@ _MOST_EVALUATIONS = 60
 _MOST_EVALUATIONS_OF_A_MODEL = 10
 
 
-class LocalMinimum(NamedTuple):
+class LeastSquaresFit(NamedTuple):
     """`cost` is half the sum of squares at `u`."""
 
     cost: float
@@ -80,20 +80,20 @@ class Misfit:
         return min(fits, key=lambda fit: fit.cost).u
 
     @np.errstate(all="ignore")
-    def fit(self, start: Array, prior_weight: float = 1.0) -> LocalMinimum:
+    def fit(self, start: Array, prior_weight: float = 1.0) -> LeastSquaresFit:
         """A local minimum of |prior_weight u|² + |residuals|², by continuation from inflated errors."""
         residuals, jacobian = self.linearised_at(start)
         if not np.isfinite(jacobian).all():
-            return LocalMinimum(math.inf, start)
+            return LeastSquaresFit(math.inf, start)
         inflation = np.maximum(np.linalg.norm(jacobian, axis=1), np.abs(residuals) / _LARGEST_FIRST_RESIDUAL).clip(1)
-        fit = LocalMinimum(math.inf, start)
+        fit = LeastSquaresFit(math.inf, start)
         while True:
             inflation = (inflation / _SHRINKAGE).clip(1)
             fit = self._least_squares(fit.u, prior_weight, inflation)
             if (inflation == 1).all():
                 return fit
 
-    def _least_squares(self, start: Array, prior_weight: float, inflation: Array) -> LocalMinimum:
+    def _least_squares(self, start: Array, prior_weight: float, inflation: Array) -> LeastSquaresFit:
         def stacked_residuals(x: Array) -> Array:
             return np.append(prior_weight * x, self.residuals((self.axes @ x)[:, None])[:, 0] / inflation)
 
@@ -103,4 +103,4 @@ class Misfit:
 
         most = _MOST_EVALUATIONS_OF_A_MODEL if self.is_costly else _MOST_EVALUATIONS
         solution = optimize.least_squares(stacked_residuals, start @ self.axes, stacked_jacobian, max_nfev=most)
-        return LocalMinimum(solution.cost, self.axes @ solution.x)
+        return LeastSquaresFit(solution.cost, self.axes @ solution.x)
