@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from phibeta._base import InputError, NotApplicable, explained_class, located, shorten, unknown
+from phibeta._base import InputError, explained_class, located, shorten, unknown
 from phibeta._formula import Graph
 from phibeta._host import fold
+from phibeta._problem import fault_tree
 
-TYPES = ("series", "parallel", "k-of-n", "cut-sets")
+TYPES = ("series", "parallel", "k-of-n", "cut-sets", "condition")
 _USAGE = 'System("series", {"bending": "Mp - M", "shear": "Vp - V"})'
-# A k-of-n system has n choose k cut sets, and each costs a multinormal probability.
-_MAX_CUT_SETS = 10_000
-# Its g takes a min and a max for each of k·n comparisons, and each is a NumPy call at every evaluation.
-_MAX_COMPARISONS = 100_000
 
 
 @explained_class(_USAGE)
@@ -29,11 +26,14 @@ class System:
     ----------
     type : str
         The system fails when any component fails (`series`), when all do (`parallel`), when at least `min_failures`
-        do (`k-of-n`), or when all those in one of the `cut_sets` do (`cut-sets`).
+        do (`k-of-n`), when all those in one of the `cut_sets` do (`cut-sets`), or as `fails_when` says (`condition`).
     components : dict
         Each component's g, by name.
     min_failures : int, optional
     cut_sets : sequence of sequences of str, optional
+    fails_when : str, optional
+        A condition on the components' failures, such as `A or (B and C) or at_least(2, D, E, F)`. With it, `type`
+        may be left out.
 
     Examples
     --------
@@ -42,16 +42,21 @@ class System:
     >>> both = pb.Problem(pb.System("parallel", {"a": "1 - x", "b": "1 - y"}), {"x": x, "y": x})
     >>> print(f"{pb.solve(both, 'system-form').pf:.4f}")
     0.0252
+    >>> pb.System(components=dict.fromkeys("abc", "1 - x"), fails_when="a and (b or c)").as_cut_sets()
+    [('a', 'b'), ('a', 'c')]
     """
 
-    type: str
-    components: Mapping[str, Any]
+    type: str = "condition"
+    components: Mapping[str, Any] = field(default_factory=dict)
     _: KW_ONLY
     min_failures: int | None = None
     cut_sets: Sequence[Sequence[str]] | None = None
+    fails_when: str | None = None
 
     def __post_init__(self) -> None:
         with located("system"):
+            if isinstance(self.type, Mapping | list | tuple):
+                raise InputError(f"the type comes first, as in {_USAGE}; with fails_when, write components=")
             spelling = {fold(name): name for name in TYPES}.get(fold(str(self.type)))
             if spelling is None:
                 raise unknown("type", self.type, TYPES)
@@ -67,7 +72,9 @@ class System:
     def _check(self) -> None:
         if not self.components:
             raise InputError("has no components")
-        for key, owner in (("min_failures", "k-of-n"), ("cut_sets", "cut-sets")):
+        if self.type == "condition" and self.fails_when is None:
+            raise InputError('needs a type, such as "series", or a condition in fails_when')
+        for key, owner in (("min_failures", "k-of-n"), ("cut_sets", "cut-sets"), ("fails_when", "condition")):
             is_given = getattr(self, key) is not None
             if is_given != (self.type == owner):
                 raise InputError(f"{key} is needed by the type {owner}, and taken by no other")
@@ -75,10 +82,16 @@ class System:
             _check_min_failures(self.min_failures, len(self.components))
         if self.cut_sets is not None:
             _check_cut_sets(self.cut_sets, self.components)
+        if self.fails_when is not None:
+            self._tree()
+
+    def _tree(self) -> fault_tree.Gate | str:
+        with located("fails_when"):
+            return fault_tree.read_condition(self.fails_when, self.components)
 
     @property
     def _threshold(self) -> int:
-        """How many components must fail, for any type but cut sets."""
+        """How many components must fail, for any type but cut sets and a condition."""
         if self.min_failures is not None:
             return self.min_failures
         return 1 if self.type == "series" else len(self.components)
@@ -87,14 +100,17 @@ class System:
         """Any type of system as the sets of components whose joint failure fails it."""
         if self.cut_sets is not None:
             return list(dict.fromkeys(tuple(sorted(set(names))) for names in self.cut_sets))
-        if math.comb(len(self.components), self._threshold) > _MAX_CUT_SETS:
-            raise NotApplicable(f"the system has more than {_MAX_CUT_SETS:,} cut sets; use a sampler")
+        if self.fails_when is not None:
+            return [tuple(sorted(names)) for names in fault_tree.minimal_cut_sets(self._tree())]
+        fault_tree.check_cut_set_count(math.comb(len(self.components), self._threshold))
         return list(itertools.combinations(self.components, self._threshold))
 
     def _combine(self, graph: Graph, roots: Mapping[str, int]) -> int:
         """One g for the system, from its components' nodes."""
+        if self.fails_when is not None:
+            return fault_tree.margin_of(self._tree(), graph, roots)
         if self.type == "k-of-n":
-            return _kth_smallest(graph, roots.values(), self._threshold)
+            return fault_tree.kth_smallest(graph, roots.values(), self._threshold)
         margins = [graph.reduce("max", [roots[name] for name in cut_set]) for cut_set in self.as_cut_sets()]
         return graph.reduce("min", margins)
 
@@ -102,8 +118,8 @@ class System:
 def _check_min_failures(min_failures: Any, count: int) -> None:
     if not isinstance(min_failures, int) or not 1 <= min_failures <= count:
         raise InputError(f"min_failures must be a whole number from 1 to {count}, not {min_failures!r}")
-    if min_failures * count > _MAX_COMPARISONS:
-        raise InputError(f"min_failures times the components is past the limit of {_MAX_COMPARISONS:,}")
+    if min_failures * count > fault_tree.MAX_COMPARISONS:
+        raise InputError(f"min_failures times the components is past the limit of {fault_tree.MAX_COMPARISONS:,}")
 
 
 def _check_cut_sets(cut_sets: Sequence[Sequence[str]], components: Mapping[str, Any]) -> None:
@@ -112,16 +128,3 @@ def _check_cut_sets(cut_sets: Sequence[Sequence[str]], components: Mapping[str, 
     for name in itertools.chain(*cut_sets):
         if name not in components:
             raise unknown("component", name, components)
-
-
-def _kth_smallest(graph: Graph, nodes: Iterable[int], k: int) -> int:
-    """An insertion sort by min and max, which keeps only the k smallest."""
-    smallest: list[int] = []
-    for node in nodes:
-        larger = node
-        for rank, held in enumerate(smallest):
-            smallest[rank] = graph.apply("min", held, larger)
-            larger = graph.apply("max", held, larger)
-        if len(smallest) < k:
-            smallest.append(larger)
-    return smallest[-1]

@@ -100,6 +100,9 @@ def _failure_rule(problem: Problem) -> str:
     system = problem.g
     if not isinstance(system, System):
         return "Failure is g = resistance − load ≤ 0." if system is None else "Failure is g ≤ 0."
+    if system.fails_when is not None:
+        condition = shorten(_as_text(system.fails_when), _LONGEST_TEXT)
+        return f"A component fails when its g ≤ 0. The system fails when: {condition}."
     if system.cut_sets is not None:
         sets = shorten("; ".join(", ".join(names) for names in system.cut_sets), _LONGEST_TEXT)
         return f"The system fails when g ≤ 0 for all the components of any cut set: {sets}."
