@@ -11,7 +11,7 @@ import numpy as np
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, as_numbers, common_shape, shape_of, shorten
 from phibeta._distributions import normal_density
 from phibeta._numerics import roots
-from phibeta._problem import Problem, value_of
+from phibeta._problem import Problem, resolved_copy, value_of
 from phibeta._solving import Result, Run, amended
 
 # FORM's β of a smooth g is good to about this, so the secants can do no better.
@@ -26,8 +26,18 @@ _STEP_OVER_MODEL_ERROR = 50
 _FIRST_STEP = 0.1
 
 
-def find_value(run: Run, solver: str, options: Mapping[str, Any], name: str, target: Numbers) -> tuple[Problem, Result]:
-    """The problem at that value and its result. Every situation of a batch gets a value of its own."""
+def find_value(
+    run: Run,
+    solver: str,
+    options: Mapping[str, Any],
+    name: str,
+    target: Numbers,
+    stand_ins: Mapping[str, Any] | None = None,
+) -> tuple[Problem, Result]:
+    """The problem at that value and its result. Every situation of a batch gets a value of its own.
+
+    At each value the member is sized for the study's own variables. Only then do `stand_ins` take the places of some.
+    """
     if not isinstance(name, str):
         raise InputError(f'find is one name, as in solve(problem, find="k", target_beta=3), not {shorten(repr(name))}')
     target = as_numbers(target, "target_beta")
@@ -41,6 +51,8 @@ def find_value(run: Run, solver: str, options: Mapping[str, Any], name: str, tar
         """β less its target, and the tolerance on that."""
         nonlocal problem, result
         trial = run.problem.with_values({name: values})
+        if stand_ins:
+            trial = resolved_copy(trial, variables=stand_ins)
         result = _solve(run, solver, trial, options, previous=result if shape else None)
         problem = trial
         return np.asarray(result.beta - target), beta_tolerance(result) + model_error

@@ -13,7 +13,7 @@ from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
 from phibeta._distributions import Distribution, made_from, with_moments
 from phibeta._formula import canonical
 from phibeta._numerics import adaptive_difference
-from phibeta._problem import Problem, anatomy, rebuilt, value_of
+from phibeta._problem import Problem, anatomy, resolved_copy, value_of
 from phibeta._solving import DEFAULT_STEP, Evaluator, Result, Space, amended
 
 _MOMENTS = ("mean", "std")
@@ -188,9 +188,8 @@ class _TangentPlane:
         return self._problem.with_values({key: value_of(self._problem, key) + change})
 
     def _with_moment_moved(self, name: str, moment: str, change: Numbers) -> Problem:
-        given = self._anatomy.given
         variable = _with_moment(self._problem.variables[name], moment, change)
-        return rebuilt(self._problem, given._replace(variables=given.variables | {name: variable}))
+        return resolved_copy(self._problem, variables={name: variable})
 
 
 def _scale_of(value: Numbers) -> Numbers:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from phibeta._analyses.session import Session
@@ -107,6 +107,7 @@ def solve_in(
     session: Session,
     problem: Problem,
     solver: str | None = None,
+    stand_ins: Mapping[str, Any] | None = None,
     /,
     *,
     sensitivities: bool | Sequence[str] = False,
@@ -114,7 +115,10 @@ def solve_in(
     target_beta: Numbers = None,
     **options: Any,
 ) -> Result:
-    """One of several solves that share a session's workers and seed. `calls` are its own."""
+    """One of several solves that share a session's workers and seed. `calls` are its own.
+
+    `stand_ins` go with `find`, as in `find_value`.
+    """
     life = anatomy(problem).life
     solver = solver or ("form" if find and not life else "auto")
     if find is not None and target_beta is None:
@@ -135,7 +139,8 @@ def solve_in(
     else:
         from phibeta._analyses.inverse import find_value
 
-        problem, result = find_value(Run(problem, evaluator, session.run_seed), solver, options, find, target_beta)
+        run = Run(problem, evaluator, session.run_seed)
+        problem, result = find_value(run, solver, options, find, target_beta, stand_ins)
     if sensitivities and life:
         note = f"no sensitivities: a study with {life.subject} has no one design point; sweep the parameter"
         result = amended(result, warnings=(*result.warnings, Notice(note, Kind.SENSITIVITY)))

@@ -43,9 +43,9 @@ class SolverSession:
         """The seed, if anything was drawn with it."""
         return self._session.seed
 
-    def solve(self, problem: Problem, **keywords: Any) -> Result:
+    def solve(self, problem: Problem, stand_ins: Mapping[str, Any] | None = None, /, **keywords: Any) -> Result:
         """`keywords` are those of `phibeta.solve`, or options of the solver. The user's own options prevail."""
-        result = solve_in(self._session, problem, self.solver, **(keywords | self.options))
+        result = solve_in(self._session, problem, self.solver, stand_ins, **(keywords | self.options))
         if result.status == "not-applicable":
             raise InputError(result.warnings[0])
         return result

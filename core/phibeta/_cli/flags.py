@@ -49,9 +49,9 @@ class Loading:
         problem.title = problem.title or Path(name).stem
         if self.undefined is None:
             return problem
-        from phibeta._problem import anatomy, rebuilt
+        from phibeta._problem import rebuilt
 
-        return rebuilt(problem, anatomy(problem).given, undefined=self.undefined)
+        return rebuilt(problem, undefined=self.undefined)
 
 
 @dataclass(frozen=True, kw_only=True)

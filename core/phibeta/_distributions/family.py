@@ -12,8 +12,8 @@ from phibeta._distributions.base import Distribution
 from phibeta._distributions.fractile import with_fractile
 
 MOMENT_KEYS = ("mean", "std", "cov", "nominal", "bias", "fractile")
-_MOMENT_FORMS = ({"mean", "std"}, {"mean", "cov"}, {"nominal", "bias", "cov"})
-_CENTRE_FORMS = ({"mean"}, {"nominal", "bias"})
+_CENTRE_FORMS = ({"mean"}, {"nominal", "bias"}, {"nominal", "mean"})
+_MOMENT_FORMS = tuple(centre | {scatter} for centre in _CENTRE_FORMS for scatter in ("std", "cov"))
 # The stand-in for a variable with no scatter is nearly normal with this cov, and its parameters are still accurate.
 _STAND_IN_COV = 1e-3
 
@@ -74,12 +74,13 @@ class Family(Distribution):
     def _read_moments(self, numbers: Mapping[str, Numbers]) -> None:
         if "nominal" in numbers:
             self.nominal = numbers["nominal"]
+        if "bias" in numbers:
             self.mean = as_numbers(self.nominal * positive(numbers["bias"], "bias"), "nominal × bias")
         else:
             self.mean = numbers["mean"]
         if "cov" in numbers:
             require(numbers["cov"] >= 0, "cov", "must be positive or zero", numbers["cov"])
-            if "nominal" not in numbers:
+            if "bias" not in numbers:
                 stated = (self.mean != 0) | (numbers["cov"] == 0)
                 require(stated, "a mean given with a cov", "must differ from zero (give std instead)", self.mean)
             self.std = as_numbers(numbers["cov"] * abs(self.mean), "cov × mean")
@@ -95,7 +96,7 @@ class Family(Distribution):
         """No family has parameters for a std of 0, so they are found for a stand-in with a little scatter."""
         fixed = np.equal(self.std, 0)
         # A nominal value of zero is a load that is absent, which must do even for a family of positive values.
-        mean = np.where(fixed & np.equal(self.mean, 0) & ("nominal" in self._given), 1.0, self.mean)[()]
+        mean = np.where(fixed & np.equal(self.mean, 0) & ("bias" in self._given), 1.0, self.mean)[()]
         std = np.where(fixed, _STAND_IN_COV * np.where(mean == 0, 1.0, np.abs(mean)), self.std)[()]
         shared = {key: self._given[key] for key in self._shared if key in self._given}
         vars(self).update(_spread=type(self)(mean=mean, std=std, **shared), name=self.name)

@@ -8,7 +8,7 @@ from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
     from phibeta._problem.constants import resolve_numbers
-    from phibeta._problem.copies import at_an_instant, with_limit_state
+    from phibeta._problem.copies import at_an_instant, resolved_copy, with_limit_state
     from phibeta._problem.dependence import Copula
     from phibeta._problem.functions import NamedFunction
     from phibeta._problem.observations import Observation

@@ -1,21 +1,45 @@
-"""The copies of a problem that analyses make for their own use."""
+"""The copies of a problem that analyses make for their own use. None of them sizes the member again."""
 
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
+from typing import Any
 
+from phibeta._base import Numbers
 from phibeta._formula import Formula
 from phibeta._problem.problem import Problem, rebuilt
 from phibeta._problem.variables import without_timing
 
 
-def at_an_instant(problem: Problem) -> Problem:
-    """The plain problem at the end of the period, with each variable drawn once and nothing observed."""
+def resolved_copy(
+    problem: Problem,
+    *,
+    variables: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> Problem:
+    """The same member, with these variables and parameters put in, and with other keywords of `Problem`.
+
+    Each design equation is replaced by the root that it has in `problem`. So neither these changes nor a later
+    `with_values` of the copy can change the design.
+    """
+    given = problem._anatomy.given
+    designs = {name: problem.parameters[name] for name, value in given.parameters.items() if isinstance(value, Mapping)}
+    changed = given._replace(
+        variables={**given.variables, **(variables or {})},
+        parameters={**given.parameters, **designs, **(parameters or {})},
+    )
+    return rebuilt(problem, changed, **keywords)
+
+
+def at_an_instant(problem: Problem, t: Numbers = None) -> Problem:
+    """The plain problem at a time, by default the period's end, with each variable drawn once and nothing observed."""
     given, life = problem._anatomy.given, problem._anatomy.life
     assert life is not None
-    variables = given.variables | {name: without_timing(given.variables[name]) for name in life.timings}
-    parameters = given.parameters if life.period is None else given.parameters | {"t": life.period}
-    return rebuilt(problem, given._replace(variables=variables, parameters=parameters), time=None, observations=())
+    variables = {name: without_timing(given.variables[name]) for name in life.timings}
+    clock = {} if life.period is None else {"t": life.period if t is None else t}
+    return resolved_copy(problem, variables=variables, parameters=clock, time=None, observations=())
 
 
 def with_limit_state(problem: Problem, g: Formula) -> Problem:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -207,7 +208,9 @@ class Problem:
 
     @explained('with_values({"k": 2, "R.cov": 0.1})')
     def with_values(self, values: Mapping[str, Numbers]) -> Problem:
-        """A copy with other numbers.
+        """A copy with other numbers, whose design equations are solved anew.
+
+        A variable that was given a nominal value keeps it when its mean is changed.
 
         Parameters
         ----------
@@ -223,7 +226,7 @@ class Problem:
             raise InputError(f'with_values takes a dict such as {{"k": 2, "R.cov": 0.1}}, not {shorten(repr(values))}')
         if not values:
             return self
-        given, time = with_changes(self._anatomy, values)
+        given, time = with_changes(self, values)
         return rebuilt(self, given, time=time)
 
     def __repr__(self) -> str:
@@ -240,30 +243,28 @@ def anatomy(problem: Problem) -> Anatomy:
     return problem._anatomy
 
 
-def rebuilt(problem: Problem, given: Given, **changes: Any) -> Problem:
-    """With other numbers, or other keywords. The references are left behind: they belong to the original."""
-    keywords: dict[str, Any] = {
-        "g": problem.g,
-        "variables": given.variables,
-        "resistance": problem.resistance,
-        "load": problem.load,
-        "parameters": given.parameters,
-        "define": problem.define,
-        "correlation": given.correlation,
-        "correlation_measure": problem.correlation_measure,
-        "copulas": problem.copulas,
-        "models": problem.models,
-        "vectorized": problem._vectorized,
-        "step": problem.step,
-        "undefined": problem.undefined,
-        "situations": problem._anatomy.situations,
-        "title": problem.title,
-        "source": problem.source,
-    }
-    life = problem._anatomy.life
-    if life is not None:
-        keywords |= life.given
+# What is known of a problem's answer, and how it is filed, belong to the original alone.
+_NOT_COPIED = ("self", "references", "tags")
+_COPIED_KEYWORDS = [name for name in inspect.signature(Problem.__init__).parameters if name not in _NOT_COPIED]
+
+
+def rebuilt(problem: Problem, given: Given | None = None, **changes: Any) -> Problem:
+    """The study read again from the start, with other numbers or keywords. Its design equations are solved anew.
+
+    This is for a change that the user asked for. An analysis makes its own copies with `resolved_copy`.
+    """
+    parts = problem._anatomy
+    as_given = (given or parts.given)._asdict() | {"situations": parts.situations, "time": None, "observations": ()}
+    if parts.life is not None:
+        as_given |= parts.life.given
+    keywords = {name: as_given[name] if name in as_given else _kept(problem, name) for name in _COPIED_KEYWORDS}
     return Problem(**keywords | changes)
+
+
+def _kept(problem: Problem, keyword: str) -> Any:
+    """A problem keeps each other keyword as an attribute of that name, public or private, in a form that it takes."""
+    attributes = vars(problem)
+    return attributes[keyword] if keyword in attributes else attributes[f"_{keyword}"]
 
 
 def require_plain(problem: Problem, who: str) -> None:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from phibeta._base import InputError, Numbers, located, unknown
 from phibeta._distributions import given_numbers
-from phibeta._problem.anatomy import Anatomy, Given
-from phibeta._problem.variables import with_key
+from phibeta._problem.anatomy import Given
+from phibeta._problem.variables import with_constant_value, with_key
 
 if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
@@ -35,9 +35,10 @@ def value_of(problem: Problem, key: str) -> Numbers:
     raise unknown("parameter", key, [*problem.parameters, *(f"{name}.mean" for name in random)])
 
 
-def with_changes(anatomy: Anatomy, values: Mapping[str, Numbers]) -> tuple[Given, dict[str, Any] | None]:
+def with_changes(problem: Problem, values: Mapping[str, Numbers]) -> tuple[Given, dict[str, Any] | None]:
     """Return copies of what the problem was given and of its `time`, with these numbers changed."""
-    given = Given(dict(anatomy.given.variables), dict(anatomy.given.parameters), dict(anatomy.given.correlation))
+    anatomy = problem._anatomy
+    given = Given._make(map(dict, anatomy.given))
     time = anatomy.life.given["time"] if anatomy.life else None
     time = None if time is None else dict(time)
     first_keys: dict[Hashable, str] = {}
@@ -46,27 +47,28 @@ def with_changes(anatomy: Anatomy, values: Mapping[str, Numbers]) -> tuple[Given
             first_key = first_keys.setdefault(_number_behind(key), key)
             if first_key != key:
                 raise InputError(f"sets the same number as {first_key}; give one of them")
-            _change(given, time, anatomy.random, key, value)
+            _change(problem, given, time, key, value)
     return given, time
 
 
 def _number_behind(key: str) -> Hashable:
-    """The same for keys that set one number: `R.cov` and `R.std`, or a correlation's pair in either order."""
+    """The same for keys that set one number: `R.cov` and `R.std`, `R.bias` and `R.mean`, or a pair in either order."""
     name, _, rest = key.partition(".")
     if name == "correlation":
         return name, frozenset(rest.split("."))
-    return name, rest.lower().replace("cov", "std")
+    return name, rest.lower().replace("cov", "std").replace("bias", "mean")
 
 
-def _change(given: Given, time: dict[str, Any] | None, random: Mapping[str, Any], key: str, value: Numbers) -> None:
+def _change(problem: Problem, given: Given, time: dict[str, Any] | None, key: str, value: Numbers) -> None:
     """Change one number in `given` or in `time`."""
     name, _, rest = key.partition(".")
+    random = problem._anatomy.random
     if key in given.parameters:
         given.parameters[key] = value
     elif name in given.variables and rest:
         given.variables[name] = with_key(given.variables[name], rest.lower(), value)
     elif name in given.variables and name not in random:
-        given.variables[name] = {"dist": "constant", "value": value}
+        given.variables[name] = with_constant_value(given.variables[name], problem.variables[name], value)
     elif time and key in _TIME_KEYS:
         time[rest] = value
     elif name == "correlation" and rest.count(".") == 1:

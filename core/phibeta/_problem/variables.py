@@ -16,6 +16,9 @@ TEXT_KEYS = ("dist", "statistic", "source")
 CLOCK = {"t": {"dist": "constant", "value": 0.0}}
 # The keys that say how a variable changes with time.
 TIMING_KEYS = ("renews_every", "pulse_rate", "correlation_time")
+# A variable takes one key of each group: for its scatter, and, beside a nominal value, for its mean.
+_SCATTER_KEYS = ("std", "cov")
+_KEYS_THAT_PLACE_THE_MEAN = ("mean", "bias", "fractile")
 
 
 def formulas_in(variables: Mapping[str, Any]) -> dict[str, str]:
@@ -84,7 +87,7 @@ def _parent(keys: dict[str, Any]) -> Distribution:
 
 
 def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
-    """A variable's table with one number changed."""
+    """A variable's table with one number changed. A nominal value that it was given stays, unless it is that number."""
     if isinstance(given, Family):
         given = {"dist": given.name, "source": given.source, **given_numbers(given)}
     if not isinstance(given, Mapping):
@@ -96,12 +99,21 @@ def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
         # The numbers are those of a distribution inside the table.
         inner = with_key(table.pop("dist"), key, value)
         return table | inner
-    if "statistic" in table and key in ("bias", "cov", "dist"):
+    if "statistic" in table and key in ("mean", "bias", "std", "cov", "fractile", "dist"):
         record = statistic(table.pop("statistic"))
         table |= {"dist": record.dist, "bias": record.bias, "cov": record.cov}
     for superseded in _superseded_by(key, table):
         table.pop(superseded, None)
     return table | {key: value}
+
+
+def with_constant_value(given: Any, constant: Distribution, value: Numbers) -> dict[str, Any]:
+    """A constant's table with another value. It keeps its nominal value, and the way that it comes and goes."""
+    table = given if isinstance(given, Mapping) else {}
+    timing = {key: table[key] for key in TIMING_KEYS if key in table}
+    if constant.nominal is None:
+        return {"dist": "constant", "value": value} | timing
+    return {"dist": "constant", "nominal": table.get("nominal", constant.nominal), "mean": value} | timing
 
 
 def _superseded_by(key: str, table: Mapping[str, Any]) -> list[str]:
@@ -110,9 +122,8 @@ def _superseded_by(key: str, table: Mapping[str, Any]) -> list[str]:
         return []
     # The variable is no longer the one that its source describes.
     superseded = ["source"]
-    if key in ("std", "cov"):
-        superseded.append("cov" if key == "std" else "std")
-    if key in ("mean", "bias") and "fractile" in table and "nominal" in table:
-        # A nominal value and its fractile already fix the mean.
-        superseded.append("fractile" if key == "bias" else "nominal")
+    if key in _SCATTER_KEYS:
+        superseded += _SCATTER_KEYS
+    if key in _KEYS_THAT_PLACE_THE_MEAN and "nominal" in table:
+        superseded += _KEYS_THAT_PLACE_THE_MEAN
     return superseded

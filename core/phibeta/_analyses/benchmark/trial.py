@@ -14,7 +14,7 @@ import numpy as np
 from phibeta._base import Array, Progress, shorten
 from phibeta._host import Solver, registry
 from phibeta._numerics import intervals
-from phibeta._problem import Problem, anatomy, rebuilt
+from phibeta._problem import Problem, anatomy, resolved_copy
 from phibeta._solving import Evaluator, Result, Run, Seed, dispatch
 from phibeta._workers import Model
 
@@ -68,8 +68,8 @@ def attempt(job: tuple[Task, int]) -> Trial:
 
 
 def _attempt(task: Task, seed: int) -> Trial:
-    # Rebuilt without its references, so that no solver can read the answer.
-    problem = rebuilt(task.problem, anatomy(task.problem).given)
+    # The copy has no references, so that no solver can read the answer.
+    problem = resolved_copy(task.problem)
     # A study's own models spend their time in other processes.
     clock = time.perf_counter if _has_models(problem) else time.process_time
     # This stands if the cap abandons the solve.
@@ -137,8 +137,7 @@ def _evaluator(kind: type[Evaluator]) -> Evaluator:
 
 def _hidden(problem: Problem, treat_as: str, evaluator: Evaluator) -> Problem:
     """The same variables, with all of g behind one call."""
-    given = anatomy(problem).given
-    space = Run(rebuilt(problem, given, undefined=None), evaluator, Seed(None)).space
+    space = Run(resolved_copy(problem, undefined=None), evaluator, Seed(None)).space
 
     def g_of_rows(rows: Array) -> Array:
         return np.array(np.broadcast_to(space.g_of_x(np.asarray(rows, float).T), len(rows)))
@@ -146,11 +145,13 @@ def _hidden(problem: Problem, treat_as: str, evaluator: Evaluator) -> Problem:
     def function(**values: Array) -> Array:
         return g_of_rows(np.transpose([values[name] for name in space.names]))
 
-    bare: dict[str, Any] = {"resistance": None, "load": None, "define": None}
+    # With the definitions gone, no number can stay a formula.
+    numbers = {"variables": problem.variables, "parameters": problem.parameters, "correlation": problem.correlation}
+    bare: dict[str, Any] = {"resistance": None, "load": None, "define": None, **numbers}
     if treat_as == "function":
-        return rebuilt(problem, given, **bare, g=function, vectorized=True, models=None)
+        return resolved_copy(problem, **bare, g=function, vectorized=True, models=None)
     call = f"hidden_g({', '.join(space.names)})"
-    return rebuilt(problem, given, **bare, g=call, models={"hidden_g": Model(_HiddenFormula(g_of_rows))})
+    return resolved_copy(problem, **bare, g=call, models={"hidden_g": Model(_HiddenFormula(g_of_rows))})
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ class DesignProblem:
         return {name: pf_name for name, pf_name in pf_names.items() if canonical(pf_name) in used}
 
     def _with_g(self, g: Any) -> Problem:
-        return rebuilt(self.problem, anatomy(self.problem).given, g=g)
+        return rebuilt(self.problem, g=g)
 
     def _component(self, name: str) -> Problem:
         try:

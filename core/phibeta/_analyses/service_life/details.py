@@ -15,7 +15,7 @@ from phibeta._analyses.service_life.probability import Probability
 from phibeta._analyses.service_life.structure import Structure
 from phibeta._analyses.service_life.time_grid import COUNT_ROUNDING
 from phibeta._base import Kind
-from phibeta._problem import Problem, anatomy, rebuilt, with_limit_state
+from phibeta._problem import Problem, resolved_copy, with_limit_state
 from phibeta._solving import Result, Run, dispatch, reshaped
 
 Record = dict[str, Any]
@@ -148,11 +148,10 @@ def turkstras_rule(structure: Structure, allowance: Allowance, main: Probability
     if len(intervals) < 2 or not only_renewals or structure.dependent & intervals.keys():
         return {}
     instant = structure.instant
-    given = anatomy(instant).given
     records: list[Record] = []
     for done, (name, interval) in enumerate(intervals.items()):
         maximum = instant.variables[name].maximum_of(math.ceil(structure.period / interval - COUNT_ROUNDING))
-        problem = rebuilt(instant, given._replace(variables=given.variables | {name: maximum}))
+        problem = resolved_copy(instant, variables={name: maximum})
         result = _solve_beside(problem, structure, allowance, 1 / (len(intervals) - done))
         pf = _pf_beside(result, f"Turkstra's β with {name} leading", main)
         records.append({"leading": name, "pf": pf, "beta": _beta(pf)})

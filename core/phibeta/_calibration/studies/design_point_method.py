@@ -18,7 +18,7 @@ from phibeta._calibration.results.outputs import Calibration
 from phibeta._calibration.results.wording import joined, listed, status_of
 from phibeta._calibration.studies.study import Study
 from phibeta._numerics import roots
-from phibeta._problem import Problem, anatomy, rebuilt, require_plain, value_of
+from phibeta._problem import Problem, anatomy, require_plain, resolved_copy, value_of
 from phibeta._solving import Evaluator, Result, Space
 
 # The change that a member larger by this share makes in g is the yardstick of g, whatever its units.
@@ -100,12 +100,13 @@ def design_point_factors(study: Study, find: str, target: float, point_in_time: 
     value_of(problem, find)
 
     cases = _load_cases(problem, point_in_time)
-    at_target = [_sized_for_target(study, case, load, find, target) for load, case in cases.items()]
+    at_target = [_sized_for_target(study, companions, load, find, target) for load, companions in cases.items()]
     designs = _case_designs(problem, find, at_target, list(point_in_time))
     equation = _DesignEquation(problem, find, designs.names, study.session.evaluator)
     psi = _combination_factors(equation, designs)
     size = _governing_size(equation, designs, psi)
-    checks = [study.solve(case.with_values({find: size})) for case in cases.values()]
+    designed = problem.with_values({find: size})
+    checks = [study.solve(resolved_copy(designed, variables=companions)) for companions in cases.values()]
 
     beta = np.array([_single(check.beta) for check in checks])
     converged = np.array([_single(check.converged) for check in checks])
@@ -128,26 +129,26 @@ def design_point_factors(study: Study, find: str, target: float, point_in_time: 
         labels=("leading_load",) if point_in_time else (),
         steps=_steps(find, designs.sizes, partial, combination, size, beta),
         warnings=tuple(warnings),
-        _problem=problem.with_values({find: size}),
+        _problem=designed,
         **study.session.result_fields(),
     )
 
 
-def _load_cases(problem: Problem, point_in_time: Mapping[str, Any]) -> dict[str, Problem]:
-    """The problem with each load leading, under that load's name. With no such loads, itself under no name."""
+def _load_cases(problem: Problem, point_in_time: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """By leading load, the point-in-time variables of the others. With no such loads there is one case, unnamed."""
     if not isinstance(point_in_time, Mapping):
         raise InputError(f'point_in_time is a dict such as {{"Q1": "Q1_now"}}, not {shorten(repr(point_in_time))}')
     if not point_in_time:
-        return {"": problem}
+        return {"": {}}
     with located("point_in_time"):
         companions = {load: _companion(problem, load, given) for load, given in point_in_time.items()}
         if len(companions) == 1:
             raise InputError("give it for each of two or more loads, since one alone always leads")
-        given = anatomy(problem).given
         cases = {}
         for leading in companions:
-            others = {load: variable for load, variable in companions.items() if load != leading}
-            cases[leading] = rebuilt(problem, given._replace(variables=given.variables | others))
+            cases[leading] = {load: variable for load, variable in companions.items() if load != leading}
+            # This refuses what is no variable.
+            resolved_copy(problem, variables=cases[leading])
     return cases
 
 
@@ -169,8 +170,10 @@ def _names_in_g(problem: Problem) -> list[str]:
     return [name for name in parts.random if name in parts.g.names]
 
 
-def _sized_for_target(study: Study, case: Problem, leading_load: str, find: str, target: float) -> Result:
-    result = study.solve(case, find=find, target_beta=target)
+def _sized_for_target(
+    study: Study, companions: Mapping[str, Any], leading_load: str, find: str, target: float
+) -> Result:
+    result = study.solve(study.problem, companions, find=find, target_beta=target)
     if not result.ok:
         cause = "; ".join(result.warnings) or result.status
         raise PhibetaError(f"with {leading_load} leading, {cause}" if leading_load else cause)

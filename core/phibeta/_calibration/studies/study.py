@@ -73,9 +73,9 @@ class Study:
     def flat(self, values: Any) -> Array:
         return np.broadcast_to(values, self.shape).ravel()
 
-    def solve(self, problem: Problem, **keywords: Any) -> Result:
+    def solve(self, problem: Problem, stand_ins: Mapping[str, Any] | None = None, /, **keywords: Any) -> Result:
         """`problem` is the study's own with other numbers."""
-        result = self.session.solve(problem, **keywords)
+        result = self.session.solve(problem, stand_ins, **keywords)
         if result.status == "error":
             raise PhibetaError("; ".join(result.warnings))
         return result
