@@ -30,17 +30,28 @@ class _TooManyModes(Exception):
     pass
 
 
-def failure_modes(graph: Graph, root: int) -> Modes | None:
+def failure_modes(graph: Graph, root: int, random: frozenset[str] | None = None) -> Modes | None:
     """g <= 0 where, for some mode, every one of its nodes is <= 0. None if there are too many modes to list."""
     try:
-        return _KinkSplitter(graph).modes_of(root, depth=0)
+        return _KinkSplitter(graph, random).modes_of(root, depth=0)
     except _TooManyModes:
         return None
 
 
+def random_kinks(graph: Graph, order: list[int], random: frozenset[str] | None) -> list[int]:
+    """The kinks among the nodes of `order` that a `random` name reaches, the outermost last."""
+    varying: set[int] = set()
+    for index in order:
+        op, args, label = graph.nodes[index]
+        if (op == "name" and (random is None or label in random)) or not varying.isdisjoint(args):
+            varying.add(index)
+    return [index for index in order if index in varying and graph.nodes[index].op in KINKS]
+
+
 class _KinkSplitter:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, random: frozenset[str] | None) -> None:
         self._graph = graph
+        self._random = random
         self._work = 0
         self._modes: dict[int, Modes] = {}
 
@@ -59,10 +70,11 @@ class _KinkSplitter:
         self._work += len(order) + _WORK_OF_A_SPLIT
         if self._work > _MOST_WORK or depth > _DEEPEST:
             raise _TooManyModes
-        kink = next((index for index in reversed(order) if graph.nodes[index].op in KINKS), None)
-        if kink is None:
+        kinks = random_kinks(graph, order, self._random)
+        if not kinks:
             return [(root,)]
 
+        kink = kinks[-1]
         branches = _branches(graph, kink)
         sides = [index_in(graph, branches.first), index_in(graph, branches.second)]
         first, second = (self.modes_of(graph.substitute(root, {kink: side}), depth) for side in sides)

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from phibeta._formula.formula import Formula
 from phibeta._formula.operations import OPERATIONS
+from phibeta._formula.rules.intervals import Interval
 from phibeta._formula.rules.monotonicity import Monotonicity
 
 
@@ -35,8 +38,28 @@ def _monotonicity(
         elif op == "name":
             by_node[index] = Monotonicity(*ranges[label], rising=frozenset([label] if label in random else []))
         else:
-            rule = None if op == "call" else OPERATIONS[op].monotonicity
-            if rule is None:
+            value = None if op == "call" else _of_operation(op, [by_node[arg] for arg in args])
+            if value is None:
                 return None
-            by_node[index] = rule(*(by_node[arg] for arg in args))
+            by_node[index] = value
     return by_node[formula.root]
+
+
+def _of_operation(op: str, operands: list[Monotonicity]) -> Monotonicity | None:
+    operation = OPERATIONS[op]
+    if operation.monotonicity is not None:
+        return operation.monotonicity(*operands)
+    if op == "where" and not operands[0].variables:
+        return _either(*operands[1:])
+    if any(operand.variables for operand in operands):
+        return None
+    # Any function of constants is a constant, of which only the range matters.
+    interval = operation.interval(*(Interval(np.float64(each.low), np.float64(each.high)) for each in operands))
+    return None if interval.maybe_nan else Monotonicity(float(interval.low), float(interval.high))
+
+
+def _either(a: Monotonicity, b: Monotonicity) -> Monotonicity:
+    """A value that is a in some situations and b in the others."""
+    return Monotonicity(
+        min(a.low, b.low), max(a.high, b.high), a.rising | b.rising, a.falling | b.falling, a.nonlinear | b.nonlinear
+    )

@@ -12,6 +12,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError
 from phibeta._formula import Formula, divisors, undefined_term
+from phibeta._formula.kinks import is_smooth, modes_of
 from phibeta._problem import anatomy
 from phibeta._solving.bounds import Bounds, bounds_of
 from phibeta._solving.derivatives import DifferentiableMargin
@@ -55,8 +56,8 @@ class Space(DifferentiableMargin):
 
     @property
     def smooth(self) -> bool:
-        """Whether the formula is free of min, max, abs and comparisons."""
-        return self._formula.smooth
+        """Whether the formula is free of min, max, abs and comparisons, but for those of constants alone."""
+        return is_smooth(self._formula, self.names)
 
     @property
     def linear(self) -> bool:
@@ -91,7 +92,7 @@ class Space(DifferentiableMargin):
 
     def modes(self) -> list[list[Space]] | None:
         """Smooth pieces: failure is where all the pieces of one mode fail. None if the modes are too many."""
-        modes = self._formula.modes
+        modes = modes_of(self._formula, self.names)
         if modes is None:
             return None
         pieces = {formula: self._with(formula) for mode in modes for formula in mode}
