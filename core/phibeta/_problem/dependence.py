@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from phibeta._base import Array, InputError, explained, located, unknown
 from phibeta._distributions import Distribution
 from phibeta._host import registry
-from phibeta._problem.nataf import Pairs, cholesky_factor
+from phibeta._problem.correlations import SMALLEST_EIGENVALUE, Blocks, Pairs
+from phibeta._problem.nataf import cholesky_factor
 
 _USAGE = 'Copula("clayton", ["R", "S"], kendall=0.4)'
 # The step in u of a copula's central differences. Their error is about its square, and rounding adds far less.
@@ -56,11 +58,14 @@ class Copula:
 class Dependence:
     """`factor` is the Cholesky factor: one matrix, or one for each situation along a last axis.
 
+    Where the correlation matrix is singular, the factor is another root of it, and is not triangular.
     Each of `copulas` is the rows that it joins, and its map from u to z. Both have the shape (variables, ...).
+    `blocks` are the vectors' correlation matrices, as they were given.
     """
 
     factor: Array | None
     copulas: tuple[tuple[list[int], Callable[[Array], Array]], ...]
+    blocks: Blocks = field(default_factory=dict)
 
     def take(self, index: Any) -> Dependence:
         """For some of the situations."""
@@ -81,6 +86,16 @@ class Dependence:
         assert self.factor is not None
         return _multiply(self.factor.swapaxes(0, 1), slopes)
 
+    def slopes_in_z(self, u: Array, slopes: Array) -> Array:
+        """∂/∂z from ∂/∂u at the points u. If the Jacobian is singular, it is the shortest that fits."""
+        if self.factor is not None and self.factor.ndim == 2 and not self.copulas and not np.triu(self.factor, 1).any():
+            # A Cholesky factor is regular, and solving with it costs a small part of a pseudo-inverse.
+            columns = slopes.reshape(len(slopes), -1)
+            return np.linalg.solve(self.factor.T, columns).reshape(slopes.shape)
+        transposed = np.nan_to_num(self.jacobian(u).swapaxes(-1, -2))
+        columns = np.moveaxis(slopes, 0, -1)[..., None]
+        return np.moveaxis((np.linalg.pinv(transposed, SMALLEST_EIGENVALUE) @ columns)[..., 0], -1, 0)
+
     def jacobian(self, u: Array) -> Array:
         """∂z/∂u, with the matrix in the last two axes."""
         if self.factor is not None and not self.copulas:
@@ -97,19 +112,25 @@ def _multiply(matrix: Array, vectors: Array) -> Array:
 
 
 def build_dependence(
-    variables: Mapping[str, Distribution], pairs: Pairs, measure: str, copulas: Sequence[Copula], shape: tuple[int, ...]
+    variables: Mapping[str, Distribution],
+    pairs: Pairs,
+    measure: str,
+    copulas: Sequence[Copula],
+    shape: tuple[int, ...],
+    blocks: Blocks | None = None,
 ) -> Dependence | None:
-    """`variables` are the random ones, in order."""
-    if not pairs and not copulas:
+    """`variables` are the random ones, in order. Each of `blocks` must be symmetric, with ones on its diagonal."""
+    blocks = {names: matrix for names, matrix in (blocks or {}).items() if len(names) > 1}
+    if not (pairs or blocks or copulas):
         return None
     _check_pairs(variables, pairs)
-    factor = cholesky_factor(variables, pairs, measure) if pairs else None
+    factor = cholesky_factor(variables, pairs, measure, blocks) if pairs or blocks else None
     if factor is not None and factor.ndim > 2:
         count = len(variables)
         factor = np.moveaxis(np.broadcast_to(factor, (*shape, count, count)).reshape(-1, count, count), 0, -1)
     names = list(variables)
-    dependent = {name for pair in pairs for name in pair}
-    blocks = []
+    dependent = set(itertools.chain(*blocks, *pairs)) if copulas else set()
+    transforms = []
     for number, copula in enumerate(copulas, 1):
         with located(f"copulas[{number}]"):
             for name in copula.variables:
@@ -119,8 +140,8 @@ def build_dependence(
                     raise InputError(f"{name} already has a correlation or a copula")
                 dependent.add(name)
             rows = [names.index(name) for name in copula.variables]
-            blocks.append((rows, _transform(copula)))
-    return Dependence(factor, tuple(blocks))
+            transforms.append((rows, _transform(copula)))
+    return Dependence(factor, tuple(transforms), blocks)
 
 
 def _transform(copula: Copula) -> Callable[[Array], Array]:
@@ -134,11 +155,14 @@ def _transform(copula: Copula) -> Callable[[Array], Array]:
 
 def _check_pairs(variables: Mapping[str, Distribution], pairs: Pairs) -> None:
     for (first, second), rho in pairs.items():
+        # A full matrix has very many pairs, and nearly all pass this quick test.
+        if first in variables and second in variables and (second, first) not in pairs:
+            continue
         with located(f"correlation.{first}.{second}"):
             for name in (first, second):
                 if name not in variables:
                     raise unknown("random variable", name, variables)
             if first == second:
                 raise InputError("a variable has no correlation with itself to give")
-            if np.any(pairs.get((second, first), rho) != rho):
+            if np.any(pairs[second, first] != rho):
                 raise InputError(f"differs from correlation.{second}.{first}")

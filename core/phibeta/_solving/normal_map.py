@@ -70,10 +70,8 @@ class NormalMap:
             Design points, and the unit vectors into failure there.
         """
         if self._dependence:
-            # α is a gradient in u. The inverse transpose of ∂z/∂u makes it one in z, where each row is one variable.
-            transposed = np.nan_to_num(self._dependence.jacobian(u).swapaxes(-1, -2))
-            columns = np.moveaxis(alpha, 0, -1)[..., None]
-            alpha = np.moveaxis((np.linalg.pinv(transposed) @ columns)[..., 0], -1, 0)
+            # α is a gradient in u. In z, each row is one variable.
+            alpha = self._dependence.slopes_in_z(u, alpha)
         squares = alpha * alpha
         return squares / squares.sum(axis=0)  # type: ignore[no-any-return]
 
