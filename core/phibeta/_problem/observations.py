@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phibeta._base import InputError, Numbers, located, require, shorten
+from phibeta._distributions import is_discrete
 from phibeta._formula import COMPARISONS, Formula, Graph, Scope
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 NUMBER_KEYS = ("value", "std", "at")
 # Added to a margin, this makes a tie positive, as >= needs, and changes no other value that a study could have.
 _TIE = 1e-300
+# Two sides that differ by less than this share are equal but for rounding, as 0.1·3 and 0.3 are.
+_ROUNDING = 1e-12
 
 
 class Observation(NamedTuple):
@@ -82,7 +85,12 @@ def _read_formula(problem: Problem, text: Any, kind: str, has_time: bool) -> For
     definitions = {f"define.{name}": formula for name, formula in problem.define.items()}
     scope = Scope(names, definitions, problem.models)
     root = scope.read(text, allow_condition=True)
-    margin = _margin(scope.graph, root)
+    continuous = {
+        name
+        for name, variable in problem.variables.items()
+        if variable.name != "constant" and not is_discrete(variable)
+    }
+    margin = _margin(scope.graph, root, continuous)
     if kind == "measured" and margin is not None:
         raise InputError("is a comparison; write it under holds, or give the amount that was measured")
     if kind == "holds" and margin is None and scope.graph.constant(root) is None:
@@ -90,7 +98,7 @@ def _read_formula(problem: Problem, text: Any, kind: str, has_time: bool) -> For
     return Formula(scope.graph, root if margin is None else margin)
 
 
-def _margin(graph: Graph, index: int) -> int | None:
+def _margin(graph: Graph, index: int, continuous: Collection[str]) -> int | None:
     """The node of an amount that is positive where a comparison is true. None if the node is no comparison.
 
     The margin of `a and b`, which is the product a·b in the graph, is the lesser of theirs, and of `or` the greater.
@@ -99,19 +107,56 @@ def _margin(graph: Graph, index: int) -> int | None:
     if node.op in COMPARISONS:
         (difference,) = node.args
         return difference if node.op == "above" else graph.apply("add", difference, graph.number(_TIE))
+    equated = _equated_sides(graph, index)
+    if equated:
+        return _margin_of_equality(graph, equated, node.op == "mul", continuous)
     is_conjunction = node.op == "mul"
     sides = node.args if is_conjunction else graph.alternatives(index)
     if not sides:
         return None
-    first, second = (_margin(graph, side) for side in sides)
+    first, second = (_margin(graph, side, continuous) for side in sides)
     if first is None or second is None:
         return None
-    if is_conjunction and _is_equality(graph, *sides):
-        raise InputError("an exact equality has no chance of holding; write it as measured, with a small std")
     return graph.apply("min" if is_conjunction else "max", first, second)
 
 
-def _is_equality(graph: Graph, one: int, other: int) -> bool:
-    """Whether two comparisons that must both hold are of a − b and of b − a, which is how `a == b` is read."""
-    difference = graph.nodes[graph.nodes[other].args[0]]
-    return difference.op == "sub" and graph.apply("sub", *difference.args[::-1]) == graph.nodes[one].args[0]
+def _equated_sides(graph: Graph, index: int) -> tuple[int, ...]:
+    """a and b, if the node is `a == b` or `a != b`. Each is held as two comparisons, of a − b and of b − a."""
+    op, args, _ = graph.nodes[index]
+    comparison = {"mul": "at_least", "add": "above"}.get(op)
+    if comparison is None or any(graph.nodes[arg].op != comparison for arg in args):
+        return ()
+    differences = [graph.nodes[arg].args[0] for arg in args]
+    # One of the two may have been simplified, as a − 0 is.
+    for one, other in (differences, differences[::-1]):
+        node = graph.nodes[one]
+        if node.op == "sub" and graph.apply("sub", *node.args[::-1]) == other:
+            return node.args
+    return ()
+
+
+def _margin_of_equality(graph: Graph, sides: tuple[int, ...], is_equal: bool, continuous: Collection[str]) -> int:
+    difference = graph.apply("sub", *sides)
+    if _is_continuous(Formula(graph, difference), continuous):
+        if is_equal:
+            raise InputError(
+                "an exact equality of a continuous quantity has no chance of holding; write it as measured, with a "
+                "small std"
+            )
+        raise InputError("a continuous quantity is certain to differ from any one value, so != tells nothing")
+    size = graph.apply("max", *(graph.apply("abs", side) for side in sides))
+    tolerance = graph.apply("add", graph.apply("mul", graph.number(_ROUNDING), size), graph.number(_TIE))
+    distance = graph.apply("abs", difference)
+    return graph.apply("sub", tolerance, distance) if is_equal else graph.apply("sub", distance, tolerance)
+
+
+def _is_continuous(formula: Formula, continuous: Collection[str]) -> bool:
+    """Whether a continuous variable reaches the formula's value, other than through a floor, a ceil or a condition."""
+    reached: set[int] = set()
+    for index in formula.graph.reachable([formula.root]):
+        op, args, label = formula.graph.nodes[index]
+        if op == "floor" or op in COMPARISONS:
+            continue
+        if (op == "name" and label in continuous) or not reached.isdisjoint(args):
+            reached.add(index)
+    return formula.root in reached

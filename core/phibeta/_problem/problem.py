@@ -75,7 +75,7 @@ class Problem:
     situations : sequence of dict
         The axes of a grid. Each has lists of parameters, labels and a `weight`, which run together.
     time : dict, optional
-        `period`, and perhaps `survived`. Formulas may then use `t`, and variables may have `renews_every`,
+        `period`, and perhaps `survived` and `step`. Formulas may then use `t`, and variables may have `renews_every`,
         `pulse_rate` or `correlation_time`.
     observations : sequence of dict
         Each has `holds`, a comparison, or `measured` with its `value` and `std`. `at` is the `t` in its formula.
@@ -216,7 +216,7 @@ class Problem:
         ----------
         values : dict
             A key is a parameter (`k`), one of a variable's numbers (`R.cov`), a constant variable, a correlation
-            (`correlation.R.S`), `time.period` or `time.survived`.
+            (`correlation.R.S`), `time.period`, `time.survived` or `time.step`.
 
         Returns
         -------

@@ -35,17 +35,21 @@ class Timing(NamedTuple):
 
 
 class Life(NamedTuple):
-    """`period` is None where there are only observations. `given` are the keywords, formulas unresolved."""
+    """`period` is None where there are only observations, and `step` where the study sets none.
+
+    `given` are the keywords, formulas unresolved.
+    """
 
     period: Numbers
     survived: Numbers
+    step: Numbers
     timings: Mapping[str, Timing]
     observations: tuple[Observation, ...]
     given: Mapping[str, Any]
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The batch shape of each number, by its key."""
-        numbers = {"time.period": self.period, "time.survived": self.survived}
+        numbers = {"time.period": self.period, "time.survived": self.survived, "time.step": self.step}
         for name, timing in self.timings.items():
             numbers[f"{name}.{timing.key}"] = timing.value
         for observation in self.observations:
@@ -77,9 +81,11 @@ def read_life(problem: Problem, variables: Mapping[str, Any], time: Any, observa
 
     period: Numbers = None
     survived: Numbers = 0.0
+    step: Numbers = None
     if has_time:
-        time = _table(time, "time", ("period", "survived"), '{"period": 50}')
+        time = _table(time, "time", ("period", "survived", "step"), '{"period": 50}')
         period, survived = _read_time(time, resolve)
+        step = _read_step(time, period, resolve)
         _check_t_is_free(problem)
 
     timings = _read_timings(problem, variables, period, resolve)
@@ -94,7 +100,7 @@ def read_life(problem: Problem, variables: Mapping[str, Any], time: Any, observa
         numbers = {name: resolve(table[name], f"{key}.{name}") for name in NUMBER_KEYS if name in table}
         tables.append(table)
         observed.append(read_observation(problem, key, table | numbers, timings, has_time))
-    return Life(period, survived, timings, tuple(observed), {"time": time, "observations": tuple(tables)})
+    return Life(period, survived, step, timings, tuple(observed), {"time": time, "observations": tuple(tables)})
 
 
 def _table(given: Any, key: str, known_keys: Sequence[str], example: str) -> dict[str, Any]:
@@ -126,6 +132,18 @@ def _read_time(time: Mapping[str, Any], resolve: _Resolve) -> tuple[Numbers, Num
     require(survived >= 0, "time.survived", "must not be negative", survived)
     require(survived < period, "time.survived", "must be less than time.period (both count from new)", survived)
     return period, survived
+
+
+def _read_step(time: Mapping[str, Any], period: Numbers, resolve: _Resolve) -> Numbers:
+    """The longest time between two checks of g, or None."""
+    if "step" not in time:
+        return None
+    step = positive(resolve(time["step"], "time.step"), "time.step")
+    require(step <= period, "time.step", "must not be longer than time.period", step)
+    checks = np.max(period / step)
+    if checks > _MOST_CHANGES:
+        raise InputError(f"time.step: makes {checks:,.0f} steps in the period, past the limit of {_MOST_CHANGES:,}")
+    return step
 
 
 def _check_t_is_free(problem: Problem) -> None:

@@ -73,7 +73,7 @@ _STUDY = {
     "limit_state": _table({"g": _TEXT, "resistance": _TEXT, "load": _TEXT}),
     "components": _named(_TEXT),
     "system": _table({"type": _TEXT, "min_failures": _WHOLE, "cut_sets": _list(_list(_TEXT)), "fails_when": _TEXT}),
-    "time": _table({"period": _VALUE, "survived": _VALUE}, ("period",)),
+    "time": _table({"period": _VALUE, "survived": _VALUE, "step": _VALUE}, ("period",)),
     "observations": _list(_table({"holds": _TEXT, "measured": _TEXT, "value": _VALUE, "std": _VALUE, "at": _VALUE})),
     "references": _list(_table(_REFERENCE)),
 }

@@ -13,7 +13,7 @@ from phibeta._problem.variables import with_constant_value, with_key
 if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
 
-_TIME_KEYS = ("time.period", "time.survived")
+_TIME_KEYS = ("time.period", "time.survived", "time.step")
 
 
 def value_of(problem: Problem, key: str) -> Numbers:
@@ -23,7 +23,7 @@ def value_of(problem: Problem, key: str) -> Numbers:
     name, _, rest = key.partition(".")
     life, random = problem._anatomy.life, problem._anatomy.random
     if life is not None:
-        if key in _TIME_KEYS and life.period is not None:
+        if key in _TIME_KEYS and life.period is not None and getattr(life, rest) is not None:
             return getattr(life, rest)
         if name in life.timings and life.timings[name].key == rest:
             return life.timings[name].value

@@ -31,6 +31,8 @@ def _time_table(life: Life, shown: Shown) -> Table:
         rows.append(("period", shown(life.period)))
     if shown(life.survived):
         rows.append(("survived", shown(life.survived)))
+    if life.step is not None:
+        rows.append(("longest step between checks", shown(life.step)))
     for name, timing in life.timings.items():
         rows.append((f"{name} {_TIMING_PHRASES[timing.key]}", shown(timing.value)))
     return Table("Time", ("quantity", "value"), rows)
