@@ -1,0 +1,263 @@
+"""The features. Each is a function that changes a study in place, and may draw its numbers from `rng`.
+
+One that clashes with what is already there calls `require`. Write forces in `kN` and times in `year`.
+"""
+
+from scipy import stats
+
+from pairs.study import between, require
+
+FEATURES = {}
+
+
+def feature(function):
+    FEATURES[function.__name__] = function
+    return function
+
+
+def _lognormal(mean, cov):
+    return {"dist": "lognormal", "mean": mean, "cov": cov}
+
+
+# Variables
+
+
+@feature
+def heavy_tailed_load(study, rng):
+    study.variables["Q"] |= {"dist": "frechet", "cov": between(rng, 0.15, 0.25)}
+
+
+@feature
+def weibull_strength(study, rng):
+    study.variables["R"]["dist"] = "weibull"
+
+
+@feature
+def truncated_strength(study, rng):
+    study.variables["R"]["truncate_lower"] = f"{between(rng, 0.8, 0.95)}*kN"
+
+
+@feature
+def maximum_of_several(study, rng):
+    study.variables["Q"]["maximum_of"] = int(rng.integers(2, 6))
+
+
+@feature
+def characteristic_strength(study, rng):
+    del study.variables["R"]["bias"]
+    study.variables["R"] |= {"nominal": "0.9*kN", "fractile": 0.05}
+
+
+@feature
+def published_statistic(study, rng):
+    study.variables["D"] = {"statistic": "loads/dead", "nominal": "kN"}
+
+
+@feature
+def bounded_factor(study, rng):
+    study.variables["B"] = {"dist": str(rng.choice(["uniform", "beta"])), "lower": 0.85, "upper": 1.15}
+    if study.variables["B"]["dist"] == "beta":
+        study.variables["B"] |= {"a": 2, "b": 3}
+    study.capacity = f"B*({study.capacity})"
+
+
+@feature
+def scipy_factor(study, rng):
+    study.variables["F"] = {"dist": stats.logistic(1, between(rng, 0.02, 0.04))}
+    study.demand = f"F*({study.demand})"
+
+
+@feature
+def count_of_vehicles(study, rng):
+    study.variables["n"] = {"dist": stats.poisson(between(rng, 1, 3))}
+    study.demand += " + 0.08*kN*n"
+
+
+@feature
+def table_of_defects(study, rng):
+    study.variables["k"] = {"dist": stats.rv_discrete(values=([0.8, 0.9, 1.0], [0.1, 0.2, 0.7]))}
+    study.capacity = f"k*({study.capacity})"
+
+
+@feature
+def variable_without_scatter(study, rng):
+    study.variables["C"] = {"dist": "lognormal", "mean": between(rng, 0.95, 1.05), "cov": 0}
+    study.capacity = f"C*({study.capacity})"
+
+
+# Dependence
+
+
+def _is_in_copula(study, name):
+    return any(name in copula["variables"] for copula in study.copulas)
+
+
+@feature
+def correlation(study, rng):
+    require(not _is_in_copula(study, "R"))
+    study.correlation["R", "D"] = between(rng, -0.5, 0.6)
+
+
+@feature
+def rank_correlation(study, rng):
+    study.variables["M1"] = _lognormal(1, 0.06)
+    study.variables["M2"] = {"dist": "gamma", "mean": 1, "cov": 0.08}
+    study.capacity = f"M1*({study.capacity})"
+    study.demand = f"M2*({study.demand})"
+    study.correlation["M1", "M2"] = between(rng, -0.6, 0.6)
+    study.extras["correlation_measure"] = "spearman"
+
+
+@feature
+def copula(study, rng):
+    require(("R", "D") not in study.correlation)
+    family = str(rng.choice(["clayton", "gumbel", "frank"]))
+    study.copulas.append({"family": family, "variables": ["R", "D"], "kendall": between(rng, 0.2, 0.5)})
+
+
+# The limit state
+
+
+@feature
+def definition(study, rng):
+    study.variables["E"] = _lognormal(1, 0.06)
+    study.define |= {"reduced": "1/(1 + 0.1*slenderness^2)", "slenderness": "sqrt(R/(E*kN))"}
+    study.capacity = f"1.1*reduced*({study.capacity})"
+
+
+@feature
+def series_mode(study, rng):
+    require(study.system == "series")
+    study.variables["V"] = _lognormal(f"{between(rng, 0.75, 0.9)}*kN", 0.15)
+    study.other_modes["shear"] = "z*V - w*(0.5*D + Q)"
+
+
+@feature
+def parallel_mode(study, rng):
+    require(not study.other_modes)
+    study.variables["T"] = _lognormal(f"{between(rng, 0.8, 1)}*kN", 0.15)
+    study.other_modes["tie"] = "z*T - w*(D + Q)"
+    study.system = "parallel"
+
+
+@feature
+def load_of_either_sign(study, rng):
+    study.variables["H"] = {"dist": "normal", "mean": f"{between(rng, 0.01, 0.1)}*kN", "std": "0.3*kN"}
+    study.demand += " + abs(H)"
+
+
+@feature
+def larger_of_two_loads(study, rng):
+    study.variables["W"] = {"dist": "gumbel", "mean": f"{between(rng, 1.5, 1.9)}*kN", "cov": 0.2}
+    study.demand = f"max({study.demand}, W)"
+
+
+@feature
+def strength_curve_with_branches(study, rng):
+    study.capacity = f"({study.capacity})*where(R < 0.9*kN, 1, 1 - {between(rng, 0.1, 0.4)}*(R/kN - 0.9))"
+
+
+@feature
+def amplification_with_a_pole(study, rng):
+    study.variables["Pe"] = _lognormal(f"{between(rng, 7, 10)}*kN", 0.15)
+    study.demand = f"0.9*({study.demand})/(1 - D/Pe)"
+
+
+@feature
+def undefined_means_failure(study, rng):
+    study.variables["h"] = {"dist": "normal", "mean": 1, "std": between(rng, 0.25, 0.32)}
+    study.capacity = f"({study.capacity})*(0.9 + 0.1*sqrt(h))"
+    study.extras["undefined"] = "failure"
+
+
+# Design and situations
+
+
+@feature
+def design_equation(study, rng):
+    study.sized_by_equation = True
+
+
+@feature
+def situations(study, rng):
+    require(not study.situations)
+    study.situations.append({"share": [between(rng, 0.6, 0.9), between(rng, 1, 1.2)], "v_R": [0.08, 0.15]})
+    study.variables["Q"]["nominal"] = "share*kN"
+    study.variables["R"]["cov"] = "v_R"
+
+
+# Time and observations
+
+
+def _give_a_period(study, rng):
+    study.time = study.time or {"period": f"{rng.integers(4, 13)}*year"}
+
+
+def _let_the_load_change(study, rng, **timing):
+    require(study.variables["Q"].keys().isdisjoint({"renews_every", "pulse_rate"}))
+    _give_a_period(study, rng)
+    study.variables["Q"] |= {"bias": 0.7, **timing}
+
+
+@feature
+def corrosion(study, rng):
+    require("A" not in study.variables)
+    _give_a_period(study, rng)
+    study.variables["A"] = _lognormal(f"{between(rng, 0.005, 0.015)}/year", 0.3)
+    study.capacity = f"({study.capacity})*(1 - A*t)"
+
+
+@feature
+def passing_weakness(study, rng):
+    """The strength dips for some months, at a time that is not known."""
+    _give_a_period(study, rng)
+    study.variables["when"] = {"dist": "normal", "mean": f"{between(rng, 2, 3)}*year", "std": "0.2*year"}
+    study.capacity = f"({study.capacity})*(1 - 0.15*exp(-((t - when)/(0.2*year))^2))"
+
+
+@feature
+def seasons(study, rng):
+    _give_a_period(study, rng)
+    study.demand = f"({study.demand})*(1 + 0.1*cos({rng.choice([2, 4])}*pi*t/year))"
+
+
+@feature
+def renewing_load(study, rng):
+    _let_the_load_change(study, rng, renews_every=f"year/{rng.choice([1, 2])}")
+
+
+@feature
+def pulsed_load(study, rng):
+    _let_the_load_change(study, rng, pulse_rate=f"{between(rng, 0.5, 3)}/year")
+
+
+@feature
+def second_renewing_load(study, rng):
+    _give_a_period(study, rng)
+    study.variables["S"] = {"dist": "gumbel", "mean": "0.1*kN", "cov": 0.6, "renews_every": "2*year"}
+    study.demand += " + S"
+
+
+@feature
+def gaussian_process(study, rng):
+    _give_a_period(study, rng)
+    lag = f"{between(rng, 0.5, 2)}*year"
+    study.variables["P"] = {"dist": "normal", "mean": 0, "std": "0.15*kN", "correlation_time": lag}
+    study.demand += " + P"
+
+
+@feature
+def survived_so_far(study, rng):
+    if "A" not in study.variables:
+        corrosion(study, rng)
+    study.time["survived"] = "2*year"
+
+
+@feature
+def proof_load(study, rng):
+    study.observations.append({"holds": f"R > {between(rng, 0.8, 0.95)}*kN"})
+
+
+@feature
+def measurement(study, rng):
+    study.observations.append({"measured": "R/kN", "value": between(rng, 0.9, 1.05), "std": 0.08})
