@@ -11,19 +11,22 @@ from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
     from phibeta._formula.affine import AffineForm, Enclosure, as_shares
+    from phibeta._formula.charts import Chart, charts_in
+    from phibeta._formula.definitions import defined_name, signature
+    from phibeta._formula.elements import element_names, vector_and_position
     from phibeta._formula.enclosure import enclose
     from phibeta._formula.formula import Formula
     from phibeta._formula.graph import Graph, Node
     from phibeta._formula.monotony import monotonic
     from phibeta._formula.notation import GREEK, Notation, symbol
     from phibeta._formula.operations import COMPARISONS, OPERATIONS
-    from phibeta._formula.parser import UnknownName
+    from phibeta._formula.parser import Form, Parser, UnknownName
     from phibeta._formula.program import Program
     from phibeta._formula.rows import Cells, RowFormula, RowScope
     from phibeta._formula.rules.intervals import ROUNDING, Interval
     from phibeta._formula.scope import Scope, check_names, is_sympy
     from phibeta._formula.signs import SignProxies
     from phibeta._formula.terms import divisors, undefined_term
-    from phibeta._formula.tokens import canonical, tokenize
+    from phibeta._formula.tokens import Token, canonical, tokenize
 else:
     __getattr__, __dir__, __all__ = face(__name__)

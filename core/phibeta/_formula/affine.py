@@ -86,7 +86,7 @@ class Enclosure(NamedTuple):
         low, high = self.interval.ends
         if curvature is None:
             values, least_gap, greatest_gap = _gaps_on_grid(function, low, high, points)
-            form = _along_chord(self, low, high, values, least_gap, greatest_gap)
+            form = along_chord(self, low, high, values, least_gap, greatest_gap)
         else:
             values = function(at_quarters(low, high))
             form = about_chord(self, low, high, values, curvature)
@@ -140,7 +140,7 @@ def about_chord(x: Enclosure, low: Any, high: Any, values: Any, curvature: Any) 
     is_concave = curvature < 0
     least_gap = np.where(is_concave, 0.0, -distance)
     greatest_gap = np.where(curvature, distance * is_concave, np.inf)
-    return _along_chord(x, low, high, values, least_gap, greatest_gap)
+    return along_chord(x, low, high, values, least_gap, greatest_gap)
 
 
 def _gaps_on_grid(function: Callable[[Any], Any], low: Any, high: Any, points: int) -> tuple[Any, Any, Any]:
@@ -159,7 +159,7 @@ def _gaps_on_grid(function: Callable[[Any], Any], low: Any, high: Any, points: i
     return values[[0, -1]][:, of_box], least_gap[of_box], greatest_gap[of_box]
 
 
-def _along_chord(x: Enclosure, low: Any, high: Any, values: Any, least_gap: Any, greatest_gap: Any) -> AffineForm:
+def along_chord(x: Enclosure, low: Any, high: Any, values: Any, least_gap: Any, greatest_gap: Any) -> AffineForm:
     """The form of a function of `x`: its chord, moved to the middle of the range of the function less the chord."""
     assert x.form is not None
     at_low, at_high = values[0], values[-1]

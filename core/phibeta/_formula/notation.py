@@ -6,15 +6,18 @@ SymPy would sort the terms and put each named sub-formula in place, and readers 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 
-from phibeta._formula.graph import Graph, Node
+from phibeta._formula import vector_syntax
+from phibeta._formula.definitions import signature
+from phibeta._formula.elements import vector_and_position
+from phibeta._formula.graph import Node
 from phibeta._formula.operations import FUNCTIONS, OPERATIONS, RECORDS
 from phibeta._formula.operations.record import SUM, Infix
-from phibeta._formula.parser import Parser
 from phibeta._formula.rules import latex
 from phibeta._formula.rules.latex import Latex
-from phibeta._formula.tokens import canonical, tokenize
+from phibeta._formula.tokens import Token, canonical, tokenize
+from phibeta._formula.verbatim import VerbatimGraph, VerbatimParser
 
 GREEK = (
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|psi|omega"
@@ -27,29 +30,48 @@ _SIGNS_OF_TERMS = {
     for name, operation in OPERATIONS.items()
     if isinstance(operation.syntax, Infix) and operation.syntax.precedence == SUM
 }
+_OF_VECTORS: dict[str, Callable[..., Latex]] = {
+    "sum": latex.large_operator(r"\sum"),
+    "prod": latex.large_operator(r"\prod"),
+    "cumsum": latex.function("cumsum"),
+    "index": latex.element,
+    "list": latex.listed,
+    "integral": latex.integral,
+}
 
 
-class _VerbatimGraph(Graph):
-    """A graph that folds and rewrites nothing. A node's `op` may be a shorthand, a comparison's sign, or `or`."""
+class _AnyNameParser(VerbatimParser):
+    """The problem has already checked each name. One that is called is a model, a function or a field of the study."""
 
-    def apply(self, op: str, *args: int) -> int:
-        return self.intern(Node(op, args))
+    def _name(self, token: Token) -> int:
+        if token.text in self._known or token.text.lower() in ("pi", "π"):
+            return super()._name(token)
+        return self._graph.name(token.text)
 
-    def reduce(self, op: str, items: Sequence[int]) -> int:
-        return items[0] if len(items) == 1 else self.apply(op, *items)
-
-    def compare(self, sign: str, left: int, right: int) -> int:
-        return self.apply(sign, left, right)
-
-    def either(self, first: int, second: int) -> int:
-        return self.apply("or", first, second)
-
-    def function(self, name: str, args: Sequence[int]) -> int:
-        return self.apply(name, *args)
+    def _call(self, token: Token) -> int:
+        function = token.text.lower()
+        is_built_in = function in FUNCTIONS or function in vector_syntax.NAMES
+        if token.text in self.models or (is_built_in and token.text not in self._known):
+            return super()._call(token)
+        args = tuple(self._arguments())
+        if function == "integral" and len(args) == 4:
+            return self._graph.apply("integral", *args)
+        return self._graph.intern(Node("call", args, token.text))
 
 
 def symbol(name: str) -> str:
-    """`gamma_D` is γ with a subscript, `x1` is x with one, and a word is upright."""
+    """`gamma_D` is γ with a subscript, `x1` is x with one, and a word is upright.
+
+    It also sets an element, `x[1]`, a table's column, and the key of a function, `f(x, y)`.
+    """
+    function, arguments = signature(name)
+    if arguments is not None:
+        return latex.function(function)(*(Latex(symbol(argument)) for argument in arguments)).text
+    element = vector_and_position(name)
+    if element is not None:
+        return latex.element(Latex(symbol(element[0])), latex.number(element[1] + 1)).text
+    if "." in name:
+        return latex.upright(name)
     base, subscript = _base_and_subscript(name)
     return _word(base) + (f"_{{{_word(subscript)}}}" if subscript else "")
 
@@ -71,14 +93,14 @@ def _word(text: str) -> str:
 
 
 class Notation:
-    """`names` are the variables, parameters and named sub-formulas."""
+    """`names` are the variables, parameters and keys of named sub-formulas and functions."""
 
     def __init__(self, names: Iterable[str], models: Iterable[str]) -> None:
-        self._graph = _VerbatimGraph()
-        known = {canonical(name): self._graph.name(name) for name in names}
-        # A named sub-formula may be a condition, and the problem has already checked each use.
-        conditions = set(known.values())
-        self._parser = Parser(self._graph, known, {canonical(name): name for name in models}, conditions)
+        self._graph = VerbatimGraph()
+        signatures = [signature(name) for name in names]
+        known = {canonical(name): self._graph.name(name) for name, arguments in signatures if arguments is None}
+        called = [*models, *(name for name, arguments in signatures if arguments is not None)]
+        self._parser = _AnyNameParser(self._graph, known, {canonical(name): name for name in called}, set())
         self._latex: dict[int, Latex] = {}
 
     def terms(self, text: str) -> list[str]:
@@ -120,6 +142,8 @@ class Notation:
             return latex.either(*operands)
         if op in latex.RELATIONS:
             return latex.relation(op, *operands)
+        if op in _OF_VECTORS:
+            return _OF_VECTORS[op](*operands)
         rule = RECORDS[op].latex
         assert rule is not None
         return rule(*operands)

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from phibeta._formula.graph import Graph, Node
+from phibeta._formula.elements import element_names, vector_and_position
+from phibeta._formula.graph import Graph
 from phibeta._formula.operations import OPERATIONS
+from phibeta._formula.operations.charts import ON_ARRAYS
+from phibeta._formula.operations.vectors import VECTOR_OPERATIONS, stacked
+from phibeta._formula.rules.charts import halves
 
 # General powers cost ten times a product, and far more for a negative base.
 _POWERS: dict[float | None, Callable[[Any, Any], Any]] = {
@@ -26,6 +31,8 @@ class Program:
         self._registers: list[Any] = []
         # Each input's register and name.
         self._inputs: list[tuple[int, Any]] = []
+        # Each vector input's register, name and length.
+        self._vectors: list[tuple[int, str, int]] = []
         # Each step's function or model's name, the register of its value, and those of its arguments.
         self._steps: list[tuple[Any, int, tuple[int, ...]]] = []
 
@@ -39,14 +46,19 @@ class Program:
             node = graph.nodes[index]
             if node.op == "number":
                 register_of[index] = self._new_register(np.float64(node.label))
+            elif node.op == "numbers":
+                register_of[index] = self._new_register(_read_only(node.label))
+            elif node.op == "vector":
+                register_of[index] = self._new_register()
+                self._vectors.append((register_of[index], *node.label))
             elif node.op == "name":
                 register_of[index] = self._new_register()
                 self._inputs.append((register_of[index], node.label))
             else:
                 spent += {register_of[arg] for arg in node.args if last_reader[arg] == index}
                 register_of[index] = spent.pop() if spent else self._new_register()
-                sources = tuple(register_of[arg] for arg in node.args)
-                self._steps.append((_function_of(graph, node), register_of[index], sources))
+                function, args = _step_of(graph, index)
+                self._steps.append((function, register_of[index], tuple(register_of[arg] for arg in args)))
         self._outputs = [register_of[root] for root in roots]
 
     def _new_register(self, content: Any = None) -> int:
@@ -56,11 +68,20 @@ class Program:
     def __call__(self, values: Mapping[Any, Any], call_model: Callable[..., Any] | None = None) -> list[Any]:
         """Return each root's value. `call_model` is given a model's name and a list of its arguments.
 
-        `values` must be NumPy floats or arrays, which give NaN or infinity where Python's floats raise.
+        `values` must be NumPy floats or arrays, which give NaN or infinity where Python's floats raise. A vector may
+        be given whole, with its elements in the last axis, or by the names of its elements.
         """
         registers = self._registers.copy()
         for register, name in self._inputs:
-            registers[register] = values[name]
+            try:
+                registers[register] = values[name]
+            except KeyError:
+                registers[register] = _element_of_whole(values, name)
+        for register, name, length in self._vectors:
+            if name in values:
+                registers[register] = values[name]
+            else:
+                registers[register] = stacked([values[element] for element in element_names(name, length)])
         for function, register, sources in self._steps:
             if type(function) is str:
                 assert call_model is not None
@@ -73,9 +94,45 @@ class Program:
         return [registers[register] for register in self._outputs]
 
 
-def _function_of(graph: Graph, node: Node) -> Any:
-    """What computes the node, or its model's name."""
-    if node.op == "call":
-        return node.label
-    function = OPERATIONS[node.op].value
-    return _POWERS.get(graph.constant(node.args[1]), function) if node.op == "pow" else function
+def _read_only(numbers: Sequence[float]) -> Any:
+    """Every run shares a constant, and may hand it to its caller."""
+    array = np.array(numbers)
+    array.flags.writeable = False
+    return array
+
+
+def _element_of_whole(values: Mapping[Any, Any], name: Any) -> Any:
+    place = vector_and_position(name)
+    if place is None or place[0] not in values:
+        raise KeyError(name)
+    vector, position = place
+    return values[vector][..., position][()]
+
+
+def _step_of(graph: Graph, index: int) -> tuple[Any, Sequence[int]]:
+    """What computes the node, or its model's name, and the nodes to be passed to it."""
+    op, args, label = graph.nodes[index]
+    if op == "call":
+        return label, args
+    if op in VECTOR_OPERATIONS:
+        return partial(VECTOR_OPERATIONS[op].value, label), args
+    function = OPERATIONS[op].value
+    if op == "pow":
+        function = _POWERS.get(graph.constant(args[1]), function)
+    if op in ON_ARRAYS:
+        table = [graph.constant(arg) for arg in args[1:]]
+        if None not in table:
+            knots, ordinates = map(np.array, halves(table))
+            return partial(ON_ARRAYS[op], knots=knots, ordinates=ordinates), args[:1]
+    if graph.length(index) is not None:
+        needs_axis = [graph.length(arg) is None and graph.constant(arg) is None for arg in args]
+        if any(needs_axis):
+            return partial(_on_each_element, function, needs_axis), args
+    return function, args
+
+
+def _on_each_element(function: Callable[..., Any], needs_axis: Sequence[bool], *args: Any) -> Any:
+    """A number among vectors gains a last axis. Otherwise its points or situations would be taken for elements."""
+    return function(
+        *[np.asarray(arg)[..., None] if needs else arg for arg, needs in zip(args, needs_axis, strict=True)]
+    )

@@ -2,63 +2,90 @@
 
 from __future__ import annotations
 
-import graphlib
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from phibeta._base import InputError, located, shorten
+from phibeta._base import InputError, shorten
+from phibeta._formula.definitions import Column, Definitions, defined_name
+from phibeta._formula.elements import written_size
 from phibeta._formula.graph import Graph
-from phibeta._formula.parser import Parser
+from phibeta._formula.parser import Form, Parser
 from phibeta._formula.tokens import canonical, is_name, tokenize
+
+# Some checks of a formula go through it element by element, and take some seconds at this many terms.
+MAX_TERMS = 1_000_000
 
 
 class Scope:
-    """`names` are the inputs. `definitions` are named sub-formulas, keyed SECTION.NAME for the sake of messages."""
+    """`names` are the inputs, and `vectors` the lengths of those that are vectors.
 
-    def __init__(self, names: Iterable[str], definitions: Mapping[str, str], models: Iterable[str] = ()) -> None:
+    `definitions` are named sub-formulas and functions, keyed SECTION.NAME or SECTION.NAME(ARGUMENTS) for the sake of
+    messages. `columns` are keyed TABLE.COLUMN, and become part of the graph.
+    """
+
+    def __init__(
+        self,
+        names: Iterable[str],
+        definitions: Mapping[str, str],
+        models: Iterable[str] = (),
+        *,
+        vectors: Mapping[str, int] | None = None,
+        columns: Mapping[str, Column] | None = None,
+        forms: Mapping[str, Form] | None = None,
+    ) -> None:
+        vectors, columns = vectors or {}, columns or {}
         self.graph = Graph()
         self._conditions: set[int] = set()
-        self._known = {canonical(name): self.graph.name(name) for name in names}
+        self._known = {canonical(name): self.graph.name(name) for name in names if name not in vectors}
+        self._known |= {canonical(name): self.graph.vector(name, length) for name, length in vectors.items()}
         spellings = {canonical(name): name for name in models}
-        self._parser = Parser(self.graph, self._known, spellings, self._conditions)
-        define(definitions, self._parser, self._known)
+        self._parser = Parser(self.graph, self._known, spellings, self._conditions, forms, columns)
+        self._definitions = Definitions(definitions, self._parser, self._known, columns)
+
+    @property
+    def layouts(self) -> Mapping[str, tuple[int | None, ...]]:
+        """For each model that has been called, the length of each argument as it was typed, or None for a number."""
+        return self._parser.layouts
 
     def node(self, name: str) -> int:
-        """The node of an input or a definition."""
+        """The node of an input, a definition or a column."""
+        self._definitions.require([canonical(name)])
         return self._known[canonical(name)]
 
-    def read(self, source: Any, *, allow_condition: bool = False) -> int:
-        """The node for a formula's text or a SymPy expression. A comparison is refused unless it is allowed."""
+    def read(self, source: Any, *, allow_condition: bool = False, allow_vector: bool = False) -> int:
+        """The node for a formula's text or a SymPy expression. A comparison or a vector is refused unless allowed."""
         if isinstance(source, str):
-            root = self._parser.parse(tokenize(source))
+            tokens = tokenize(source)
+            self._definitions.require(token.text for token in tokens)
+            root = self._parser.parse(tokens)
         elif is_sympy(source):
             from phibeta._formula.symbolic import from_sympy
 
+            self._definitions.require(canonical(str(symbol)) for symbol in source.free_symbols)
             root = from_sympy(source, self.graph, self._known, self._conditions)
         else:
             raise InputError(f"must be a formula, a SymPy expression or a function, not {shorten(repr(source))}")
         if not allow_condition and root in self._conditions and self.graph.constant(root) is None:
             raise InputError("is a comparison; write the margin itself, such as R - S, where g <= 0 is failure")
+        self._check_vectors(root, allow_vector)
         return root
+
+    def _check_vectors(self, root: int, allow_vector: bool) -> None:
+        graph = self.graph
+        length = graph.length(root)
+        if length is not None and not allow_vector:
+            raise InputError(
+                f"is a vector of {length:,} element(s), where one number is needed; take its sum, min or max, or one "
+                "element, as in x[1]"
+            )
+        if graph.has_any_vector and written_size(graph, graph.reachable([root])) > MAX_TERMS:
+            raise InputError(f"has more than the limit of {MAX_TERMS:,} terms, counting each element of a vector")
 
 
 def define(definitions: Mapping[str, str], parser: Parser, known: dict[str, int], *, in_table: bool = False) -> None:
     """Add the named sub-formulas to `known`, each after those that it uses."""
-    keys = {canonical(key.partition(".")[2]): key for key in definitions}
-    tokens = {}
-    for name, key in keys.items():
-        with located(key):
-            tokens[name] = tokenize(definitions[key], in_table=in_table)
-    needs = {name: [token.text for token in tokens[name] if token.text in keys] for name in keys}
-    try:
-        order = list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as error:
-        cycle = error.args[1]
-        raise InputError(f"{keys[cycle[0]]}: depends on itself: {shorten(' → '.join(cycle), 200)}") from None
-    for name in order:
-        with located(keys[name]):
-            known[name] = parser.parse(tokens[name])
+    Definitions(definitions, parser, known, {}, in_table=in_table)
 
 
 def is_sympy(value: Any) -> bool:
@@ -70,7 +97,8 @@ def check_names(sections: Mapping[str, Iterable[str]]) -> None:
     """Refuse a name that a formula could not spell, or that is declared twice."""
     first_seen: dict[str, str] = {}
     for section, names in sections.items():
-        for name in names:
+        for key in names:
+            name = defined_name(key) if section == "define" else key
             if not is_name(name):
                 raise InputError(f"{section}: {shorten(name)!r} is no name: use letters, digits and _, a letter first")
             if canonical(name) in first_seen:

@@ -15,9 +15,11 @@ _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _PLAIN = rf"""(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<raised>⁻?[{_RAISED}]+)|(?P<name>{_NAME})|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>√≤≥≠])|(?P<other>\S)"""
+# A table's column, as in soil.h, and the brackets of an index or a list.
+_OF_VECTORS = rf"(?P<dotted>{_NAME}\.{_NAME})|(?P<bracket>[\[\]])"
 _QUOTED = r"""(?P<column>`[^`]++`)|(?P<text>"[^"]*+"|'[^']*+'|[“„][^“”]*+[”“]|‘[^’]*+’)"""
 # These are left for `re` to compile and cache, since each takes a millisecond and most commands need just one.
-_TOKEN = rf"\s*+(?:{_PLAIN})"
+_TOKEN = rf"\s*+(?:{_OF_VECTORS}|{_PLAIN})"
 _TOKEN_IN_TABLE = rf"\s*+(?:{_QUOTED}|{_PLAIN})"
 # One character for one, so that columns in messages stay true.
 _PASTED = str.maketrans("−–—‐‑×·⋅∙∗÷∕\u200b\ufeff", "-----*****//  ")
@@ -61,8 +63,10 @@ def tokenize(text: str, *, in_table: bool = False) -> list[Token]:
             tokens.append(Token(kind, text[match.start(kind) : match.end(kind)], column))
         elif kind == "raised":
             tokens += [Token("sign", "^", column), Token("number", word.translate(_LOWERED), column)]
-        elif kind == "name":
-            tokens.append(Token(kind, canonical(word), column))
+        elif kind in ("name", "dotted"):
+            tokens.append(Token("name", canonical(word), column))
+        elif kind == "bracket":
+            tokens.append(Token("sign", word, column))
         else:
             tokens.append(Token(kind, _SAME_SIGN.get(word, word), column))
     return [*tokens, Token("end", "", len(text) + 1)]

@@ -8,13 +8,28 @@ import numpy as np
 import pytest
 import sympy
 
-from phibeta._formula import Enclosure, Formula, Graph, Interval, Notation, Scope, SignProxies, enclose, monotonic
+from phibeta._formula import (
+    Enclosure,
+    Formula,
+    Graph,
+    Interval,
+    Notation,
+    Scope,
+    SignProxies,
+    enclose,
+    monotonic,
+    operations,
+)
 from phibeta._formula.expression import expressions, index_in
-from phibeta._formula.operations import FUNCTIONS, OPERATIONS, RECORDS, Operation, Shorthand
+from phibeta._formula.operations import FUNCTIONS, Operation, Shorthand
 from phibeta._formula.operations.record import FunctionCall, Infix, Pieces, Prefix, Relation
 from phibeta._formula.rules.monotonicity import Monotonicity
 from phibeta._report.typeset import Typesetter
 
+# A chart's arguments are many, and some of them must rise. test_charts.py holds the same properties for it.
+CHARTS = {"interp", "interp_slope"}
+RECORDS = {name: record for name, record in operations.RECORDS.items() if name not in CHARTS}
+OPERATIONS = {name: record for name, record in operations.OPERATIONS.items() if name not in CHARTS}
 NAMES = ("a", "b", "c")
 TYPED = [name for name, record in RECORDS.items() if record.syntax]
 # These never stand in a user's formula. Every other operation needs every rule that a formula is asked for.

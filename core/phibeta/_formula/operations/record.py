@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Callable, Collection, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 if TYPE_CHECKING:
     from phibeta._formula.expression import Expression
@@ -44,6 +44,12 @@ class Relation(NamedTuple):
     sign: str
 
 
+class Partials(Protocol):
+    """A tuple of rules, or what makes the rule for any position if the arguments may be of any number."""
+
+    def __getitem__(self, position: int, /) -> Callable[..., Expression | float | None]: ...
+
+
 class Derivative(NamedTuple):
     """One rule for each argument, which is given the arguments and then the value, as Expressions.
 
@@ -51,7 +57,7 @@ class Derivative(NamedTuple):
     zero cancels the argument's own slope even if that is undefined, as it may be in a branch that is not taken.
     """
 
-    partials: tuple[Callable[..., Expression | float | None], ...]
+    partials: Partials
     masks: bool
 
 

@@ -61,6 +61,25 @@ def function(name: str, subscript: str = "") -> Callable[..., Latex]:
     return rule
 
 
+def large_operator(sign: str) -> Callable[[Latex], Latex]:
+    """The rule of a sum or a product over a vector. Its brackets show where it ends."""
+    return lambda terms: Latex(sign + _bracketed(terms.text), _POWER)
+
+
+def integral(integrand: Latex, variable: Latex, start: Latex, end: Latex) -> Latex:
+    limits = rf"_{{{start.text}}}^{{{end.text}}}".replace(r"\dfrac", r"\frac")
+    return Latex(rf"\int{limits} {integrand.after('*')}\,\mathrm{{d}}{variable.text}", _PRODUCT)
+
+
+def element(vector: Latex, index: Latex) -> Latex:
+    """In square brackets, since a name may have a subscript of its own."""
+    return Latex(rf"{vector._held_to(_ATOM)}\left[{index.text}\right]")
+
+
+def listed(*items: Latex) -> Latex:
+    return Latex(r"\left[" + r",\ ".join(item.text for item in items) + r"\right]")
+
+
 def square_root(x: Latex) -> Latex:
     return Latex(rf"\sqrt{{{x.text}}}", _POWER)
 
