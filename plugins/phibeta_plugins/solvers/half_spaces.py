@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from phibeta.plugin import Array, NotApplicable
+from phibeta_plugins.solvers import series
 
 # The components, by index, that together make the system fail.
 CutSet = frozenset[int]
@@ -35,6 +36,8 @@ class HalfSpaces:
 
     def probability_of_any(self, cut_sets: set[CutSet]) -> float:
         """As a sum of disjoint terms, none of which cancels another, so that a small pf keeps its digits."""
+        if _is_series(cut_sets):
+            return series.probability_of_any(*self._of_series(cut_sets))
         terms = list(itertools.islice(self._disjoint_terms(cut_sets), _MOST_TERMS + 1))
         if len(terms) > _MOST_TERMS:
             raise NotApplicable(f"the system has more than {_MOST_TERMS:,} disjoint ways to fail; use a sampler")
@@ -47,17 +50,31 @@ class HalfSpaces:
 
     def ditlevsen_bounds(self, cut_sets: set[CutSet]) -> tuple[float, float]:
         """The lower and the upper bound, from the cut sets' probabilities, singly and in pairs, likeliest first."""
+        if _is_series(cut_sets):
+            betas, correlation = self._of_series(cut_sets)
+            alone, in_pairs = special.ndtr(-betas), series.probabilities_of_pairs(betas, correlation)
+        else:
+            alone, in_pairs = self._singly_and_in_pairs(cut_sets)
+        with_earlier = np.tril(in_pairs, -1)
+        lower = np.maximum(alone - with_earlier.sum(axis=1), 0).sum()
+        upper = np.sum(alone - with_earlier.max(axis=1))
+        return float(lower), min(float(upper), 1.0)
+
+    def _of_series(self, cut_sets: set[CutSet]) -> tuple[Array, Array]:
+        """The β and the correlations of the components that are cut sets, weakest first."""
+        members = sorted(frozenset().union(*cut_sets), key=lambda member: (self.betas[member], member))
+        return self.betas[members], self.correlation[np.ix_(members, members)]
+
+    def _singly_and_in_pairs(self, cut_sets: set[CutSet]) -> tuple[Array, Array]:
+        """The cut sets' probabilities, likeliest first, and those of their pairs, below the diagonal of a matrix."""
         ordered = (tuple(sorted(cut_set)) for cut_set in cut_sets)
-        ranked = sorted(((self._probability(members), members) for members in ordered), reverse=True)
-        largest = ranked[0][0]
-        negligible = _PRECISION * largest / len(ranked)
-        lower = upper = largest
-        for rank, (alone, members) in enumerate(ranked[1:], 1):
-            unions = [tuple(sorted({*members, *earlier})) for _, earlier in ranked[:rank]]
-            with_earlier = [self._probability(union, negligible=negligible) for union in unions]
-            lower = lower + max(alone - sum(with_earlier), 0)
-            upper = upper + alone - max(with_earlier)
-        return lower, min(upper, 1.0)
+        alone, ranked = zip(*sorted(((self._probability(each), each) for each in ordered), reverse=True), strict=True)
+        negligible = _PRECISION * alone[0] / len(ranked)
+        in_pairs = np.zeros((len(ranked), len(ranked)))
+        for earlier, later in itertools.combinations(range(len(ranked)), 2):
+            union = tuple(sorted({*ranked[earlier], *ranked[later]}))
+            in_pairs[later, earlier] = self._probability(union, negligible=negligible)
+        return np.array(alone), in_pairs
 
     def _disjoint_terms(
         self, cut_sets: set[CutSet], failed: Components = (), safe: Components = ()
@@ -89,6 +106,10 @@ class HalfSpaces:
         if rough < negligible:
             return rough
         return _multinormal_cdf(limits, correlation, max(_PRECISION * rough, negligible), _FINE_POINTS)
+
+
+def _is_series(cut_sets: set[CutSet]) -> bool:
+    return all(len(cut_set) == 1 for cut_set in cut_sets)
 
 
 def _multinormal_cdf(limits: Array, correlation: Array, error: float, most_points: int) -> float:
