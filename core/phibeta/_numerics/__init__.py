@@ -10,10 +10,12 @@ from phibeta._base.lazy import face
 if TYPE_CHECKING:
     from phibeta._numerics import (
         adaptive_difference,
+        bundle,
         differences,
         hlrf,
         importance,
         intervals,
+        projection,
         roots,
         sequential,
         subset,

@@ -156,7 +156,9 @@ def check_columns(space: Space, points: PointArrays, median_g: Array) -> Refutat
             restarts[axis, sooner] = signs.axis_coordinates[axis, sooner]
 
     if space.dimension > 1 and curvature.affordable(space):
-        standing = replace(points, beta=np.where(refuted, np.nan, points.beta)) if refuted.any() else points
+        # A corner has no curvatures.
+        skipped = refuted | points.corners
+        standing = replace(points, beta=np.where(skipped, np.nan, points.beta)) if skipped.any() else points
         for least in curvature.possibly_negative_factors(space, standing):
             saddles = is_saddle(space, least.factors)
             columns = least.columns[saddles]

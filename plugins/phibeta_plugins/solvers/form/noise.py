@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from phibeta.plugin import Space
+from phibeta.plugin import Array, Space
+from phibeta_plugins.solvers.form import rays
 from phibeta_plugins.solvers.form.point import DesignPoint
 
 # β is off by up to about so many times the noise.
@@ -17,6 +18,8 @@ TOO_COARSE = 0.005
 _MOST_STEP_GROWTH = 1.5
 # A slope that noise has spoilt may point very far, so the place to measure is kept within a plausible β.
 _FARTHEST_GUESS = 5
+# Noise is measured this far off a kink, in u, which is beyond the reach of the finer probes.
+_OFF_KINK = 0.2
 
 
 def has_outgrown(space: Space, step: float) -> bool:
@@ -31,7 +34,15 @@ def noise_near(space: Space, points: list[DesignPoint]) -> float:
     return _at_point(space, points[0]) if points else _after_first_step(space)
 
 
+def noise_beside(space: Space, u: Array) -> Array:
+    """The noise a little way off each column of `u`, which is on a kink that would itself be taken for noise."""
+    beside = u + _OFF_KINK * rays.scattered_directions(space.dimension, 1)
+    return space.measure_noise(beside, *space.gradient(beside))  # type: ignore[no-any-return]
+
+
 def _at_point(space: Space, point: DesignPoint) -> float:
+    if point.corner and point.path:
+        return float(noise_beside(space, point.u[:, None])[0])
     if math.isnan(point.gradient_norm):
         return 0.0
     # g is known at the last iterate, unless that was found on one of g's pieces.

@@ -106,6 +106,11 @@ class PointArrays:
     def u(self) -> Array:
         return self.beta * self.alpha  # type: ignore[no-any-return]
 
+    @property
+    def corners(self) -> Array:
+        """Flags for the design points at which g has no one gradient."""
+        return np.isfinite(self.beta) & np.isnan(self.gradient_norm)  # type: ignore[no-any-return]
+
     def take(self, columns: Array) -> PointArrays:
         """Those columns, without their paths."""
         return PointArrays(self.beta[columns], self.alpha.take(columns, axis=1), self.gradient_norm[columns])

@@ -19,7 +19,7 @@ from phibeta_plugins.solvers.form import notices
 from phibeta_plugins.solvers.form.batch.first_search import FirstSearch, search_pieces
 from phibeta_plugins.solvers.form.batch.spot_check import spot_check
 from phibeta_plugins.solvers.form.multistart import find_design_points
-from phibeta_plugins.solvers.form.noise import TOO_COARSE, has_outgrown
+from phibeta_plugins.solvers.form.noise import TOO_COARSE, has_outgrown, noise_beside
 from phibeta_plugins.solvers.form.options import Settings, resolution
 from phibeta_plugins.solvers.form.point import Findings, PointArrays, side_of
 
@@ -50,7 +50,7 @@ class Batch:
         return cls(
             first.points,
             first.rivalled,
-            corners=np.zeros(size, bool),
+            corners=first.points.corners,
             noise=np.zeros(size),
             imprecise=np.zeros(size, bool),
         )
@@ -122,7 +122,12 @@ def _pieces_in_series(space: Space) -> list[Space]:
 def _noise_at(space: Space, points: PointArrays) -> Array:
     """The noise at each design point, and zero where there is none."""
     noise = np.zeros(space.size)
-    present = np.flatnonzero(np.isfinite(points.beta))
+    corners = np.flatnonzero(points.corners)
+    if corners.size:
+        noise[corners] = noise_beside(space.take(corners), points.u[:, corners])
+    present = np.flatnonzero(np.isfinite(points.beta) & ~points.corners)
+    if not present.size:
+        return noise
     part = space.take(present)
     u = points.u[:, present]
     gradient = -points.gradient_norm[present] * points.alpha[:, present]

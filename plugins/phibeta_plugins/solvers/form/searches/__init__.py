@@ -5,6 +5,7 @@
 | `quasi_newton` | The first try on a function with no noise, in about a third of the calls of HL-RF. |
 | `scalar_hlrf` | The first try on any other g, with little overhead. It gives up at the first poor step. |
 | `batched_hlrf` | Whatever those leave: it has a line search, and restarts. It takes many starts at once. |
+| `on_kinks` | A design point on kinks of g. `batched_hlrf` hands it each search that swings across one. |
 | `edge` | A limit surface that is the edge of an undefined region, where g has no slope. |
 | `surface_newton` | A region so narrow that an HL-RF step leaps out of it, such as a resonance. |
 | `corner` | A region where several pieces of g must all fail, by SLSQP. |

@@ -36,10 +36,11 @@ def search(task: SearchTask) -> None:
         point = DesignPoint(
             float(ends.beta[column]),
             ends.alpha[:, column],
+            corner=bool(ends.corners[column]),
             path=ends.paths[column],
             gradient_norm=float(ends.gradient_norm[column]),
         )
-        task.found.append(curvature.with_curvatures(space, point))
+        task.found.append(point if point.corner else curvature.with_curvatures(space, point))
 
 
 def first_search(space: Space, settings: Settings, starts: Array | None = None) -> PointArrays:

@@ -1,7 +1,8 @@
 """HL-RF steps with Zhang and Der Kiureghian's line search, from many starts or in many situations at once.
 
 A step that improves neither the residual nor their merit function is halved. Late steps are stretched or damped by a
-secant rule. Every search has a column, and each iteration is one call for the gradients of all.
+secant rule. Every search has a column, and each iteration is one call for the gradients of all. A search whose steps
+swing across a kink of g is finished by `on_kinks`.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from phibeta._numerics.hlrf import Linearisation, dot, linearise
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import Iterate, PointArrays
+from phibeta_plugins.solvers.form.searches import on_kinks
 
 # Where g is nearly level a full step would go far past any β of interest, so it is cut to this length in u.
 LONGEST_STEP = 10.0
@@ -43,21 +45,41 @@ class _Active:
     step_share: Array
     # The secant rule's factor on the tangential step.
     stretch: Array
+    # Whether its last step swung across a kink.
+    at_kink: Array
+    # The least curvature that is taken for a kink. It is infinite where g is known to have none.
+    kink_curvature: float
 
     @classmethod
     def starting(cls, space: Space, starts: Array) -> _Active:
         count = starts.shape[1]
         plane = linearise(starts, *space.gradient(starts))
-        return cls(space, np.arange(count), plane, step_share=np.ones(count), stretch=np.ones(count))
+        return cls(
+            space,
+            np.arange(count),
+            plane,
+            step_share=np.ones(count),
+            stretch=np.ones(count),
+            at_kink=np.zeros(count, bool),
+            kink_curvature=on_kinks.least_curvature(space),
+        )
 
     def take(self, kept: Array) -> _Active:
-        space = self.space.take(kept)
-        return _Active(space, self.columns[kept], self.plane.take(kept), self.step_share[kept], self.stretch[kept])
+        return _Active(
+            self.space.take(kept),
+            self.columns[kept],
+            self.plane.take(kept),
+            self.step_share[kept],
+            self.stretch[kept],
+            self.at_kink[kept],
+            self.kink_curvature,
+        )
 
     def going(self, converged_below: float) -> Array:
-        """Flags for those that have neither converged, nor lost their slope, nor stuck."""
+        """Flags for those that have neither converged, nor lost their slope, nor stuck, nor met a kink."""
         residual = self.plane.residual
-        return (residual >= converged_below) & (residual < np.inf) & (self.step_share > _LEAST_STEP_SHARE)  # type: ignore[no-any-return]
+        is_free = (self.step_share > _LEAST_STEP_SHARE) & ~self.at_kink
+        return (residual >= converged_below) & (residual < np.inf) & is_free  # type: ignore[no-any-return]
 
     def points(self) -> PointArrays:
         return PointArrays(self.plane.beta, self.plane.alpha, self.plane.gradient_norm)
@@ -74,6 +96,9 @@ class _Active:
         u = plane.u + self._step(stretched=iteration >= _PLAIN_STEPS)
         trial = linearise(u, *self.space.gradient(u))
         accepted = _is_accepted(plane, trial, converged_below)
+        if self.kink_curvature < np.inf:
+            is_slow = trial.residual >= np.maximum(SUFFICIENT_DECREASE * plane.residual, converged_below)
+            self.at_kink |= is_slow & on_kinks.swings(plane, trial, self.kink_curvature)
         if iteration + 1 >= _PLAIN_STEPS:
             stretch = _secant_stretch(plane, trial, self.step_share * self.stretch)
             self.stretch = np.where(accepted, stretch, self.stretch)
@@ -107,6 +132,9 @@ def iterate(space: Space, starts: Array, settings: Settings) -> tuple[PointArray
     paths: list[list[Iterate]] = [[] for _ in range(count)] if space.size == 1 else []
     # A finished search that is carried along would waste a function's calls, or lengthen its path.
     narrow_below = _SHARE_GOING_TO_NARROW if space.exact and not paths else 1
+    # Where each search that met a kink stands, and the β of its plane there.
+    kink_u = np.empty(starts.shape)
+    kink_beta = np.full(count, np.nan)
     for iteration in range(settings.max_iterations + 1):
         if paths:
             active.extend(paths)
@@ -120,11 +148,17 @@ def iterate(space: Space, starts: Array, settings: Settings) -> tuple[PointArray
                 ends = active.points()
                 break
             ends.put(active.columns[converged], active.points().take(converged))
+            left = np.flatnonzero(active.at_kink & (active.plane.residual >= converged_below))
+            kink_u[:, active.columns[left]] = active.plane.u[:, left]
+            kink_beta[active.columns[left]] = active.plane.beta[left]
             if is_last:
                 break
             active = active.take(np.flatnonzero(going))
         active.advance(iteration, converged_below)
     ends.paths = paths
+    columns = np.flatnonzero(np.isfinite(kink_beta))
+    if columns.size:
+        ends.put(columns, on_kinks.iterate(space.take(columns), kink_u[:, columns], kink_beta[columns], settings))
     return ends, start_g
 
 

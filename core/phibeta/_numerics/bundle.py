@@ -1,0 +1,210 @@
+"""A bundle form of HL-RF, for a design point on kinks of g, about which plain steps cycle.
+
+HL-RF keeps only the latest tangent plane. This keeps a *bundle* of those that it has met, and steps to the nearest
+point that lies beyond them all. It needs only g and the gradient of the piece that a point is on, so it serves
+functions as well as formulas, and never lists the pieces. Each search has a column, and all advance together.
+
+Where g is curved, an old plane may cut off the design point. So each is moved back until it passes behind the latest
+point, by at least a multiple of its squared distance (Kiwiel's subgradient locality measure). A search has converged
+when the latest point is on the surface, and hardly farther from the origin than the planes allow.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from phibeta._base import Array
+from phibeta._numerics import hlrf, projection
+
+# An old plane is moved back by at least this times its squared distance, over β. With more, steps about a kink cycle
+# again; with less, old planes are renewed too seldom.
+_LOCALITY = 0.4
+# The planes describe g only nearby, so a step is cut to this length in u.
+_LONGEST_STEP = 1.0
+# So many planes that the last step did not rest on are kept too, since a near step may need them again.
+_SPARE_PLANES = 4
+# With each kink more, each digit takes more steps. So after every so many, one digit less is asked for.
+_STEPS_PER_DIGIT = 30
+# A search ends no farther than this from the least distance, which is too little to show in β.
+_WIDEST_GAP = 5e-4
+# Planes meet at a kink if their normals differ by this many times as much as their points, and by at least the second.
+# On a smooth surface that ratio is the curvature.
+_LEAST_KINK_CURVATURE = 3
+_LEAST_KINK_ANGLE = 1e-4
+
+
+class LimitStates(Protocol):
+    """One g for each search, as in a `Space`."""
+
+    def gradient(self, u: Array) -> tuple[Array, Array]: ...
+
+    def take(self, index: Array) -> LimitStates: ...
+
+
+class Ends(NamedTuple):
+    """Where the searches ended, along the last axis. β is NaN for one that did not converge.
+
+    The `weights`, of shape (planes, searches), sum to 1. The gradients at the `points`, of shape (dimension, planes,
+    searches), have the weighted mean −`gradient_norm`·α, which on a kink takes the place of ∇g.
+    """
+
+    beta: Array
+    alpha: Array
+    gradient_norm: Array
+    on_kink: Array
+    points: Array
+    weights: Array
+
+
+@dataclass
+class _Bundles:
+    """The searches that go on, along the first axis. The second runs over the planes, and a third over the dimension.
+
+    A plane's α points away from the origin's side, and its β is −∞ in a place that is empty.
+    """
+
+    searches: Array
+    points: Array
+    alphas: Array
+    betas: Array
+    gradient_norms: Array
+    multipliers: Array
+    # The steps since each plane last had a positive multiplier.
+    idle: Array
+
+    @classmethod
+    def empty(cls, searches: Array, planes: int, dimension: int) -> _Bundles:
+        shape = (len(searches), planes)
+        return cls(
+            searches,
+            points=np.zeros((*shape, dimension)),
+            alphas=np.zeros((*shape, dimension)),
+            betas=np.full(shape, -np.inf),
+            gradient_norms=np.ones(shape),
+            multipliers=np.zeros(shape),
+            idle=np.full(shape, np.inf),
+        )
+
+    def take(self, rows: Array) -> _Bundles:
+        return _Bundles(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def add(self, plane: hlrf.Linearisation) -> None:
+        """Puts each search's new plane in the place of the one that has been idle longest."""
+        if np.count_nonzero(self.multipliers, axis=1).max() + _SPARE_PLANES > self.betas.shape[1]:
+            room = _Bundles.empty(self.searches, 1, self.points.shape[2])
+            for field in fields(self)[1:]:
+                setattr(self, field.name, np.hstack([getattr(self, field.name), getattr(room, field.name)]))
+        places = np.arange(len(self.searches)), self.idle.argmax(axis=1)
+        self.points[places] = plane.u.T
+        self.alphas[places] = plane.alpha.T
+        self.betas[places] = plane.beta
+        self.gradient_norms[places] = plane.gradient_norm
+        self.idle[places] = 0
+
+    def moved_back(self, plane: hlrf.Linearisation, locality: float) -> Array:
+        """Each plane's β, lowered so that it passes behind the latest point by its error there, or by its locality."""
+        u = plane.u.T
+        heights = (self.alphas @ u[..., None])[..., 0]
+        # A plane through the surface at the latest point's own level of g would have this β.
+        level = heights + plane.g[:, None] / self.gradient_norms
+        offsets = self.points - u[:, None]
+        squared_distances = np.einsum("spd,spd->sp", offsets, offsets)
+        least_errors = locality * squared_distances / np.maximum(np.abs(plane.beta), 1)[:, None]
+        return level - np.maximum(np.abs(level - self.betas), least_errors)  # type: ignore[no-any-return]
+
+    def nearest_point(self, betas: Array) -> Array:
+        """Of shape (dimension, searches). It also sets the multipliers."""
+        self.multipliers = projection.multipliers(self.alphas, betas, self.multipliers)
+        self.idle = np.where(self.multipliers > 0, 0, self.idle + 1)
+        return projection.combination(self.multipliers, self.alphas).T
+
+
+@np.errstate(all="ignore")
+def search(space: LimitStates, starts: Array, sides: Array, gap: float, most_steps: int) -> Ends:
+    """From each column of `starts`. `sides` are the signs of β, and `gap` is the error in β that is aimed at."""
+    dimension, count = starts.shape
+    bundles = _Bundles.empty(np.arange(count), _SPARE_PLANES, dimension)
+    converged: list[_Bundles] = []
+    u = starts
+    for step_count in range(most_steps):
+        side = sides[bundles.searches]
+        g, slopes = space.gradient(u)
+        plane = hlrf.linearise(u, side * g, side * slopes)
+        if not np.isfinite(plane.residual).all():
+            has_slope = np.flatnonzero(np.isfinite(plane.residual))
+            if not has_slope.size:
+                break
+            space, bundles, plane = space.take(has_slope), bundles.take(has_slope), plane.take(has_slope)
+        bundles.add(plane)
+        target = bundles.nearest_point(bundles.moved_back(plane, _LOCALITY))
+
+        allowed = min(gap * 10 ** (step_count / _STEPS_PER_DIGIT), max(gap, _WIDEST_GAP))
+        is_done = _gap(plane, target) < allowed
+        u = _toward(plane.u, target)
+        if is_done.any():
+            converged.append(_settled(bundles.take(is_done), plane.take(np.flatnonzero(is_done))))
+            going = np.flatnonzero(~is_done)
+            if not going.size:
+                break
+            space, bundles, u = space.take(going), bundles.take(going), u[:, going]
+    return _ends(converged, sides, dimension)
+
+
+def _gap(plane: hlrf.Linearisation, target: Array) -> Array:
+    """How far the latest point is from the surface, or its distance from that of the planes' nearest point."""
+    excess = np.sqrt(hlrf.dot(plane.u, plane.u)) - np.sqrt(hlrf.dot(target, target))
+    return np.maximum(np.abs(plane.normal_step), np.abs(excess))  # type: ignore[no-any-return]
+
+
+def _settled(bundles: _Bundles, plane: hlrf.Linearisation) -> _Bundles:
+    """After a last step on the same planes. With no allowance for locality, it ends on the kinks themselves."""
+    betas = bundles.moved_back(plane, locality=0)
+    bundles.nearest_point(np.where(bundles.multipliers > 0, betas, -np.inf))
+    return bundles
+
+
+def _toward(u: Array, target: Array) -> Array:
+    step = target - u
+    return u + step * np.minimum(1, _LONGEST_STEP / np.sqrt(hlrf.dot(step, step)))  # type: ignore[no-any-return]
+
+
+def _ends(converged: list[_Bundles], sides: Array, dimension: int) -> Ends:
+    count = len(sides)
+    planes = max((bundles.betas.shape[1] for bundles in converged), default=1)
+    ends = Ends(
+        beta=np.full(count, np.nan),
+        alpha=np.full((dimension, count), np.nan),
+        gradient_norm=np.full(count, np.nan),
+        on_kink=np.zeros(count, bool),
+        points=np.zeros((dimension, planes, count)),
+        weights=np.zeros((planes, count)),
+    )
+    for bundles in converged:
+        searches = bundles.searches
+        u = projection.combination(bundles.multipliers, bundles.alphas).T
+        distance = np.sqrt(hlrf.dot(u, u))
+        # The multipliers are those of unit normals, and the weights those of gradients.
+        weights = bundles.multipliers / bundles.gradient_norms
+        total = weights.sum(axis=1)
+        ends.beta[searches] = np.where(distance > 0, sides[searches] * distance, np.nan)
+        ends.alpha[:, searches] = u / ends.beta[searches]
+        ends.gradient_norm[searches] = distance / total
+        ends.on_kink[searches] = _is_on_kink(bundles)
+        ends.weights[: weights.shape[1], searches] = weights.T / total
+        # A place with no weight gets the design point, where g is sure to be defined.
+        ends.points[:, :, searches] = u[:, None]
+        ends.points[:, : weights.shape[1], searches] = np.where(weights.T > 0, bundles.points.T, u[:, None])
+    return ends
+
+
+def _is_on_kink(bundles: _Bundles) -> Array:
+    shares = bundles.multipliers / bundles.multipliers.sum(axis=1, keepdims=True)
+
+    def spread(vectors: Array) -> Array:
+        deviations = vectors - projection.combination(shares, vectors)[:, None]
+        return np.sqrt(np.einsum("sp,spd,spd->s", shares, deviations, deviations))  # type: ignore[no-any-return]
+
+    return spread(bundles.alphas) > np.maximum(_LEAST_KINK_CURVATURE * spread(bundles.points), _LEAST_KINK_ANGLE)  # type: ignore[no-any-return]

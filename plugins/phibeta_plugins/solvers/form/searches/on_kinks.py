@@ -1,0 +1,66 @@
+"""The end of a search whose steps swing across a kink of g, by the bundle form of HL-RF in `_numerics.bundle`.
+
+The design point may then lie on that kink, or on several. No piece's gradient points at it, so plain steps cycle.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from phibeta import Model
+from phibeta._numerics import bundle
+from phibeta._numerics.hlrf import Linearisation, dot
+from phibeta.plugin import Array, Space
+from phibeta_plugins.solvers.form.noise import ERROR_PER_NOISE
+from phibeta_plugins.solvers.form.options import Settings
+from phibeta_plugins.solvers.form.point import Iterate, PointArrays, side_of
+
+# Whether a function has kinks is not known. Halving a step across one doubles the curvature that it shows, and a smooth
+# limit surface seldom has as much as this.
+_CURVATURE_OF_A_KINK = 5
+# Farther from the surface than this, in u, a swing says nothing of the design point, and the line search is safer.
+_NEAR_SURFACE = 0.1
+# Differences must seldom straddle the kink on which the search closes in. With no noise, they can be this fine.
+_FINE_STEP = 1e-6
+# Differences that do straddle it blur the surface by up to this share of their step.
+_BLUR_OF_A_STEP = 0.05
+# β settles as the square of u does, so its error is asked to be this share of the tolerance on u.
+_GAP_PER_TOLERANCE = 0.01
+# The projection on the planes is not precise enough for less.
+_LEAST_GAP = 1e-8
+# Each step renews only one plane, so the search may take so many for each iteration that the settings allow.
+_STEPS_PER_ITERATION = 2
+
+
+def least_curvature(space: Space) -> float:
+    """How sharply the surface must turn within a step for a kink to be suspected."""
+    if not space.exact:
+        return _CURVATURE_OF_A_KINK
+    return math.inf if space.smooth else 0.0
+
+
+def swings(before: Linearisation, after: Linearisation, curvature: float) -> Array:
+    """Flags for the steps near the surface that the next would reverse, and over which α turned by that curvature."""
+    turn = after.alpha - before.alpha
+    step = after.u - before.u
+    is_sharp = dot(turn, turn) > curvature**2 * dot(step, step)
+    reverses = dot(before.tangential_step, after.tangential_step) < 0
+    return is_sharp & reverses & (np.abs(before.normal_step) < _NEAR_SURFACE)  # type: ignore[no-any-return]
+
+
+def iterate(space: Space, starts: Array, start_beta: Array, settings: Settings) -> PointArrays:
+    """The unchecked points that are reached from `starts`. Only the sign of `start_beta` matters."""
+    gap = max(_GAP_PER_TOLERANCE * settings.tolerance, _LEAST_GAP)
+    if not space.exact:
+        if space.step == Model.step:
+            space = space.with_step(_FINE_STEP)
+        gap = max(gap, _BLUR_OF_A_STEP * space.step, ERROR_PER_NOISE * space.noise)
+
+    ends = bundle.search(space, starts, side_of(start_beta), gap, _STEPS_PER_ITERATION * settings.max_iterations)
+    points = PointArrays(ends.beta, ends.alpha, np.where(ends.on_kink, np.nan, ends.gradient_norm))
+    if space.size == 1:
+        # The history shows only the end, since a hand calculation could not follow the steps to it.
+        points.paths = [[Iterate(u, 0.0, beta)] for u, beta in zip(points.u.T, points.beta, strict=True)]
+    return points
