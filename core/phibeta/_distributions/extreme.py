@@ -15,10 +15,13 @@ from phibeta._distributions.standard_normal import LOG_ROOT_2PI, stretched
 from phibeta._numerics import roots
 
 _GUMBEL_STD = math.pi / math.sqrt(6)
-# Below this power the log-gammas of a variance nearly cancel, and four terms of their series are more accurate.
-_SERIES_BELOW = 1e-3
-# The same for the one log-gamma of a GEV variable's mean, with two terms.
-_MEAN_SERIES_BELOW = 1e-6
+# Below this power ln Γ(1 + power) loses digits to the rounding of 1 + power, and its series is more accurate.
+_SERIES_BELOW = 0.01
+# The series is Σ cₖ·powerᵏ, with c₁ = −γ and then cₖ = (−1)ᵏ ζ(k)/k. There, so many terms reach the last digit.
+_ORDERS = np.arange(12)
+_LOG_GAMMA_SERIES = np.append([0.0, -np.euler_gamma], (-1) ** _ORDERS[2:] * special.zeta(_ORDERS[2:]) / _ORDERS[2:])
+# That of ln Γ(1 + 2·power) − 2 ln Γ(1 + power), in which the first-order terms cancel.
+_LOG_VARIANCE_SERIES = (2.0**_ORDERS - 2) * _LOG_GAMMA_SERIES
 # A GEV shape nearer to zero than this is taken as this. The Gumbel limit is then met to rounding, with no 0/0.
 _LEAST_GEV_SHAPE = 1e-30
 # A power of −½ or less has no variance, so the search for a power starts no lower than this.
@@ -42,12 +45,17 @@ def _minus_log_cdf(u: Numbers) -> Numbers:
     return values
 
 
+def _with_series_near_zero(power: Numbers, exact: Numbers, series: Array) -> Numbers:
+    is_small = np.abs(power) < _SERIES_BELOW
+    if not is_small.any():
+        return exact[()]
+    return np.where(is_small, np.polyval(series[::-1], power), exact)[()]
+
+
 def _log_variance_ratio(power: Numbers) -> Numbers:
     """ln(1 + cov²) of an exponential variable raised to `power`."""
-    zeta = special.zeta([2, 3, 4, 5])
-    series = power**2 * (zeta[0] - power * (2 * zeta[1] - power * (3.5 * zeta[2] - 6 * zeta[3] * power)))
     exact = special.gammaln(1 + 2 * power) - 2 * special.gammaln(1 + power)
-    return np.where(np.abs(power) < _SERIES_BELOW, series, np.where(power > -0.5, exact, np.inf))[()]
+    return _with_series_near_zero(power, np.where(power > -0.5, exact, np.inf), _LOG_VARIANCE_SERIES)
 
 
 def _log_variance_ratio_slope(power: Numbers) -> Numbers:
@@ -352,9 +360,8 @@ class GEV(_OfGumbel):
     def _standard_moments(self, shape: Numbers) -> tuple[Numbers, Numbers]:
         """Sets ξ, and returns the mean and std for a loc of 0 and a scale of 1."""
         self._xi = xi = np.where(np.abs(shape) < _LEAST_GEV_SHAPE, _LEAST_GEV_SHAPE, shape)[()]
-        series = xi * (np.euler_gamma + xi * _GUMBEL_STD**2 / 2)
         exact = np.where(xi < 1, special.gammaln(1 - xi), np.inf)
-        log_gamma = np.where(np.abs(xi) < _MEAN_SERIES_BELOW, series, exact)
+        log_gamma = _with_series_near_zero(-xi, exact, _LOG_GAMMA_SERIES)
         return np.expm1(log_gamma) / xi, np.exp(log_gamma) * np.sqrt(np.expm1(_log_variance_ratio(-xi))) / np.abs(xi)
 
     def _from_moments(self, shape: Numbers) -> None:

@@ -47,3 +47,39 @@ def test_a_level_response_has_a_slope_of_zero_and_a_jump_has_none():
 
     slopes = slopes_at_zero(cases, np.array([True, True, False]))
     assert slopes == pytest.approx([0, np.nan, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize("fault", ["stairs", "scatter"])
+def test_rounding_that_nobody_declared_gives_the_right_slope_or_none(fault):
+    rng = np.random.default_rng(2)
+    rates = 10 ** rng.uniform(-3, 3, 600)
+    sizes = 10 ** rng.uniform(-14, -4, 600)
+    starts = rng.uniform(1, 2, 600)
+
+    def response(x):
+        exact = np.sin(starts) + np.expm1(rates * x)
+        if fault == "stairs":
+            return np.round(exact / sizes) * sizes
+        return exact + sizes * np.sin(1e15 * exact)
+
+    slopes = slopes_at_zero(response, np.ones(600, bool))
+    given = np.isfinite(slopes)
+    # Stairs that are wide enough to be the response's own are level between their edges.
+    is_level_stair = (fault == "stairs") & (sizes > 1e-6) & (slopes == 0)
+    assert slopes[given & ~is_level_stair] == pytest.approx(rates[given & ~is_level_stair], rel=0.01)
+    # Two steps must agree to a thousandth of a change that may be as small as 1e-4.
+    assert given[sizes < 1e-7].all()
+
+
+def test_a_kink_has_no_slope_but_a_parabola_and_a_near_kink_have():
+    def cases(x):
+        return (
+            np.array([1, 0, 0, 0]) * np.abs(x)
+            + [0, 1, 0, 0] * np.maximum(x, 0)
+            + [0, 0, 1, 0] * x**2
+            + [0, 0, 0, 1] * np.abs(x - 1e-8)
+        )
+
+    assert slopes_at_zero(lambda x: cases(np.broadcast_to(x, 4)), np.ones(4, bool)) == pytest.approx(
+        [np.nan, np.nan, 0, -1], nan_ok=True
+    )
