@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from phibeta._analyses.jumps import JumpWatch
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, as_numbers, common_shape, shape_of, shorten
 from phibeta._distributions import normal_density
 from phibeta._numerics import roots
 from phibeta._problem import Problem, resolved_copy, value_of
-from phibeta._solving import Result, Run, amended
+from phibeta._solving import Result, Run, amended, reason_not_ok
 
 # FORM's β of a smooth g is good to about this, so the secants can do no better.
 _BETA_TOLERANCE = 1e-7
@@ -46,25 +47,33 @@ def find_value(
     model_error = run.space.step / _STEP_OVER_MODEL_ERROR if run.space.expensive else 0.0
     problem = run.problem
     result: Result | None = None
+    jumps = JumpWatch(shape)
 
     def residual(values: Array) -> tuple[Array, Numbers]:
-        """β less its target, and the tolerance on that."""
+        """β less its target, and the tolerance on that. Where β is seen to jump over the target, the search ends."""
         nonlocal problem, result
         trial = run.problem.with_values({name: values})
         if stand_ins:
             trial = resolved_copy(trial, variables=stand_ins)
         result = _solve(run, solver, trial, options, previous=result if shape else None)
         problem = trial
-        return np.asarray(result.beta - target), beta_tolerance(result) + model_error
+        excess = np.asarray(result.beta - target)
+        tolerance = beta_tolerance(result) + model_error
+        jumps.record(values, excess, tolerance, is_sampled=result.pf_cov is not None)
+        return excess, np.where(jumps.found, np.inf, tolerance)
 
     search = roots.secant(residual, start, np.where(start == 0, _FIRST_STEP, _FIRST_STEP * np.abs(start)))
+    values = jumps.safe_values(search.value, residual) if jumps.found.any() else search.value
     assert result is not None
-    found = {name: np.where(search.converged, search.value, np.nan)[()]}
-    if search.converged.all():
-        return problem, replace(result, found=found)
-    beta = np.where(search.converged, result.beta, np.nan)[()]
-    warning = _why_not_found(name, np.broadcast_to(target, shape), search)
-    return problem, Result(solver=result.solver, beta=beta, found=found, warnings=(warning,))
+    is_found = search.converged | jumps.found
+    found = {name: np.where(is_found, values, np.nan)[()]}
+    targets = np.broadcast_to(target, shape)
+    warnings = [jumps.notice(name, values, targets)] if jumps.found.any() else []
+    if is_found.all():
+        return problem, replace(result, found=found, warnings=(*warnings, *result.warnings))
+    beta = np.where(is_found, result.beta, np.nan)[()]
+    warnings.insert(0, _why_not_found(name, targets, replace(search, converged=is_found), result))
+    return problem, Result(solver=result.solver, beta=beta, found=found, warnings=tuple(warnings))
 
 
 def _solve(run: Run, solver: str, problem: Problem, options: Mapping[str, Any], previous: Result | None) -> Result:
@@ -79,17 +88,20 @@ def _solve(run: Run, solver: str, problem: Problem, options: Mapping[str, Any], 
     else:
         result = run.solve(solver, problem, **options)
     if result.status == "not-applicable":
-        raise InputError(result.warnings[0])
+        raise InputError(reason_not_ok(result))
     return result
 
 
-def _why_not_found(name: str, targets: Array, search: roots.Roots) -> Notice:
+def _why_not_found(name: str, targets: Array, search: roots.Roots, last: Result) -> Notice:
     """It describes the first situation that has no value."""
     first = int(np.argmin(search.converged))
     target = targets.flat[first]
     lowest = search.lowest.flat[first] + target
     highest = search.highest.flat[first] + target
-    seen = "no value gave a β" if np.isnan(lowest) else f"the values tried gave β from {lowest:.4g} to {highest:.4g}"
+    if np.isnan(lowest):
+        seen = f"no value gave a β: {reason_not_ok(last)}"
+    else:
+        seen = f"the values tried gave β from {lowest:.4g} to {highest:.4g}"
     where = f" in {np.sum(~search.converged):,} of {search.converged.size:,} situations" if targets.shape else ""
     return Notice(f"no value of {name} was found that gives β = {target:g}{where}; {seen}", Kind.NO_ANSWER)
 

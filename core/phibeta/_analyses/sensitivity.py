@@ -11,12 +11,14 @@ import numpy as np
 
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
 from phibeta._distributions import Distribution, made_from, with_moments
-from phibeta._formula import canonical
+from phibeta._formula import Formula, canonical, is_smooth
 from phibeta._numerics import adaptive_difference
 from phibeta._problem import Problem, anatomy, resolved_copy, value_of
 from phibeta._solving import DEFAULT_STEP, Evaluator, Result, Space, amended
 
 _MOMENTS = ("mean", "std")
+# These numbers of a variable may set its nominal value, which is the designer's choice and so sizes the member.
+_KEYS_OF_THE_NOMINAL = ("nominal", "fractile")
 # At a regular design point the gradient lies along α. The cosine between them must exceed this, which is 8°,
 _LEAST_COSINE = 0.99
 # less so many times the noise, which turns the gradient.
@@ -34,11 +36,15 @@ _MOST_STDS = 3
 # A parameter may be in any unit, so its step may grow this far in search of a response.
 _LONGEST_STEP = 1e9
 
+# A problem's `with_values`, or a function that does the like.
+_Change = Callable[[Mapping[str, Numbers]], Problem]
+
 
 def with_sensitivities(problem: Problem, evaluator: Evaluator, result: Result, names: Any = True) -> Result:
     """The result with dβ/dθ for each θ that `names` lists, or if it is True for all moments, parameters and constants.
 
-    A mean moves with its std held, and the reverse. A parameter moves everything written in terms of it.
+    A mean moves with its std held, and the reverse. A random variable's numbers move with the design held, but for
+    those that set its nominal value. A parameter moves everything written in terms of it, the design too.
     """
     keys = _checked_keys(problem, names) if isinstance(names, Iterable) else _all_keys(problem)
     if not result.design_point_u:
@@ -51,10 +57,22 @@ def with_sensitivities(problem: Problem, evaluator: Evaluator, result: Result, n
         notes.append("no sensitivities where the design point lies on a corner or a jump of the limit surface")
     missing = [key for key, values in sensitivities.items() if np.any(tangent.is_regular & np.isnan(values))]
     if missing:
-        notes.append(f"β has no derivative to {shorten(', '.join(missing))} that differences could find")
+        notes.append(
+            f"β has no derivative to {shorten(', '.join(missing))} that differences could find: no two steps agreed, "
+            "as at a kink or a jump, or under rounding. Sweep it to see how β changes"
+        )
     if result.solver != "form":
         notes.append("the sensitivities are those of FORM's β at the nearest design point")
     return _with_notes(amended(result, sensitivities=sensitivities), notes)
+
+
+def slopes_as_set(
+    problem: Problem, evaluator: Evaluator, result: Result, keys: Iterable[str], with_values: _Change
+) -> list[Array]:
+    """dβ/dθ for a search, whose `with_values` gives the problem at other values. It is NaN where there is none."""
+    with np.errstate(all="ignore"):
+        tangent = _TangentPlane(problem, evaluator, result)
+        return [tangent.slope_as_set(key, with_values) for key in keys]
 
 
 def _with_notes(result: Result, notes: list[str]) -> Result:
@@ -113,18 +131,34 @@ class _TangentPlane:
     def sensitivity(self, key: str) -> Array:
         """dβ/dθ, or NaN where the design point is not regular."""
         name, _, attribute = key.partition(".")
-        if attribute in _MOMENTS and name in self._anatomy.random:
-            variable = _as_given(self._problem.variables[name])
-            scale = np.where(variable.std > 0, variable.std, _scale_of(variable.mean))
-            longest_step = np.maximum(_MOST_STDS * scale, np.abs(variable.mean) / _SIZE_OVER_SCALE)
-            return self._by_differences(partial(self._with_moment_moved, name, attribute), scale, longest_step)
-        if not attribute and not self._may_act_through_other_numbers(key):
-            if key not in self._anatomy.g.names:
+        if name not in self._anatomy.random or attribute in _KEYS_OF_THE_NOMINAL:
+            return self.slope_as_set(key, self._problem.with_values)
+        if attribute not in _MOMENTS:
+            return self._to_value(key, self._same_member.with_values)
+        variable = _as_given(self._problem.variables[name])
+        scale = np.where(variable.std > 0, variable.std, _scale_of(variable.mean))
+        longest_step = np.maximum(_MOST_STDS * scale, np.abs(variable.mean) / _SIZE_OVER_SCALE)
+        return self._by_differences(partial(self._with_moment_moved, name, attribute), scale, longest_step)
+
+    def slope_as_set(self, key: str, with_values: _Change) -> Array:
+        """dβ/dθ for a change by `with_values`, which sizes the member again."""
+        g = self._anatomy.g
+        if "." not in key and not self._may_act_through_other_numbers(key):
+            if key not in g.names:
                 return 0 / self._gradient_norm
-            if not self._anatomy.g.models:
+            if not g.models and _is_smooth_in(g, key):
                 return self._exact_slopes[key] / self._gradient_norm  # type: ignore[no-any-return]
-        scale = _scale_of(value_of(self._problem, key))
-        return self._by_differences(partial(self._with_value_moved, key), scale, np.maximum(scale, _LONGEST_STEP))
+        return self._to_value(key, with_values)
+
+    @cached_property
+    def _same_member(self) -> Problem:
+        return resolved_copy(self._problem)
+
+    def _to_value(self, key: str, with_values: _Change) -> Array:
+        value = value_of(self._problem, key)
+        scale = _scale_of(value)
+        longest_step = np.maximum(scale, _LONGEST_STEP)
+        return self._by_differences(lambda change: with_values({key: value + change}), scale, longest_step)
 
     def _by_differences(self, moved: Callable[[Numbers], Problem], scale: Numbers, longest_step: Numbers) -> Array:
         """`moved` gives the problem after a change of θ, and `scale` is a first guess at one that moves β by 1."""
@@ -143,12 +177,22 @@ class _TangentPlane:
         if self._anatomy.g.models:
             terms = [self._shaped(space.g(self._u)) - self._g]
         else:
-            shifts = {name: values - self._inputs[name] for name, values in self._inputs_in(space).items()}
-            # An input that has not moved adds nothing, even if its slope is infinite.
-            terms = [np.where(shift == 0, 0.0, shift * self._exact_slopes[name]) for name, shift in shifts.items()]
+            terms = [self._term(name, values) for name, values in self._inputs_in(space).items()]
         return adaptive_difference.Change(
             net=sum(terms) / self._gradient_norm, gross=sum(map(np.abs, terms)) / self._gradient_norm
         )
+
+    def _term(self, name: str, values: Numbers) -> Numbers:
+        """What a formula gains when this one of its inputs takes other values."""
+        shift = values - self._inputs[name]
+        if not np.any(shift):
+            return np.zeros(np.shape(shift))
+        g = self._anatomy.g
+        if name not in self._anatomy.random and not _is_smooth_in(g, name):
+            # The constant may lie on a kink or a stair, which its slope would not show.
+            return g.value(self._inputs | {name: values})[0] - g.value(self._inputs)[0]
+        # An input that has not moved adds nothing, even if its slope is infinite.
+        return np.where(shift == 0, 0.0, shift * self._exact_slopes[name])
 
     @cached_property
     def _exact_slopes(self) -> dict[str, Numbers]:
@@ -184,12 +228,13 @@ class _TangentPlane:
             return ""
         return " ".join(map(canonical, [*texts, *self._problem.define.values()]))
 
-    def _with_value_moved(self, key: str, change: Numbers) -> Problem:
-        return self._problem.with_values({key: value_of(self._problem, key) + change})
-
     def _with_moment_moved(self, name: str, moment: str, change: Numbers) -> Problem:
         variable = _with_moment(self._problem.variables[name], moment, change)
         return resolved_copy(self._problem, variables={name: variable})
+
+
+def _is_smooth_in(g: Formula, name: str) -> bool:
+    return name not in g.stepped and is_smooth(g, (name,))
 
 
 def _scale_of(value: Numbers) -> Numbers:

@@ -10,7 +10,7 @@ from phibeta._base import InputError
 from phibeta._calibration.options import solver_options
 from phibeta._host import registry
 from phibeta._problem import Problem
-from phibeta._solving import Result
+from phibeta._solving import Result, reason_not_ok
 
 # A calibration makes many solves, each with its warnings. More than so many would bury the answer.
 MOST_WARNINGS = 10
@@ -47,7 +47,7 @@ class SolverSession:
         """`keywords` are those of `phibeta.solve`, or options of the solver. The user's own options prevail."""
         result = solve_in(self._session, problem, self.solver, stand_ins, **(keywords | self.options))
         if result.status == "not-applicable":
-            raise InputError(result.warnings[0])
+            raise InputError(reason_not_ok(result))
         return result
 
     def result_fields(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from phibeta._formula.enclosure import enclose
     from phibeta._formula.formula import Formula
     from phibeta._formula.graph import Graph, Node
+    from phibeta._formula.kinks import is_smooth
     from phibeta._formula.monotony import monotonic
     from phibeta._formula.notation import GREEK, Notation, symbol
     from phibeta._formula.operations import COMPARISONS, OPERATIONS
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from phibeta._formula.rules.intervals import ROUNDING, Interval
     from phibeta._formula.scope import Scope, check_names, is_sympy
     from phibeta._formula.signs import SignProxies
-    from phibeta._formula.terms import divisors, undefined_term
+    from phibeta._formula.terms import divisors, terms_of_min, undefined_term
     from phibeta._formula.tokens import Token, canonical, tokenize
 else:
     __getattr__, __dir__, __all__ = face(__name__)

@@ -1,8 +1,9 @@
-"""The terms of a formula that can go wrong: what it divides by, and what is undefined at a point."""
+"""Terms of a formula: what it divides by, what is undefined at a point, and what it is the least of."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from phibeta._formula.formula import Formula
 from phibeta._formula.graph import Graph
 from phibeta._formula.operations import OPERATIONS
 from phibeta._formula.text import written
+
+# A search asks for the terms of one formula at every design, and each term keeps its compiled derivatives.
+_CACHED_FORMULAS = 32
 
 
 def divisors(formula: Formula, constants: Mapping[str, Any]) -> dict[str, Formula]:
@@ -139,3 +143,24 @@ class _NanTrace:
         if op == "call" or OPERATIONS[op].takes_blame or len(inner) > 1:
             return index
         return inner.pop()
+
+
+@lru_cache(maxsize=_CACHED_FORMULAS)
+def terms_of_min(formula: Formula) -> tuple[Formula, ...]:
+    """The formulas of which this one is the least, however the calls of `min` are nested. Empty if it is no `min`."""
+    graph = formula.graph
+    if graph.nodes[formula.root].op != "min":
+        return ()
+    terms = []
+    seen = set()
+    waiting = [formula.root]
+    while waiting:
+        index = waiting.pop()
+        if index in seen:
+            continue
+        seen.add(index)
+        if graph.nodes[index].op == "min":
+            waiting += reversed(graph.nodes[index].args)
+        else:
+            terms.append(Formula(graph, index))
+    return tuple(terms)

@@ -19,6 +19,6 @@ if TYPE_CHECKING:
     from phibeta._problem.study import load
     from phibeta._problem.system import System
     from phibeta._problem.values import value_of
-    from phibeta._problem.variables import TEXT_KEYS
+    from phibeta._problem.variables import CLOCK, TEXT_KEYS
 else:
     __getattr__, __dir__, __all__ = face(__name__)

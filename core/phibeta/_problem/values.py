@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from phibeta._base import InputError, Numbers, located, unknown
-from phibeta._distributions import given_numbers
+from phibeta._distributions import Distribution, given_numbers, made_from
 from phibeta._problem.anatomy import Given
 from phibeta._problem.variables import with_constant_value, with_key
 
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
 
 _TIME_KEYS = ("time.period", "time.survived", "time.step")
+# The keys that truncate or maximise a variable, and the names that `made_from` has for them.
+_DERIVED_KEYS = {"truncate_lower": "lower", "truncate_upper": "upper", "maximum_of": "n"}
 
 
 def value_of(problem: Problem, key: str) -> Numbers:
@@ -28,11 +32,27 @@ def value_of(problem: Problem, key: str) -> Numbers:
         if name in life.timings and life.timings[name].key == rest:
             return life.timings[name].value
     if name in problem.variables and (rest or name not in random):
-        variable = problem.variables[name]
-        value = given_numbers(variable).get(rest, getattr(variable, rest or "mean", None))
+        value = _number_of(problem.variables[name], rest.lower() or "mean")
         if value is not None and not callable(value) and not isinstance(value, str):
             return value
+    pair = tuple(rest.split("."))
+    if name == "correlation" and len(pair) == 2 and set(pair) <= random.keys():
+        by_pair = {frozenset(names): rho for names, rho in problem.correlation.items()}
+        return by_pair.get(frozenset(pair), 0.0)
     raise unknown("parameter", key, [*problem.parameters, *(f"{name}.mean" for name in random)])
+
+
+def _number_of(variable: Distribution, key: str) -> Any:
+    """One of its numbers, or None. The moments of a truncated or maximised variable are those that it was given."""
+    parent, numbers = made_from(variable)
+    if parent is not None and any(number is not None for number in numbers.values()):
+        own = numbers.get(_DERIVED_KEYS.get(key, ""))
+        return own if own is not None and np.isfinite(own).all() else _number_of(parent, key)
+    if key in given_numbers(variable):
+        return given_numbers(variable)[key]
+    if key == "bias" and variable.nominal is not None and np.all(variable.nominal):
+        return variable.mean / variable.nominal
+    return getattr(variable, key, None)
 
 
 def with_changes(problem: Problem, values: Mapping[str, Numbers]) -> tuple[Given, dict[str, Any] | None]:

@@ -117,7 +117,7 @@ def _corrected(run: Run, first_order: _FirstOrder, formula: str) -> Result:
         beta=beta,
         status=status,
         converged=~imprecise,
-        warnings=(*first_order.warnings, *_about_formulas(run, first_order, betas)),
+        warnings=(*first_order.warnings, *_about_formulas(run, first_order, betas, beta)),
         details={"beta_form": first_order.beta, **by_formula, **first_order.details},
         **first_order.fields,
     )
@@ -170,20 +170,24 @@ def _disagree(betas: dict[str, Numbers]) -> Numbers:
     return spread > _WIDEST_SPREAD
 
 
-def _about_formulas(run: Run, first_order: _FirstOrder, betas: dict[str, Numbers]) -> list[str]:
-    texts = []
+def _about_formulas(run: Run, first_order: _FirstOrder, betas: dict[str, Numbers], beta: Numbers) -> list[str]:
+    """`beta` is the answer, of the formula that was asked for."""
+    warnings: list[str] = []
     has_curvatures = np.isfinite(first_order.curvatures[..., 0])
     lacks_curvatures = np.isfinite(first_order.beta) & ~has_curvatures
     if np.any(lacks_curvatures):
         where = notices.in_situations(run, lacks_curvatures)
-        texts.append(f"SORM does not apply{where}: the design point has no curvature, as at a corner. Use auto")
+        text = f"SORM does not apply{where}: the design point has no curvature, as at a corner. Use auto"
+        warnings.append(Notice(text, Kind.NO_ANSWER))
     for name in FORMULAS:
         too_curved = has_curvatures & np.isnan(betas[name])
         if np.any(too_curved):
             where = notices.in_situations(run, too_curved)
-            texts.append(f"{name.capitalize()}'s formula does not apply{where}: the surface is too strongly curved")
+            text = f"{name.capitalize()}'s formula does not apply{where}: the surface is too strongly curved"
+            warnings.append(Notice(text, Kind.NO_ANSWER if np.any(too_curved & np.isnan(beta)) else Kind.CURVATURE))
     disagree = _disagree(betas)
     if np.any(disagree):
         where = notices.in_situations(run, disagree)
-        texts.append(f"the formulas differ by more than 50 %{where}, so none is to be trusted. Use auto")
-    return [Notice(text, Kind.CURVATURE) for text in texts]
+        text = f"the formulas differ by more than 50 %{where}, so none is to be trusted. Use auto"
+        warnings.append(Notice(text, Kind.CURVATURE))
+    return warnings

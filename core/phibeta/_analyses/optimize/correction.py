@@ -21,7 +21,7 @@ from phibeta._analyses.optimize.multistart import MultistartSearch
 from phibeta._analyses.session import Session
 from phibeta._analyses.solve import solve_in
 from phibeta._base import Array, InputError
-from phibeta._solving import Result
+from phibeta._solving import Result, reason_not_ok
 
 # A gap that changes slowly settles in a few rounds. Each costs a solve by the other solver, and a search.
 _MOST_ROUNDS = 8
@@ -63,7 +63,7 @@ class CorrectedSearch:
         problem = self._asked.limit_states[name].with_values(self._asked.values(design))
         result = solve_in(self._session, problem, self._solver, **self._options)
         if result.status == "not-applicable":
-            raise InputError(result.warnings[0])
+            raise InputError(reason_not_ok(result))
         return result
 
     def _gap(self, name: str, design: Array, result: Result) -> float:

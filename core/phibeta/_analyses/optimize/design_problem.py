@@ -10,13 +10,25 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import Array, InputError, Numbers, as_numbers, located, shorten, unknown
-from phibeta._formula import canonical, tokenize
-from phibeta._problem import Problem, System, anatomy, rebuilt, resolve_numbers, value_of
+from phibeta._formula import canonical, terms_of_min, tokenize
+from phibeta._problem import (
+    CLOCK,
+    Problem,
+    System,
+    anatomy,
+    at_an_instant,
+    rebuilt,
+    resolve_numbers,
+    value_of,
+    with_limit_state,
+)
 
 # The key of the whole limit state, beside those of its components.
 WHOLE = ""
 # Each Jacobian evaluates the cost twice for every parameter, so a search over more would be too slow to be of use.
 _MOST_VARIED = 50
+# Each term of a `min` is solved at every design. Of more than so many, the whole is solved sooner.
+_MOST_TERMS = 50
 # Any β will do for the one evaluation that checks the formulas before the search.
 _TRIAL_BETA = 3.0
 _RELATION = re.compile(r"<=|>=|[<>≤≥]")
@@ -54,6 +66,7 @@ class DesignProblem:
         self.limit_states = {
             name: problem if name == WHOLE else self._component(name) for name in (*self.targets, *self._pf_names)
         }
+        self._term_positions = _term_positions(problem)
         self.parts = self._parts_of_whole() if WHOLE in self.limit_states else {}
         self.cost_and_slacks(self.start, dict.fromkeys(self.limit_states, _TRIAL_BETA))
 
@@ -72,7 +85,7 @@ class DesignProblem:
         """The cost, then each condition's slack, given the β of each limit state."""
         problem = self.problem
         varied = self.values(design)
-        random = anatomy(problem).random
+        random, life = anatomy(problem).random, anatomy(problem).life
         constants = {
             name: varied.get(name, variable.mean) for name, variable in problem.variables.items() if name not in random
         }
@@ -80,7 +93,9 @@ class DesignProblem:
         parameters = problem.with_values(varied).parameters
         pfs = {pf_name: float(special.ndtr(-betas[name])) for name, pf_name in self._pf_names.items()}
         known = {**constants, **parameters, **pfs}
-        _, numbers = resolve_numbers(known, self._formulas, random, problem.define, problem.models)
+        # A definition may use t, though the cost may not.
+        unknowns = {**CLOCK, **random} if life and life.period is not None else random
+        _, numbers = resolve_numbers(known, self._formulas, unknowns, problem.define, problem.models)
         return np.array([np.ravel(numbers[key])[0] for key in self._formulas])
 
     def _pf_names_used(self) -> dict[str, str]:
@@ -92,12 +107,19 @@ class DesignProblem:
         pf_names = {WHOLE: "pf"} | {name: "pf_" + re.sub(r"\W", "_", name) for name in self._components}
         return {name: pf_name for name, pf_name in pf_names.items() if canonical(pf_name) in used}
 
-    def _with_g(self, g: Any) -> Problem:
-        return rebuilt(self.problem, g=g)
+    def problem_at(self, name: str, values: Mapping[str, Numbers]) -> Problem:
+        """A limit state or a part, with these values, as FORM takes it: a service life is seen at its end."""
+        study = self.limit_states.get(name) or self.parts[name]
+        problem = study.with_values(values)
+        if self.has_service_life:
+            problem = at_an_instant(problem)
+        if name in self._term_positions:
+            return with_limit_state(problem, terms_of_min(anatomy(problem).g)[self._term_positions[name]])
+        return problem
 
     def _component(self, name: str) -> Problem:
         try:
-            return self._with_g(self._components[name])
+            return rebuilt(self.problem, g=self._components[name])
         except InputError:
             raise InputError(
                 f"component {name} has no random variable, and so no β; give a condition on the parameters as "
@@ -107,11 +129,19 @@ class DesignProblem:
     def _parts_of_whole(self) -> dict[str, Problem]:
         if self._components:
             return {name: self._component(name) for name in self._components}
-        try:
-            return {term: self._with_g(term) for term in _terms_of_min(self.problem.g)}
-        except InputError:
-            # A term that is no limit state by itself, such as a cap, leaves the formula whole.
-            return {}
+        return dict.fromkeys(self._term_positions, self.problem)
+
+
+def _term_positions(problem: Problem) -> dict[str, int]:
+    """A name for each term of a limit state that is a `min`, with its position. Empty if g is to stay whole."""
+    if isinstance(problem.g, System):
+        return {}
+    parts = anatomy(problem)
+    terms = terms_of_min(parts.g)
+    # A term with no random variable, such as a cap, is no limit state by itself.
+    if len(terms) > _MOST_TERMS or any(term.names.isdisjoint(parts.random) for term in terms):
+        return {}
+    return {f"term {position + 1}": position for position in range(len(terms))}
 
 
 def _formulas(minimize: Any, subject_to: Sequence[str]) -> dict[str, str]:
@@ -133,28 +163,6 @@ def _bounds(problem: Problem, vary: Any) -> dict[str, tuple[float, float]]:
                 raise InputError(f"takes a lower and a higher bound, not {shorten(repr(given))}")
             bounds[name] = float(pair[0]), float(pair[1])
     return bounds
-
-
-def _terms_of_min(g: Any) -> list[str]:
-    """The text of each argument, if the whole formula is one call of `min`."""
-    # A comment could hold a comma or a bracket.
-    if not isinstance(g, str) or "#" in g:
-        return []
-    call = re.fullmatch(r"\s*min\s*\((.*)\)\s*", g, re.DOTALL)
-    if not call:
-        return []
-    terms = [""]
-    depth = 0
-    for character in call[1]:
-        depth += (character in "([") - (character in ")]")
-        if depth < 0:
-            # The call has closed before the end, as in min(a, b) - (c).
-            return []
-        if character == "," and not depth:
-            terms.append("")
-        else:
-            terms[-1] += character
-    return terms
 
 
 def _targets(target_beta: Any, each_component: bool, components: list[str]) -> dict[str, float]:

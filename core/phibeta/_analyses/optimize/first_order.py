@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phibeta._analyses.optimize.design_problem import DesignProblem
-from phibeta._analyses.sensitivity import with_sensitivities
+from phibeta._analyses.sensitivity import slopes_as_set
 from phibeta._analyses.session import Session
 from phibeta._analyses.solve import solve_in
 from phibeta._base import Array, InputError, Numbers
 from phibeta._numerics import differences
-from phibeta._problem import Problem, System, anatomy, at_an_instant
-from phibeta._solving import Result, Space
+from phibeta._problem import Problem, System
+from phibeta._solving import Result, Space, reason_not_ok
 
 # Stands for the β of a design that FORM cannot treat, with the sign of g at the medians. It is beyond any target,
 # and Φ of it does not yet underflow.
@@ -64,7 +64,6 @@ class FirstOrderBetas:
     def __init__(self, asked: DesignProblem, session: Session) -> None:
         self._asked = asked
         self._session = session
-        self._problems = {**asked.parts, **asked.limit_states}
         self._solved: dict[_Key, SolvedDesign] = {}
         self._slopes: dict[_Key, Array] = {}
         self.quick = True
@@ -91,14 +90,12 @@ class FirstOrderBetas:
         return self._slopes[key]
 
     def _solve(self, name: str, design: Array) -> SolvedDesign:
-        problem = self._problems[name].with_values(self._asked.values(design))
-        if anatomy(problem).life:
-            problem = at_an_instant(problem)
+        problem = self._asked.problem_at(name, self._asked.values(design))
         solver = searching_solver(problem)
         options: dict[str, Any] = {"starts": 1} if self.quick and solver == "form" else {}
         result = solve_in(self._session, problem, solver, **options)
         if result.status == "not-applicable":
-            raise InputError(f"the search needs FORM's β: {result.warnings[0]}")
+            raise InputError(f"the search needs FORM's β: {reason_not_ok(result)}")
         if np.isfinite(result.beta):
             return SolvedDesign(result.beta, problem, result)
         space = Space(problem, self._session.evaluator)
@@ -111,9 +108,16 @@ class FirstOrderBetas:
         _, problem, result = self.solved(name, design)
         if not np.isfinite(result.beta):
             return np.zeros(len(design))
-        if result.solver == "form" and not asked.has_service_life:
-            by_name = with_sensitivities(problem, self._session.evaluator, result, asked.names).sensitivities
-            slopes = np.ravel([by_name.get(parameter, np.nan) for parameter in asked.names]) * asked.widths
+        if result.solver == "form" and result.design_point_u and not asked.has_service_life:
+            values = asked.values(design)
+            by_parameter = slopes_as_set(
+                problem,
+                self._session.evaluator,
+                result,
+                asked.names,
+                lambda new: asked.problem_at(name, {**values, **new}),
+            )
+            slopes = np.ravel(by_parameter) * asked.widths
             if not np.isnan(slopes).any():
                 return slopes  # type: ignore[no-any-return]
         return slopes_within_box(lambda moved: self.solved(name, moved).beta, design, _STEP_BETWEEN_SOLVES)

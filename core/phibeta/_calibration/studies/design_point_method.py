@@ -17,12 +17,14 @@ from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, locate
 from phibeta._calibration.results.outputs import Calibration
 from phibeta._calibration.results.wording import joined, listed, status_of
 from phibeta._calibration.studies.study import Study
-from phibeta._numerics import roots
+from phibeta._numerics import differences, roots
 from phibeta._problem import Problem, anatomy, require_plain, resolved_copy, value_of
-from phibeta._solving import Evaluator, Result, Space
+from phibeta._solving import Evaluator, Result, Space, reason_not_ok
 
 # The change that a member larger by this share makes in g is the yardstick of g, whatever its units.
 _SIZE_STEP = 0.05
+# Only the sign of a slope to a factor is wanted, so its step is wide enough to rise above a model's noise.
+_FACTOR_STEP = 0.01
 # In that yardstick: how nearly a design meets its equation, and how nearly one ψ for each load must meet them all.
 _DESIGN_TOLERANCE = 1e-7
 _PSI_TOLERANCE = 1e-3
@@ -78,6 +80,10 @@ class _DesignEquation:
         """What one step in the size adds to the margin."""
         return self.margin(factors, size + _step_from(size)) - self.margin(factors, size)
 
+    def slopes(self, factors: Array, size: float) -> Array:
+        """Of the margin to each factor."""
+        return differences.partial_derivatives(lambda moved: self.margin(moved, size), factors, _FACTOR_STEP)
+
     def required_size(self, factors: Array, start: float) -> float:
         tolerance = _DESIGN_TOLERANCE * abs(self.gain(factors, start))
 
@@ -101,8 +107,8 @@ def design_point_factors(study: Study, find: str, target: float, point_in_time: 
 
     cases = _load_cases(problem, point_in_time)
     at_target = [_sized_for_target(study, companions, load, find, target) for load, companions in cases.items()]
-    designs = _case_designs(problem, find, at_target, list(point_in_time))
-    equation = _DesignEquation(problem, find, designs.names, study.session.evaluator)
+    equation = _DesignEquation(problem, find, _names_in_g(problem), study.session.evaluator)
+    designs = _case_designs(problem, equation, find, at_target, list(point_in_time))
     psi = _combination_factors(equation, designs)
     size = _governing_size(equation, designs, psi)
     designed = problem.with_values({find: size})
@@ -175,23 +181,30 @@ def _sized_for_target(
 ) -> Result:
     result = study.solve(study.problem, companions, find=find, target_beta=target)
     if not result.ok:
-        cause = "; ".join(result.warnings) or result.status
+        cause = reason_not_ok(result)
         raise PhibetaError(f"with {leading_load} leading, {cause}" if leading_load else cause)
     if not result.design_point:
         raise InputError(f"find needs a design point, and {study.solver} gives none; use form or sorm")
     return result
 
 
-def _case_designs(problem: Problem, find: str, results: Sequence[Result], loads: Sequence[str]) -> _CaseDesigns:
+def _case_designs(
+    problem: Problem, equation: _DesignEquation, find: str, results: Sequence[Result], loads: Sequence[str]
+) -> _CaseDesigns:
     names = _names_in_g(problem)
     sizes = np.array([_single(result.found[find]) for result in results])
     sized = [problem.with_values({find: size}) for size in sizes]
     nominal = np.array([[_nominal(design, name) for design in sized] for name in names])
     x = np.array([[_single(result.design_point[name]) for result in results] for name in names])
-    u = np.array([[_single(result.design_point_u[name]) for result in results] for name in names])
-    # A resistance is weaker than its median at the design point.
-    is_resistance = u.sum(axis=1) * np.sign(nominal[:, 0]) < 0
-    return _CaseDesigns(names, sizes, x / nominal, is_resistance, [names.index(load) for load in loads])
+    factors = x / nominal
+    if anatomy(problem).dependence is None:
+        # A resistance is weaker than its median at the design point.
+        u = np.array([[_single(result.design_point_u[name]) for result in results] for name in names])
+        is_resistance = u.sum(axis=1) * np.sign(nominal[:, 0]) < 0
+    else:
+        # Another variable may pull a load below its median, so g itself must tell: more of a resistance raises it.
+        is_resistance = sum(equation.slopes(factors[:, case], size) for case, size in enumerate(sizes)) > 0
+    return _CaseDesigns(names, sizes, factors, is_resistance, [names.index(load) for load in loads])
 
 
 def _combination_factors(equation: _DesignEquation, designs: _CaseDesigns) -> Array:
