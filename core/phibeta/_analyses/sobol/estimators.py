@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special, stats
 
 from phibeta._analyses.sobol.particles import MOVES_A_LEVEL, Particles
+from phibeta._analyses.sobol.tails import EXTREMES
 from phibeta._base import Array
 from phibeta._solving import Space
 
@@ -36,13 +37,15 @@ _PROBABILITY_BY_ROUNDING = 1e-12
 class Replicate(NamedTuple):
     """`first` and `total` have an index for each group. `scale` is the variance of g, or the pf.
 
-    `left_out` is the share of the sample at which g is undefined or infinite.
+    `left_out` is the share of the sample at which g is undefined or infinite. `extremes` are g's largest distances
+    from its mean.
     """
 
     first: Array
     total: Array
     scale: float
     left_out: float = 0.0
+    extremes: Array = np.empty(0)
 
 
 def replicate_of_g(space: Space, groups: Groups, count: int, rng: np.random.Generator) -> Replicate | None:
@@ -63,7 +66,9 @@ def replicate_of_g(space: Space, groups: Groups, count: int, rng: np.random.Gene
     # SciPy wants two inputs at least, so a repeat of A stands for one that does nothing.
     with_dummy = np.array([*g_ab, g_a])
     indices = stats.sobol_indices(func={"f_A": g_a[None], "f_B": g_b[None], "f_AB": with_dummy[:, None]}, n=count)
-    return Replicate(indices.first_order[:-1], indices.total_order[:-1], float(np.var([g_a, g_b])), left_out)
+    independent = np.concatenate([g_a, g_b])
+    extremes = np.sort(np.abs(independent - independent.mean()))[-EXTREMES:]
+    return Replicate(indices.first_order[:-1], indices.total_order[:-1], float(independent.var()), left_out, extremes)
 
 
 def replicate_of_failure(space: Space, groups: Groups, count: int, rng: np.random.Generator) -> Replicate | None:
@@ -115,19 +120,16 @@ class Estimator(NamedTuple):
     # A point costs about so many calls, and so many more for each group.
     fixed_calls: int
     calls_a_group: int
-    weighs_by_scale: bool
 
     def calls_a_point(self, groups: Groups) -> int:
         return self.fixed_calls + self.calls_a_group * len(groups)
 
 
-OF_G = Estimator("g", replicate_of_g, stream=0, fixed_calls=2, calls_a_group=1, weighs_by_scale=False)
+OF_G = Estimator("g", replicate_of_g, stream=0, fixed_calls=2, calls_a_group=1)
 OF_FAILURE = Estimator(
     "failure",
     replicate_of_failure,
     stream=1,
     fixed_calls=_LEVELS_PLANNED * MOVES_A_LEVEL,
     calls_a_group=2 * _USES_OF_FAILED_POINTS,
-    # A replicate that found more of the failure region knows more of it.
-    weighs_by_scale=True,
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +15,8 @@ from phibeta._analyses.sobol.estimators import OF_FAILURE, OF_G, Groups, reaches
 from phibeta._analyses.sobol.groups import independent_groups
 from phibeta._analyses.sobol.replication import PooledIndices, replicate_until_precise
 from phibeta._analyses.sobol.result import Sobol
-from phibeta._base import InputError, Kind, Notice, explained, positive
+from phibeta._analyses.sobol.tails import Tails
+from phibeta._base import InputError, Kind, Notice, explained, positive, shorten
 from phibeta._host import registry
 from phibeta._problem import Problem, anatomy, require_plain
 from phibeta._solving import Result, Run, Space, checked_options
@@ -38,6 +40,10 @@ _POINTS_FOR_STD = 1000
 _LARGEST_SURROGATE_ERROR = 0.1
 # What is left out of the sample lies in a tail, where it is taken to hold this many times its share of the variance.
 _WEIGHT_OF_A_TAIL = 2
+# A heavy tail is blamed for a wide interval if it makes up this much of it. The scatter that it causes adds to that.
+_TAIL_TO_BLAME = 0.25
+# Past this share, the estimate of the variance beyond the sample is too rough to print.
+_MOSTLY_UNSEEN = 0.5
 # The pf of the failed points contradicts `auto` only if it lies so many half-widths, and this share, beyond its
 # interval. Both are generous, since a missed region shows as a large gap.
 _HALF_WIDTHS_TO_CONTRADICT = 2
@@ -91,6 +97,7 @@ def sobol(problem: Problem, *, seed: int | None = None, target_error: float = 0.
     if problem.size > 1:
         raise InputError(f"sobol takes one situation, not a batch of {problem.size:,}")
     target_error = positive(target_error, "target_error")
+    _check_max_calls(settings.get("max_calls"))
     groups = independent_groups(problem)
     rows = list(groups.values())
 
@@ -133,6 +140,13 @@ def sobol(problem: Problem, *, seed: int | None = None, target_error: float = 0.
     )
 
 
+def _check_max_calls(max_calls: Any) -> None:
+    """`auto` would check only its own share of them."""
+    is_number = isinstance(max_calls, numbers.Real) and not isinstance(max_calls, bool)
+    if max_calls is not None and not (is_number and 1 <= max_calls < math.inf and max_calls % 1 == 0):
+        raise InputError(f"max_calls must be a whole number from 1, not {shorten(repr(max_calls))}")
+
+
 def _solve_if_it_may_fail(run: Run, options: dict[str, Any]) -> Result | None:
     """The answer of `auto`, or None for a g that a cheap search shows not to fail.
 
@@ -143,7 +157,7 @@ def _solve_if_it_may_fail(run: Run, options: dict[str, Any]) -> Result | None:
     is_costly = run.space.expensive
     if max_calls is not None:
         share = max_calls - _VALIDATION_CALLS if is_costly else max_calls // _AUTO_DIVISOR
-        return run.solve("auto", **options | {"max_calls": share})
+        return run.solve("auto", **options | {"max_calls": max(share, 1)})
     if is_costly or reaches_failure(run.space, run.rng(_PILOT_STREAM)):
         return run.solve("auto", **options)
     return None
@@ -183,8 +197,10 @@ def _surrogate_error(run: Run, surrogate: Space) -> float:
 
 
 def _indices_of_g(run: Run, sampled: _Sampled, groups: Groups, target_error: float) -> PooledIndices | None:
-    """With intervals that allow for the part of the sample that was left out."""
-    indices = replicate_until_precise(run, OF_G, sampled.space, groups, target_error, sampled.budget // _G_DIVISOR)
+    """With intervals that allow for the part of the sample that was left out, and for the tails beyond it."""
+    budget = sampled.budget // _G_DIVISOR
+    tails = Tails.along_axes(sampled.space, budget)
+    indices = replicate_until_precise(run, OF_G, sampled.space, groups, target_error, budget - tails.calls, tails)
     if indices is None:
         return None
     return replace(indices, half_widths=indices.half_widths + _WEIGHT_OF_A_TAIL * indices.left_out)
@@ -240,14 +256,24 @@ def _shortcomings(
         warnings.append(Notice("failure has no indices: the sample never fails, or always does", Kind.NO_ANSWER))
     for subject, indices in ((OF_G.subject, of_g), (OF_FAILURE.subject, of_failure)):
         if indices is not None and indices.largest_error > target_error:
-            error = indices.largest_error
-            text = f"the indices of {subject} are known only to ±{error:.2g}; raise max_calls or target_error"
-            warnings.append(Notice(text, Kind.BUDGET))
+            warnings.append(_why_imprecise(subject, indices))
     if not surrogate_error <= _LARGEST_SURROGATE_ERROR:
         warnings.append("the surrogate fits g too poorly for the indices of g")
     if of_failure is not None:
         warnings += _check_against_auto(of_failure, solved)
     return warnings
+
+
+def _why_imprecise(subject: str, indices: PooledIndices) -> Notice:
+    known = f"the indices of {subject} are known only to ±{min(indices.largest_error, 1):.2g}"
+    share, variable = indices.unseen
+    if share < _TAIL_TO_BLAME * indices.largest_error:
+        return Notice(f"{known}; raise max_calls or target_error", Kind.BUDGET)
+    tail = f"a heavy tail along {variable}" if variable else "a heavy tail or a pole"
+    missing = f"about {100 * share:.2g} % of its variance lies beyond the sample"
+    if share > _MOSTLY_UNSEEN:
+        missing = "most of its variance, which may be infinite, lies beyond the sample"
+    return Notice(f"{known}: g has {tail}, and {missing}. The indices of failure are not affected")
 
 
 def _check_against_auto(of_failure: PooledIndices, solved: Result) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from phibeta._analyses.sobol.estimators import OF_FAILURE, Estimator, Groups, Replicate
+from phibeta._analyses.sobol.tails import Tails, Unseen
 from phibeta._base import Array, InputError
 from phibeta._numerics import intervals
 from phibeta._solving import Run, Space
@@ -31,6 +32,7 @@ class PooledIndices:
     """`values` and their 95 % `half_widths` have the shape (2, groups): the first-order indices, then the total ones.
 
     `scale` and `left_out` are the means of the replicates' own. `points` and `calls` are for all of them together.
+    The half-widths allow for the variance that is `unseen`.
     """
 
     values: Array
@@ -40,6 +42,7 @@ class PooledIndices:
     left_out: float
     points: int
     calls: int
+    unseen: Unseen
 
     @property
     def largest_error(self) -> float:
@@ -47,9 +50,18 @@ class PooledIndices:
 
 
 def replicate_until_precise(
-    run: Run, estimator: Estimator, space: Space, groups: Groups, target_error: float, budget: float
+    run: Run,
+    estimator: Estimator,
+    space: Space,
+    groups: Groups,
+    target_error: float,
+    budget: float,
+    tails: Tails | None = None,
 ) -> PooledIndices | None:
-    """`budget` is in calls. Returns None if the estimator gives no indices, or too few replicates for an interval."""
+    """`budget` is in calls. Returns None if the estimator gives no indices, or too few replicates for an interval.
+
+    `tails` are given for g, whose variance may lie beyond the sample, as that of an indicator cannot.
+    """
     points = _points_a_replicate(estimator, groups, budget)
     cost = points * estimator.calls_a_point(groups)
     replicates: list[Replicate] = []
@@ -62,10 +74,10 @@ def replicate_until_precise(
             replicates.append(replicate)
             run.progress(f"indices of {estimator.subject}", len(replicates) * cost, int(budget))
             if len(replicates) % _REPLICATES_A_SET == 0:
-                pooled = _pool(replicates, estimator, points, cost)
+                pooled = _pool(replicates, points, cost, tails)
                 if pooled.largest_error < _SHARE_OF_TARGET * target_error:
                     return pooled
-    return _pool(replicates, estimator, points, cost) if len(replicates) > 1 else None
+    return _pool(replicates, points, cost, tails) if len(replicates) > 1 else None
 
 
 def _points_a_replicate(estimator: Estimator, groups: Groups, budget: float) -> int:
@@ -78,21 +90,27 @@ def _points_a_replicate(estimator: Estimator, groups: Groups, budget: float) -> 
     return min(2 ** int(math.log2(affordable)), _MOST_POINTS)
 
 
-def _pool(replicates: Sequence[Replicate], estimator: Estimator, points: int, cost: int) -> PooledIndices:
+def _pool(replicates: Sequence[Replicate], points: int, cost: int, tails: Tails | None) -> PooledIndices:
     """`points` and `cost` are those of one replicate."""
     indices = np.array([[replicate.first, replicate.total] for replicate in replicates])
     scales = np.array([replicate.scale for replicate in replicates])
-    weights = scales / scales.mean() if estimator.weighs_by_scale else np.ones_like(scales)
-    weights = weights[:, None, None]
+    # A replicate that found more of the failure region, or of g's tails, knows more of it.
+    weights = (scales / scales.mean())[:, None, None]
     means = (weights * indices).mean(axis=0)
+    unseen = Unseen()
+    if tails:
+        extremes = np.concatenate([replicate.extremes for replicate in replicates])
+        # Each point of the estimator has two independent values of g.
+        unseen = tails.unseen(extremes, 2 * points * len(replicates), float(scales.mean()))
     return PooledIndices(
         values=means,
-        half_widths=_half_width(weights * (indices - means)),
+        half_widths=_half_width(weights * (indices - means)) + unseen.share,
         scale=float(scales.mean()),
         scale_half_width=float(_half_width(scales)),
         left_out=float(np.mean([replicate.left_out for replicate in replicates])),
         points=points * len(replicates),
-        calls=cost * len(replicates),
+        calls=cost * len(replicates) + (tails.calls if tails else 0),
+        unseen=unseen,
     )
 
 
