@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,18 +45,21 @@ def inverse_rosenblatt(family: str, parameter: float, correlation: Array | None 
 
     matrix: list[Any] = [] if correlation is None else [ot.CorrelationMatrix(correlation.tolist())]
     copula = getattr(ot, f"{family}Copula")(parameter, *matrix)
+    # A closure would keep the problem from being pickled.
+    return partial(_with_copula, copula)
 
-    def transform(u: Array) -> Array:
-        z = np.full(u.shape, np.nan)
-        columns = np.flatnonzero(np.all(np.abs(u) < _LARGEST_U, axis=0))
-        levels = special.ndtr(u[:, columns])
-        for row in range(1, len(u)):
-            if columns.size:
-                known = ot.Sample(np.ascontiguousarray(levels[:row].T))
-                levels[row] = copula.computeConditionalQuantile(ot.Point(levels[row].copy()), known)
-            inside = (levels[row] > 0) & (levels[row] < 1)
-            columns, levels = columns[inside], levels[:, inside]
-        z[:, columns] = special.ndtri(levels)
-        return z
 
-    return transform
+def _with_copula(copula: Any, u: Array) -> Array:
+    import openturns as ot
+
+    z = np.full(u.shape, np.nan)
+    columns = np.flatnonzero(np.all(np.abs(u) < _LARGEST_U, axis=0))
+    levels = special.ndtr(u[:, columns])
+    for row in range(1, len(u)):
+        if columns.size:
+            known = ot.Sample(np.ascontiguousarray(levels[:row].T))
+            levels[row] = copula.computeConditionalQuantile(ot.Point(levels[row].copy()), known)
+        inside = (levels[row] > 0) & (levels[row] < 1)
+        columns, levels = columns[inside], levels[:, inside]
+    z[:, columns] = special.ndtri(levels)
+    return z

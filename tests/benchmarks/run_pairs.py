@@ -1,8 +1,8 @@
 """Runs the property test in `pairs` at length, and prints each fault with the words that repeat it.
 
-    python tests/benchmarks/run_pairs.py --minutes 10 --seed 1
-    python tests/benchmarks/run_pairs.py --minutes 1 --features corrosion --questions auto,assess
-    python tests/benchmarks/run_pairs.py --repeat corrosion,proof_load,years_against_months,auto,7
+python tests/benchmarks/run_pairs.py --minutes 10 --seed 1
+python tests/benchmarks/run_pairs.py --minutes 1 --features corrosion --questions auto,assess
+python tests/benchmarks/run_pairs.py --repeat corrosion,proof_load,years_against_months,auto,7
 """
 
 import argparse

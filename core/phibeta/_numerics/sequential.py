@@ -25,6 +25,8 @@ Draw = Callable[[np.random.Generator, int], Tally]
 # With fewer samples or hits than these, the sample's own cov is too rough to stop on.
 MIN_SAMPLES = 1000
 MIN_HITS = 10
+# No budget reaches even this cov. A finer target counts as this one, or the samples that it asks for would overflow.
+FINEST_COV = 1e-12
 
 # A block of this many numbers fits the processor's cache. The limits on its points hide Python's overhead, and leave
 # enough blocks to share among threads.

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from phibeta import InputError, Result
 from phibeta._base.notices import Kind, Notice
+from phibeta._numerics.sequential import FINEST_COV
 from phibeta.plugin import ModelCalls, NotApplicable, Run
 from phibeta_plugins.active_learning._design import initial_size
 from phibeta_plugins.active_learning._loop import MOST_CALLS, LearningLoop
@@ -38,6 +39,7 @@ _AUTO_BATCH = 4
 
 def solve(run: Run, target_cov: float, max_calls: int | None, batch: int | None) -> Result:
     _check_options(target_cov, max_calls, batch)
+    target_cov = max(target_cov, FINEST_COV)
     calls = run.model_calls()
     metamodels = _metamodels(run, calls)
     budget = _default_budget(metamodels) if max_calls is None else min(int(max_calls), MOST_CALLS)

@@ -192,4 +192,4 @@ def a_problem_against_its_pickle(study, rng):
 def a_sampler_against_crude_sampling(study, rng):
     """Crude sampling uses no design point and no bounds, so it shares none of their faults."""
     require(study.is_plain)
-    return study, study.changed(solver="monte-carlo-numpy")
+    return study.changed(solver="monte-carlo-numpy"), study

@@ -71,12 +71,14 @@ def scipy_factor(study, rng):
 def count_of_vehicles(study, rng):
     study.variables["n"] = {"dist": stats.poisson(between(rng, 1, 3))}
     study.demand += " + 0.08*kN*n"
+    study.has_steps = True
 
 
 @feature
 def table_of_defects(study, rng):
     study.variables["k"] = {"dist": stats.rv_discrete(values=([0.8, 0.9, 1.0], [0.1, 0.2, 0.7]))}
     study.capacity = f"k*({study.capacity})"
+    study.has_steps = True
 
 
 @feature

@@ -60,8 +60,8 @@ def _beta(result, tolerance=_FORM_TOLERANCE):
 
 
 def _require_design_point(study):
-    """With time or observations there is no one design point. An equivalence that names a solver is about pf."""
-    require(study.is_plain and study.solver is None)
+    """Time, observations and steps leave no one design point. An equivalence that names a solver is about pf."""
+    require(study.is_plain and not study.has_steps and study.solver is None)
 
 
 def _size(study, problem, found):
@@ -170,8 +170,8 @@ def sweep_by_sampling(study, seed):
 
 @question
 def optimize(study, seed):
-    """The least size that meets the target. `auto` corrects FORM's optimum, and its cov of pf is β times the error in β."""
-    require(not study.situations and study.solver is None)
+    """The least size that meets the target. `auto` corrects it, and the cov of pf is about β times the error in β."""
+    require(not study.situations and not study.has_steps and study.solver is None)
     problem, name = study.problem(), _sizing_parameter(study)
     bounds = {name: (0.3, 1.5) if study.sized_by_equation else (2, 9)}
     best = _trusted(pb.optimize(problem, "z", bounds, target_beta=_TARGET_BETA, seed=seed, workers=1))
@@ -181,8 +181,7 @@ def optimize(study, seed):
 @question
 def sobol(study, seed):
     """The indices of failure, since those of g depend on how g is written."""
-    _require_design_point(study)
-    require(not study.situations)
+    require(study.is_plain and not study.situations and study.solver is None)
     indices = _trusted(pb.sobol(study.problem(), seed=seed, target_error=0.05, workers=1))
     lower, upper = indices.failure_total_interval["Q"]
     return {"Q": _reading(indices.failure_total["Q"], (upper - lower) / (2 * _Z_95))}

@@ -38,6 +38,8 @@ class Study:
     system: str = "series"
     # Whether z is the root of the design equation, and no number.
     sized_by_equation: bool = False
+    # Whether a variable is discrete, so that no search can follow g.
+    has_steps: bool = False
     define: dict = field(default_factory=dict)
     correlation: dict = field(default_factory=dict)
     copulas: list = field(default_factory=list)

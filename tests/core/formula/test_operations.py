@@ -359,7 +359,7 @@ def test_it_grows_without_limit_where_its_divisor_is_zero(name):
     graph = formula.graph
     divisor = Formula(graph, OPERATIONS[name].pole(*expressions(graph, graph.nodes[formula.root].args)).base.index)
     # The divisor's own variable runs through its zero, and any other is −1, as an exponent must be.
-    line = np.linspace(-3, 3, 10_000)
+    line = np.linspace(-2.9, 2.9, 10_000)
     points = [line if letter in divisor.names else np.float64(-1) for letter in NAMES]
     nearest = np.argmin(np.abs(value(divisor, points)))
     assert abs(value(formula, points)[nearest]) > 1000

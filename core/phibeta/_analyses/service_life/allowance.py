@@ -10,6 +10,7 @@ from typing import Any
 from phibeta._analyses.service_life.structure import Structure
 from phibeta._base import InputError
 from phibeta._host import Solver
+from phibeta._numerics import sequential
 from phibeta._problem import anatomy
 from phibeta._solving import Seed
 
@@ -47,7 +48,7 @@ class Allowance:
 
         is_slow = _is_slow(structure)
         self.work = _WORK_OF_A_SLOW_FUNCTION if is_slow else _WORK_OF_A_FORMULA
-        self.target_cov: float = options.get("target_cov") or USUAL_TARGET_COV
+        self.target_cov: float = max(options.get("target_cov") or USUAL_TARGET_COV, sequential.FINEST_COV)
         self.finer_cov = (_COSTLY_SHARE if is_slow or structure.model else FINE_SHARE) * self.target_cov
 
     def calls(self, share: float, if_unlimited: float = math.inf) -> float:

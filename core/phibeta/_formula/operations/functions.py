@@ -363,10 +363,11 @@ FUNCTION_RECORDS: tuple[Operation | Shorthand, ...] = (
         derivative=smooth(lambda x, y: y * call("digamma", x)),
         direction=None,
         monotonicity=None,
-        interval=intervals.rounded(intervals.gamma(special("gamma"))),
+        interval=intervals.rounded(intervals.gamma(special("gamma"), special("digamma"))),
         affine=affine_forms.by_chord(lambda x, y: np.where(x.low > 0, CONVEX, UNKNOWN)),
         logarithm=None,
-        pole=None,
+        # The first factor is zero at the pole at 0, and the second at those at −1, −2 and so on.
+        pole=lambda x: Power(x * call("sin", math.pi * call("min", x, -0.5)), -1),
         factors=None,
         takes_blame=True,
         sympy=sympy_function("gamma"),

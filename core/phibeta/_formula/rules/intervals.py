@@ -257,14 +257,18 @@ def angle(y: Interval, x: Interval) -> Interval:
     return Interval(np.where(meets_cut, -math.pi, corners.low), np.where(meets_cut, math.pi, corners.high))
 
 
-def gamma(function: Callable[[Any], Any]) -> IntervalRule:
-    """For the gamma function, which has one minimum above 0, and poles from 0 down."""
+def gamma(function: Callable[[Any], Any], digamma: Callable[[Any], Any]) -> IntervalRule:
+    """For the gamma function, which has one minimum above 0, and poles from 0 down.
+
+    Between two poles it keeps its sign, and its size has one minimum, where `digamma` is zero.
+    """
 
     def bounds(a: Interval) -> Interval:
         lowest = np.clip(_GAMMA_MINIMUM_AT, a.low, a.high)
-        values = _hull(function(a.low), function(a.high), function(lowest))
-        among_poles = a.low <= 0
-        return values.unbounded_where(among_poles)._replace(maybe_nan=among_poles)
+        turns_below_zero = (a.high < 0) & (digamma(a.low) * digamma(a.high) <= 0)
+        values = _hull(function(a.low), function(a.high), np.where(turns_below_zero, 0.0, function(lowest)))
+        holds_a_pole = np.ceil(a.low) <= np.minimum(a.high, 0)
+        return values.unbounded_where(holds_a_pole)._replace(maybe_nan=holds_a_pole)
 
     return bounds
 

@@ -9,6 +9,7 @@ from functools import partial
 
 from phibeta import InputError
 from phibeta._numerics import Budget, StoppingRule
+from phibeta._numerics.sequential import FINEST_COV
 from phibeta.plugin import Run, Space
 
 # A 95 % interval is then about 5 % of pf either way, and an error of 10 % is four standard errors.
@@ -44,6 +45,8 @@ def checked_options(run: Run, target_cov: float, max_calls: float | None) -> tup
     is_number = isinstance(max_calls, numbers.Real) and not isinstance(max_calls, bool)
     if not is_number or not 1 <= max_calls < math.inf or max_calls % 1:
         raise InputError(f"max_calls must be a whole number from 1, not {max_calls!r}")
+    if target_cov:
+        target_cov = max(target_cov, FINEST_COV)
     return StoppingRule(target_cov=target_cov), RunBudget(run, int(max_calls))
 
 
