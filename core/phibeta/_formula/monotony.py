@@ -7,16 +7,32 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from phibeta._formula.elements import element_names
 from phibeta._formula.formula import Formula
+from phibeta._formula.graph import Graph
 from phibeta._formula.operations import OPERATIONS
+from phibeta._formula.operations.vectors import VECTOR_OPERATIONS
 from phibeta._formula.rules.intervals import Interval
-from phibeta._formula.rules.monotonicity import Monotonicity
+from phibeta._formula.rules.monotonicity import Monotonicity, either
+
+# Each name's least and greatest value.
+Ranges = Mapping[str, tuple[float, float]]
+# So many nodes are walked in some hundredths of a second.
+_MOST_WRITTEN_OUT = 2000
 
 
-def monotonic(formula: Formula, ranges: Mapping[str, tuple[float, float]], random: Collection[str]) -> bool:
-    """False where that is not known. `ranges` hold each name's least and greatest value."""
+def monotonic(formula: Formula, ranges: Ranges, random: Collection[str]) -> bool:
+    """False where that is not known."""
+    if _is_monotonic(*formula.compact, ranges, random):
+        return True
+    # Each element's own range may show what the range of the whole vector does not.
+    is_short = formula.has_vectors and formula.size <= _MOST_WRITTEN_OUT
+    return is_short and _is_monotonic(formula.graph, formula.root, ranges, random)
+
+
+def _is_monotonic(graph: Graph, root: int, ranges: Ranges, random: Collection[str]) -> bool:
     try:
-        g = _monotonicity(formula, ranges, random)
+        g = _monotonicity(graph, root, ranges, random)
     except (ArithmeticError, ValueError):
         return False
     if g is None or not math.isfinite(g.high - g.low):
@@ -26,23 +42,42 @@ def monotonic(formula: Formula, ranges: Mapping[str, tuple[float, float]], rando
     return not may_turn
 
 
-def _monotonicity(
-    formula: Formula, ranges: Mapping[str, tuple[float, float]], random: Collection[str]
-) -> Monotonicity | None:
-    """None if the formula calls a model, or has an operation with no such rule."""
+def _monotonicity(graph: Graph, root: int, ranges: Ranges, random: Collection[str]) -> Monotonicity | None:
+    """None if the formula calls a model, or has an operation with no such rule.
+
+    A vector counts as one variable, with one range. What holds along all its elements together holds along each.
+    """
+    order = graph.reachable([root])
+    vectors = [graph.nodes[index].label for index in order if graph.nodes[index].op == "vector"]
+    vector_of = {element: vector[0] for vector in vectors for element in element_names(*vector)}
     by_node: dict[int, Monotonicity] = {}
-    for index in formula.graph.reachable([formula.root]):
-        op, args, label = formula.graph.nodes[index]
+    for index in order:
+        op, args, label = graph.nodes[index]
         if op == "number":
             by_node[index] = Monotonicity(label, label)
+        elif op == "numbers":
+            by_node[index] = Monotonicity(float(np.min(label)), float(np.max(label)))
         elif op == "name":
-            by_node[index] = Monotonicity(*ranges[label], rising=frozenset([label] if label in random else []))
+            rising = [vector_of.get(label, label)] if label in random else []
+            by_node[index] = Monotonicity(*ranges[label], rising=frozenset(rising))
+        elif op == "vector":
+            by_node[index] = _of_vector(*label, ranges, random)
+        elif op in VECTOR_OPERATIONS:
+            operands = [by_node[arg] for arg in args]
+            by_node[index] = VECTOR_OPERATIONS[op].monotonicity(label, graph.length(args[0]), *operands)
         else:
             value = None if op == "call" else _of_operation(op, [by_node[arg] for arg in args])
             if value is None:
                 return None
             by_node[index] = value
-    return by_node[formula.root]
+    return by_node[root]
+
+
+def _of_vector(name: str, length: int, ranges: Ranges, random: Collection[str]) -> Monotonicity:
+    elements = element_names(name, length)
+    ends = np.array([ranges[element] for element in elements])
+    is_random = any(element in random for element in elements)
+    return Monotonicity(float(ends.min()), float(ends.max()), rising=frozenset([name] if is_random else []))
 
 
 def _of_operation(op: str, operands: list[Monotonicity]) -> Monotonicity | None:
@@ -50,16 +85,9 @@ def _of_operation(op: str, operands: list[Monotonicity]) -> Monotonicity | None:
     if operation.monotonicity is not None:
         return operation.monotonicity(*operands)
     if op == "where" and not operands[0].variables:
-        return _either(*operands[1:])
+        return either(*operands[1:])
     if any(operand.variables for operand in operands):
         return None
     # Any function of constants is a constant, of which only the range matters.
     interval = operation.interval(*(Interval(np.float64(each.low), np.float64(each.high)) for each in operands))
     return None if interval.maybe_nan else Monotonicity(float(interval.low), float(interval.high))
-
-
-def _either(a: Monotonicity, b: Monotonicity) -> Monotonicity:
-    """A value that is a in some situations and b in the others."""
-    return Monotonicity(
-        min(a.low, b.low), max(a.high, b.high), a.rising | b.rising, a.falling | b.falling, a.nonlinear | b.nonlinear
-    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -21,6 +22,11 @@ _POWERS: dict[float | None, Callable[[Any, Any], Any]] = {
     3: lambda base, _: base * base * base,
     4: lambda base, _: np.square(base * base),
 }
+
+
+# Points are taken in blocks in which the longest vector has about so many numbers, 1 MB. The arrays then stay in the
+# processor's cache, and a sample needs no more memory for a long vector than for a number.
+_NUMBERS_AT_ONCE = 2**17
 
 
 class Program:
@@ -60,6 +66,12 @@ class Program:
                 function, args = _step_of(graph, index)
                 self._steps.append((function, register_of[index], tuple(register_of[arg] for arg in args)))
         self._outputs = [register_of[root] for root in roots]
+        # By output, how many axes follow those of the points.
+        self._element_axes = [int(graph.length(root) is not None) for root in roots]
+        # The length of the longest vector. A model is given all its points at once, so that its workers share them.
+        self._longest = 0
+        if graph.has_vectors(order) and all(graph.nodes[index].op != "call" for index in order):
+            self._longest = max(graph.length(index) or 0 for index in order)
 
     def _new_register(self, content: Any = None) -> int:
         self._registers.append(content)
@@ -82,6 +94,33 @@ class Program:
                 registers[register] = values[name]
             else:
                 registers[register] = stacked([values[element] for element in element_names(name, length)])
+        return self._run_in_blocks(registers) if self._longest else self._run(registers, call_model)
+
+    def _run_in_blocks(self, registers: list[Any]) -> list[Any]:
+        """Split the points along their longest axis."""
+        element_axes = {register: 0 for register, _ in self._inputs} | {register: 1 for register, *_ in self._vectors}
+        shapes = {register: _of_points(registers[register], axes) for register, axes in element_axes.items()}
+        shape = np.broadcast_shapes(*set(shapes.values()))
+        numbers = math.prod(shape) * self._longest
+        if numbers <= 2 * _NUMBERS_AT_ONCE or not shape:
+            return self._run(registers, None)
+
+        axis = int(np.argmax(shape)) - len(shape)
+        step = max(shape[axis] * _NUMBERS_AT_ONCE // numbers, 1)
+        varying = [register for register, own in shapes.items() if len(own) >= -axis and own[axis] > 1]
+        outputs: list[Any] = []
+        for start in range(0, shape[axis], step):
+            points = (..., slice(start, start + step), *[slice(None)] * (-axis - 1))
+            block = registers.copy()
+            for register in varying:
+                block[register] = registers[register][points + (slice(None),) * element_axes[register]]
+            parts = list(zip(self._run(block, None), self._element_axes, strict=True))
+            outputs = outputs or [np.empty(shape + np.shape(part)[np.ndim(part) - axes :]) for part, axes in parts]
+            for output, (part, axes) in zip(outputs, parts, strict=True):
+                output[points + (slice(None),) * axes] = part
+        return outputs
+
+    def _run(self, registers: list[Any], call_model: Callable[..., Any] | None) -> list[Any]:
         for function, register, sources in self._steps:
             if type(function) is str:
                 assert call_model is not None
@@ -92,6 +131,12 @@ class Program:
             else:
                 registers[register] = function(*[registers[source] for source in sources])
         return [registers[register] for register in self._outputs]
+
+
+def _of_points(value: Any, element_axes: int) -> tuple[int, ...]:
+    """A value's shape, less the axis of a vector's elements."""
+    shape = np.shape(value)
+    return shape[: len(shape) - element_axes]
 
 
 def _read_only(numbers: Sequence[float]) -> Any:

@@ -79,7 +79,7 @@ def bounds_of(
     upper: Array,
 ) -> Bounds:
     """`undefined` is the infinity that stands for an undefined g, if any does."""
-    nodes = len(formula.graph.reachable([formula.root]))
+    nodes = formula.size
     boxes = lower.shape[1]
     if nodes > _MOST_NODES or not boxes:
         infinite = np.full(boxes, np.inf)

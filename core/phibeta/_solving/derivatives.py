@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from phibeta._base import Array, Numbers
+from phibeta._formula.formula import Derivatives
 from phibeta._numerics import differences
 from phibeta._problem import Problem
 from phibeta._solving.evaluation import Evaluator
@@ -74,13 +75,7 @@ class DifferentiableMargin(Margin):
         if not self.exact:
             return self._gradient_by_differences(self.g, u, self._dependence)
         mapped = self._map_sparse(u, 1)
-        values = self._fixed.copy()
-        for row, name in enumerate(self.names):
-            values[name] = mapped[row][0]
-        g, *slopes = self._run(self._formula.derivatives(self.names).gradient, values, u.shape[1:])
-        gradient = np.empty(u.shape)
-        for row, slope in enumerate(slopes):
-            gradient[row] = slope * mapped[row][1]
+        g, gradient = self._value_and_slopes(mapped[0], mapped[1], u.shape[1:])
         return g, self._dependence.pull_back(gradient) if self._dependence else gradient
 
     def gradient_of_x(self, x: Array) -> tuple[Numbers, Array]:
@@ -100,8 +95,7 @@ class DifferentiableMargin(Margin):
         with np.errstate(all="ignore"):
             if self._formula.models:
                 return self._gradient_by_differences(g_of_offsets, 0 * x, dependence=None)
-            g, slopes = self._value_and_slopes(x, x.shape[1:])
-            return g, np.array([slope * spread for slope, spread in zip(slopes, std, strict=True)])
+            return self._value_and_slopes(x, std, x.shape[1:])
 
     @quietly
     def hessian(self, u: Array) -> Array:
@@ -118,6 +112,27 @@ class DifferentiableMargin(Margin):
         if self._dependence:
             return self._dependence.pull_back(self._dependence.pull_back(matrix).swapaxes(0, 1))
         return matrix
+
+    @quietly
+    def hessian_times(self, u: Array, directions: Array) -> Array:
+        """∂²g/∂u² times some directions, in their shape. For a formula this needs no matrix, and counts as one call.
+
+        Parameters
+        ----------
+        u : array
+            Points in standard normal space.
+        directions : array of shape (dimension, count, ...)
+            Their last axes, if they have any, are those of the points.
+        """
+        directions = directions.reshape(*directions.shape, *[1] * (u.ndim + 1 - directions.ndim))
+        if not self.exact:
+            return np.einsum("ij...,jk...->ik...", self.hessian(u), directions)  # type: ignore[no-any-return]
+        if self._dependence:
+            directions = self._dependence.forward(directions)
+        x, slopes, bends = self._map(u, 2)
+        _, diagonal = self._value_and_slopes(x, bends, u.shape[1:])
+        products = self._hessian_in_x_times(x, slopes, directions, u.shape[1:]) + diagonal[:, None] * directions
+        return self._dependence.pull_back(products) if self._dependence else products
 
     @quietly
     def measure_noise(self, u: Array, g: Numbers, gradient: Array) -> Numbers:
@@ -140,27 +155,45 @@ class DifferentiableMargin(Margin):
         self._noise_record.add(self._formula, levels)
         return levels[()]
 
-    def _value_and_slopes(self, x: Any, shape: tuple[int, ...]) -> tuple[Numbers, list[Numbers]]:
-        """A formula's g, and ∂g/∂x for each variable."""
-        g, *slopes = self._run(self._formula.derivatives(self.names).gradient, self._values(x), shape)
-        return g, slopes
+    @property
+    def _derivatives(self) -> Derivatives:
+        return self._formula.derivatives(self._inputs.names)
+
+    def _value_and_slopes(self, x: Any, scales: Any, shape: tuple[int, ...]) -> tuple[Numbers, Array]:
+        """A formula's g, and ∂g/∂x times the `scales`. Those and x have a row for each variable."""
+        g, *slopes = self._run(self._derivatives.gradient, self._values(x), shape)
+        scaled = np.empty((self.dimension, *shape))
+        for rows, slope in zip(self._inputs.rows, self._inputs.by_rows(slopes, scaled.ndim), strict=True):
+            scaled[rows] = slope * scales[rows]
+        return g, scaled
 
     def _exact_hessian_in_z(self, u: Array) -> Array:
         """∂²g/∂zᵢ∂zⱼ = gᵢⱼ·xᵢ′·xⱼ′, plus gᵢ·xᵢ″ on the diagonal. z are the normals before they are made independent."""
-        mapped = self._map(u, 2)
-        x = [derivatives[0] for derivatives in mapped]
-        _, slopes = self._value_and_slopes(x, u.shape[1:])
-        matrix = np.zeros((self.dimension, *u.shape))
-        # A formula that is linear in x has no such program.
-        hessian_times = self._formula.derivatives(self.names).hessian
-        if hessian_times is not None:
-            axes = np.eye(self.dimension).reshape(self.dimension, self.dimension, *[1] * (u.ndim - 1))
-            directions = {row: axes[row] * mapped[row][1] for row in range(self.dimension)}
-            for row, products in enumerate(hessian_times(self._values(x) | directions)):
-                matrix[row] = products * mapped[row][1]
-        for row, slope in enumerate(slopes):
-            matrix[row, row] += slope * mapped[row][2]
+        x, slopes, bends = self._map(u, 2)
+        _, diagonal = self._value_and_slopes(x, bends, u.shape[1:])
+        axes = np.eye(self.dimension).reshape(self.dimension, self.dimension, *[1] * (u.ndim - 1))
+        matrix = self._hessian_in_x_times(x, slopes, axes, u.shape[1:])
+        rows = np.arange(self.dimension)
+        matrix[rows, rows] += diagonal
         return matrix
+
+    def _hessian_in_x_times(self, x: Any, slopes: Any, directions: Array, shape: tuple[int, ...]) -> Array:
+        """Σⱼ xᵢ′·gᵢⱼ·xⱼ′·dⱼ, for each direction d in z. The directions and the result are (dimension, count, *shape)."""
+        products = np.zeros((*directions.shape[:2], *shape))
+        program = self._derivatives.hessian
+        if program is None:
+            # The formula is linear in x.
+            return products
+        inputs = self._inputs
+        if inputs.has_vectors:
+            slopes = slopes[:, None]
+            moves = inputs.values(directions * slopes)
+        else:
+            moves = [direction * slope for direction, slope in zip(directions, slopes, strict=True)]
+        outputs = program(self._values(x) | dict(enumerate(moves)))
+        for rows, output in zip(inputs.rows, inputs.by_rows(outputs, products.ndim), strict=True):
+            products[rows] = output * slopes[rows]
+        return products
 
     def _gradient_by_differences(self, g: Callable[[Array], Array], u: Array, dependence: Any) -> tuple[Numbers, Array]:
         """The first gradient of a formula also probes its noise, and is taken again if that widens the step."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from phibeta._distributions import map_from_u, sample
 from phibeta._formula import Formula, monotonic
 from phibeta._problem import Problem, anatomy
 from phibeta._solving.evaluation import Evaluator
+from phibeta._solving.inputs import RandomInputs
 from phibeta._solving.normal_map import NormalMap, quietly
 from phibeta._workers import Model
 
@@ -42,6 +43,7 @@ class Margin(NormalMap):
         self._problem = problem
         self._evaluator = evaluator
         self._formula = parts.g
+        self._inputs = RandomInputs(parts.g, self.names)
         constants = {name: variable.mean for name, variable in problem.variables.items() if name not in parts.random}
         self._fixed = {name: np.asarray(value, float)[()] for name, value in (problem.parameters | constants).items()}
         self._undefined = _values_where_undefined(problem) if problem.undefined else {}
@@ -96,9 +98,12 @@ class Margin(NormalMap):
         if not self.exact:
             return False
         ends = np.multiply.outer([-1.0, 1.0], np.atleast_1d(radius))
-        values = self._values([map_from_u(variable, ends, 0)[0] for variable in self.variables])
-        ranges = {name: (float(values[name].min()), float(values[name].max())) for name in self._formula.names}
-        return monotonic(self._formula, ranges, self.names)
+        x = self._marginals(np.broadcast_to(ends, (self.dimension, 2, max(self.size, ends.shape[1]))), 0)[0]
+        lows, highs = np.min(x, axis=(1, 2)).tolist(), np.max(x, axis=(1, 2)).tolist()
+        ranges = dict(zip(self.names, zip(lows, highs, strict=True), strict=True))
+        for name in self._formula.names.intersection(self._fixed):
+            ranges[name] = float(self._fixed[name].min()), float(self._fixed[name].max())
+        return monotonic(self._formula, ranges, frozenset(self.names))
 
     @quietly
     def g(self, u: Array) -> Numbers:
@@ -109,7 +114,7 @@ class Margin(NormalMap):
         u : array
             Points in standard normal space.
         """
-        return self._g_of([mapped[0] for mapped in self._map_sparse(u, 0)], u.shape[1:])
+        return self._g_of(self._map_sparse(u, 0)[0], u.shape[1:])
 
     @quietly
     def g_of_x(self, x: Array) -> Numbers:
@@ -138,13 +143,20 @@ class Margin(NormalMap):
             x = [sample(variable, rng, count) for variable in self.variables]
             return self._g_of(x, (count,))  # type: ignore[no-any-return]
 
-    def _map_sparse(self, u: Array, order: int) -> list[tuple[Numbers, ...]]:
+    def _map_sparse(self, u: Array, order: int) -> Sequence[Any]:
         """As `_map`, but in a large batch a variable that stays at its median is mapped once."""
         if u.size < _FEWEST_FOR_SPARSE_MAP or self._dependence or u.ndim > 2 or self._formula.models or self._discrete:
             return self._map(u, order)
+        if self._maps_in_stacks(u):
+            return self._map(u, order)
         # The first element settles most rows without a pass over them.
         rows = (row if row[0] or row.any() else row[:1] for row in u)
-        return [map_from_u(variable, row, order) for variable, row in zip(self.variables, rows, strict=True)]
+        mapped = [map_from_u(variable, row, order) for variable, row in zip(self.variables, rows, strict=True)]
+        return list(zip(*mapped, strict=False))
+
+    def _maps_in_stacks(self, u: Array) -> bool:
+        """A vector is cut from an array of all the variables, however few they are."""
+        return self._inputs.has_vectors or super()._maps_in_stacks(u)
 
     def _models(self) -> list[Model]:
         called = (self._evaluator.function(self._problem, name) for name in self._formula.models)
@@ -152,7 +164,7 @@ class Margin(NormalMap):
 
     def _values(self, x: Any) -> dict[Any, Numbers]:
         """The value of each name in the formula, given those of the random variables."""
-        return self._fixed | dict(zip(self.names, x, strict=True))
+        return self._fixed | dict(zip(self._inputs.names, self._inputs.values(x), strict=True))
 
     def _run(self, program: Callable[..., list[Any]], values: Mapping[Any, Any], shape: tuple[int, ...]) -> list[Any]:
         """The outputs of one of the formula's programs. The first is g, in the `shape` of the points."""
@@ -169,8 +181,9 @@ class Margin(NormalMap):
         if not np.any(undefined):
             return g
         # A point that could not be mapped is no fault of g's, and stays NaN.
-        for name in self.names:
-            undefined = undefined & np.isfinite(values[name])
+        for name, rows in zip(self._inputs.names, self._inputs.rows, strict=True):
+            is_mapped = np.isfinite(values[name])
+            undefined = undefined & (is_mapped.all(axis=-1) if type(rows) is slice else is_mapped)
         return np.where(undefined, self._undefined[self._formula], g)[()]
 
     def _call(self, name: str, arguments: list[Numbers]) -> Numbers:

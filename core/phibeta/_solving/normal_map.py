@@ -5,16 +5,20 @@ It has two steps. The dependence turns u into correlated standard normals z, and
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from phibeta._base import Array, Numbers
 from phibeta._distributions import Distribution, is_discrete, map_from_u, narrowed
 from phibeta._problem import Problem, anatomy, require_plain
+from phibeta._solving.stacks import MOST_STACKED_POINTS, Stacks
 
 # An undefined value is an answer, NaN, and no cause for a warning.
 quietly = np.errstate(all="ignore")
+# With fewer variables than this, sorting them into stacks costs more than a search would save.
+_FEWEST_TO_STACK = 20
 
 
 class NormalMap:
@@ -33,6 +37,9 @@ class NormalMap:
         self.size = problem.size
         self._dependence = parts.dependence
         self._discrete = [name for name, variable in parts.random.items() if is_discrete(variable)]
+        # A stack may round differently, and a checkpoint serves only a run that asks for the very same points.
+        self._has_many = self.dimension >= _FEWEST_TO_STACK and not parts.functions
+        self._sorted: list[Stacks] = []
 
     @quietly
     def to_x(self, u: Array) -> Array:
@@ -43,7 +50,7 @@ class NormalMap:
         u : array
             Points in standard normal space.
         """
-        return np.array([mapped[0] for mapped in self._map(u, 0)])
+        return np.asarray(self._map(u, 0)[0])
 
     def equivalent_normals(self, u: Array) -> tuple[Array, Array, Array]:
         """x, and the mean and std of the normal variable that has each variable's density and probability there.
@@ -56,8 +63,8 @@ class NormalMap:
         x, std = np.empty(u.shape), np.empty(u.shape)
         with np.errstate(all="ignore"):
             z = self._dependence.forward(u) if self._dependence else u
-            for row, variable in enumerate(self.variables):
-                x[row], std[row] = map_from_u(variable, z[row], 1)[:2]
+            for row, mapped in enumerate(zip(*self._marginals(z, 1)[:2], strict=True)):
+                x[row], std[row] = mapped
             return x, x - z * std, std
 
     def importance(self, u: Array, alpha: Array) -> Array:
@@ -75,15 +82,37 @@ class NormalMap:
         squares = alpha * alpha
         return squares / squares.sum(axis=0)  # type: ignore[no-any-return]
 
-    def _map(self, u: Array, order: int) -> list[tuple[Numbers, ...]]:
-        """For each variable, x followed by at least `order` of its derivatives to z."""
-        z = self._dependence.forward(u) if self._dependence else u
-        mapped = [map_from_u(variable, z[row], order) for row, variable in enumerate(self.variables)]
-        # Between its jumps a discrete variable is level.
-        for row in map(self.names.index, self._discrete):
-            mapped[row] = (mapped[row][0], 0.0, 0.0)
+    def _map(self, u: Array, order: int) -> Sequence[Any]:
+        """x, followed by at least `order` of its derivatives to z. Each has a row for each variable."""
+        mapped = self._marginals(self._dependence.forward(u) if self._dependence else u, order)
+        if self._discrete:
+            # Between its jumps a discrete variable is level.
+            mapped = [list(rows) if type(rows) is tuple else rows for rows in mapped]
+            for derivatives in mapped[1:]:
+                for row in map(self.names.index, self._discrete):
+                    derivatives[row] = 0.0
         return mapped
 
+    def _marginals(self, z: Array, order: int) -> Sequence[Any]:
+        """As `_map`, from z. The rows are one array if the variables are mapped in stacks, and otherwise a tuple."""
+        if self._maps_in_stacks(z):
+            return self._stacks.map(z, order)
+        mapped = [map_from_u(variable, z[row], order) for row, variable in enumerate(self.variables)]
+        return list(zip(*mapped, strict=False))
+
+    def _maps_in_stacks(self, u: Array) -> bool:
+        return self._has_many and u.size <= MOST_STACKED_POINTS * self.dimension
+
+    @property
+    def _stacks(self) -> Stacks:
+        # Spaces that differ only in their formula share this list, and so sort their variables once.
+        if not self._sorted:
+            self._sorted.append(Stacks(self.variables))
+        return self._sorted[0]
+
     def _narrow(self, pick: Callable[[Array], Numbers]) -> None:
-        """Applies `pick` to each array of situations, in place."""
-        self.variables = [narrowed(variable, pick) for variable in self.variables]
+        """Applies `pick` to each array of situations, in place. Variables that are one object stay so."""
+        distinct = {id(variable): variable for variable in self.variables}
+        picked = {identity: narrowed(variable, pick) for identity, variable in distinct.items()}
+        self.variables = [picked[id(variable)] for variable in self.variables]
+        self._sorted = []

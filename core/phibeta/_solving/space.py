@@ -16,6 +16,7 @@ from phibeta._formula.kinks import is_smooth, modes_of
 from phibeta._problem import anatomy
 from phibeta._solving.bounds import Bounds, bounds_of
 from phibeta._solving.derivatives import DifferentiableMargin
+from phibeta._solving.inputs import RandomInputs
 
 # A message names at most so many variables, to stay within a line or two.
 _MOST_NAMED = 8
@@ -62,7 +63,7 @@ class Space(DifferentiableMargin):
     @property
     def linear(self) -> bool:
         """Whether g is known to be linear in the variables themselves."""
-        return self.exact and self.smooth and self._formula.derivatives(self.names).hessian is None
+        return self.exact and self.smooth and self._derivatives.hessian is None
 
     def take(self, index: Any) -> Space:
         """The space of some of the situations.
@@ -153,4 +154,6 @@ class Space(DifferentiableMargin):
     def _with(self, formula: Formula) -> Space:
         space = object.__new__(Space)
         space.__dict__ = vars(self) | {"_formula": formula}
+        if formula is not self._formula and (formula.vectors or self._inputs.has_vectors):
+            space._inputs = RandomInputs(formula, self.names)
         return space

@@ -12,6 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from phibeta._formula.rules import monotonicity
+from phibeta._formula.rules.monotonicity import Monotonicity
+
 if TYPE_CHECKING:
     from phibeta._formula.graph import Graph
 
@@ -26,6 +29,8 @@ class VectorOperation(NamedTuple):
     value: Callable[..., Any]
     # Given a graph and the list of each argument's elements in it, the list of its own. A number has one element.
     written: Callable[..., list[int]]
+    # Given the length of the first argument, and then each argument's monotonicity.
+    monotonicity: Callable[..., Monotonicity]
     # Given a graph, the node's adjoint and the length of the first argument, the adjoint of each argument.
     transpose: Callable[[Any, Graph, int, Any], list[int]] | None = None
     folds: str | None = None
@@ -98,27 +103,48 @@ def _written_linear(matrix: Matrix, graph: Graph, elements: list[int]) -> list[i
     return sums
 
 
-def _fold(name: str, op: str, ufunc: np.ufunc) -> VectorOperation:
+def _of_linear(matrix: Matrix, length: int, vector: Monotonicity) -> Monotonicity:
+    coefficients = Monotonicity(float(matrix.values.min()), float(matrix.values.max()))
+    return monotonicity.total(monotonicity.multiply(coefficients, vector), length, length)
+
+
+def _unchanged(label: Any, length: int | None, value: Monotonicity) -> Monotonicity:
+    return value
+
+
+def _with_zeros(label: Any, length: int | None, *values: Monotonicity) -> Monotonicity:
+    return monotonicity.either(*values, Monotonicity(0, 0))
+
+
+def _of_scatter(places: Places, length: None, *values: Monotonicity) -> Monotonicity:
+    return monotonicity.either(*values) if len(values) == places.length else _with_zeros(places, length, *values)
+
+
+def _fold(name: str, op: str, ufunc: np.ufunc, rule: Callable[[Monotonicity, int], Monotonicity]) -> VectorOperation:
     return VectorOperation(
         name=name,
         length=lambda label, length: None,
         value=lambda label, vector: ufunc.reduce(vector, axis=-1),
         written=lambda label, graph, elements: [graph.reduce(op, elements)],
+        monotonicity=lambda label, length, vector: rule(vector, length),
         folds=op,
     )
 
 
 _RECORDS = (
     # The adjoint of a sum is one number, which stands for every element.
-    _fold("sum", "add", np.add)._replace(folds=None, transpose=lambda label, graph, adjoint, length: [adjoint]),
-    _fold("prod", "mul", np.multiply),
-    _fold("least", "min", np.minimum),
-    _fold("greatest", "max", np.maximum),
+    _fold("sum", "add", np.add, lambda vector, length: monotonicity.total(vector, length, length))._replace(
+        folds=None, transpose=lambda label, graph, adjoint, length: [adjoint]
+    ),
+    _fold("prod", "mul", np.multiply, monotonicity.product),
+    _fold("least", "min", np.minimum, lambda vector, length: monotonicity.extreme_element(vector)),
+    _fold("greatest", "max", np.maximum, lambda vector, length: monotonicity.extreme_element(vector)),
     VectorOperation(
         name="cumsum",
         length=lambda from_end, length: length,
         value=_cumsum,
         written=_written_cumsum,
+        monotonicity=lambda from_end, length, vector: monotonicity.total(vector, 1, length),
         transpose=lambda from_end, graph, adjoint, length: [graph.across("cumsum", adjoint, label=not from_end)],
     ),
     # One number as every element of a vector.
@@ -127,6 +153,7 @@ _RECORDS = (
         length=lambda length, _: length,
         value=lambda length, number: np.broadcast_to(np.asarray(number)[..., None], (*np.shape(number), length)),
         written=lambda length, graph, number: number * length,
+        monotonicity=_unchanged,
         transpose=lambda length, graph, adjoint, _: [graph.fold("sum", adjoint)],
     ),
     VectorOperation(
@@ -134,6 +161,7 @@ _RECORDS = (
         length=lambda position, length: None,
         value=lambda position, vector: vector[..., position][()],
         written=lambda position, graph, elements: [elements[position]],
+        monotonicity=_unchanged,
         transpose=lambda position, graph, adjoint, length: [graph.scatter({position: adjoint}, length)],
     ),
     VectorOperation(
@@ -141,6 +169,7 @@ _RECORDS = (
         length=lambda places, _: places.length,
         value=_scatter,
         written=_written_scatter,
+        monotonicity=_of_scatter,
         transpose=lambda places, graph, adjoint, _: [graph.element(adjoint, at) for at in places.positions],
     ),
     # The elements from a start to a stop, as in Python.
@@ -149,6 +178,7 @@ _RECORDS = (
         length=lambda ends, length: ends[1] - ends[0],
         value=lambda ends, vector: vector[..., ends[0] : ends[1]],
         written=lambda ends, graph, elements: elements[ends[0] : ends[1]],
+        monotonicity=_unchanged,
         transpose=lambda ends, graph, adjoint, length: [
             graph.across("pad", adjoint, label=(ends[0], length - ends[1]))
         ],
@@ -159,6 +189,7 @@ _RECORDS = (
         length=lambda zeros, length: sum(zeros) + length,
         value=_pad,
         written=lambda zeros, graph, elements: [graph.number(0)] * zeros[0] + elements + [graph.number(0)] * zeros[1],
+        monotonicity=_with_zeros,
         transpose=lambda zeros, graph, adjoint, length: [
             graph.across("slice", adjoint, label=(zeros[0], zeros[0] + length))
         ],
@@ -168,6 +199,7 @@ _RECORDS = (
         length=lambda matrix, length: len(matrix.values),
         value=lambda matrix, vector: vector @ matrix.values.T,
         written=_written_linear,
+        monotonicity=_of_linear,
         transpose=lambda matrix, graph, adjoint, length: [graph.linear(matrix.values.T, adjoint)],
     ),
 )

@@ -86,3 +86,28 @@ def extreme(choose: Callable[[float, float], float]) -> Callable[[Monotonicity, 
         return Monotonicity(choose(a.low, b.low), choose(a.high, b.high), rising, falling, nonlinear=rising | falling)
 
     return rule
+
+
+def either(*values: Monotonicity) -> Monotonicity:
+    """A value that is one of these in some situations or elements, and another in others."""
+    lows, highs, rising, falling, nonlinear = zip(*values, strict=True)
+    none = frozenset[str]()
+    return Monotonicity(min(lows), max(highs), none.union(*rising), none.union(*falling), none.union(*nonlinear))
+
+
+# A vector has one range for all its elements.
+
+
+def total(vector: Monotonicity, fewest: int, most: int) -> Monotonicity:
+    """A sum of at least and at most so many of its elements."""
+    return multiply(vector, Monotonicity(fewest, most))
+
+
+def product(vector: Monotonicity, length: int) -> Monotonicity:
+    if vector.low < 0:
+        raise ValueError("the factors may have either sign")
+    return _mapped(vector, lambda value: math.pow(value, length))
+
+
+def extreme_element(vector: Monotonicity) -> Monotonicity:
+    return vector._replace(nonlinear=vector.variables)
