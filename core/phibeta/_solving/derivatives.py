@@ -178,7 +178,7 @@ class DifferentiableMargin(Margin):
         return matrix
 
     def _hessian_in_x_times(self, x: Any, slopes: Any, directions: Array, shape: tuple[int, ...]) -> Array:
-        """Σⱼ xᵢ′·gᵢⱼ·xⱼ′·dⱼ, for each direction d in z. The directions and the result are (dimension, count, *shape)."""
+        """Σⱼ xᵢ′·gᵢⱼ·xⱼ′·dⱼ, for each direction d in z. Both have the shape (dimension, count, *shape)."""
         products = np.zeros((*directions.shape[:2], *shape))
         program = self._derivatives.hessian
         if program is None:
