@@ -113,7 +113,7 @@ class Derivatives:
         self._graph = graph = Graph(formula.compact[0].nodes)
         root = formula.compact[1]
         if formula.has_vectors:
-            root = derivatives.in_halves(graph, _in_terms_of(graph, root, formula.vectors, names))
+            root = _in_terms_of(graph, derivatives.in_halves(graph, root), formula.vectors, names)
         lengths = formula.vectors
         self._inputs = [graph.vector(name, lengths[name]) if name in lengths else graph.name(name) for name in names]
         self._slopes = derivatives.gradient(graph, root, self._inputs)
