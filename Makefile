@@ -5,6 +5,7 @@ BIN = $(VENV)/bin
 BENCH_PYTHON ?= $(shell for python in python3.12 $(wildcard $(HOME)/.pyenv/versions/3.12*/bin/python) $(PYTHON); \
 	do $$python -c '' 2>/dev/null && echo $$python && break; done)
 BENCH = .venv-bench/bin/python
+INSTALL ?= $(BIN)/python -m pip install -q
 
 PYTEST = -m pytest -n auto --maxprocesses 4 --dist worksteal -q
 
@@ -53,11 +54,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[$*]'
+	$(INSTALL) -e '.[$*]'
 	touch $@
 
 .venv-bench/.bench: pyproject.toml
