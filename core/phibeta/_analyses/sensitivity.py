@@ -219,14 +219,14 @@ class _TangentPlane:
 
     @cached_property
     def _formulas_of_numbers(self) -> str:
-        """The text of all numbers that are given as formulas, and of the definitions that those might use."""
+        """The text of all numbers that are given as formulas, and of the definitions and cells that those use."""
         given = [value for section in self._anatomy.given for value in section.values()]
         tables = [value for value in given if isinstance(value, Mapping)]
         given += [value for table in tables for key, value in table.items() if key != "dist"]
         texts = [value for value in given if isinstance(value, str)]
         if not texts:
             return ""
-        return " ".join(map(canonical, [*texts, *self._problem.define.values()]))
+        return " ".join(map(canonical, [*texts, *self._problem.define.values(), *self._anatomy.vocabulary.cell_texts]))
 
     def _with_moment_moved(self, name: str, moment: str, change: Numbers) -> Problem:
         variable = _with_moment(self._problem.variables[name], moment, change)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from phibeta._analyses.session import Session
+from phibeta._analyses.table_notes import with_table_notes
 from phibeta._base import InputError, Kind, Notice, Numbers, PathLike, explained, shorten
 from phibeta._host import registry
 from phibeta._problem import Problem, anatomy
@@ -148,6 +149,7 @@ def solve_in(
         from phibeta._analyses.sensitivity import with_sensitivities
 
         result = with_sensitivities(problem, evaluator, result, sensitivities)
+    result = with_table_notes(problem, evaluator, result)
     return amended(
         result, title=problem.title, calls=evaluator.calls - calls_before, seed=session.seed, _problem=problem
     )

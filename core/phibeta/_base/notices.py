@@ -9,6 +9,7 @@ from typing import Self
 class Kind(enum.Enum):
     """What a warning is about."""
 
+    BEYOND_CHART = "a design point lies outside the range of a chart"
     BUDGET = "the calls or the iterations ran out"
     CHECKPOINT = "stored values were reused, or could not be"
     CONTRADICTION = "a second method disagrees with the answer"

@@ -11,7 +11,7 @@ import numpy as np
 from phibeta._base import Numbers, as_numbers, located, unknown
 from phibeta._formula import canonical, tokenize
 from phibeta._host import Value
-from phibeta._problem import resolve_numbers
+from phibeta._problem import Vocabulary, resolve_numbers
 
 # A calibration evaluates the same few formulas again and again. So many hold those of several codes.
 _CACHE_SIZE = 256
@@ -48,7 +48,7 @@ def _evaluate_formula(formula: str, key: str, parameters: Mapping[str, Numbers])
 
 
 def _formula_value(formula: str, key: str, known: tuple[tuple[str, Numbers], ...]) -> Numbers:
-    _, values = resolve_numbers(dict(known), {key: formula}, {}, {}, {})
+    _, values = resolve_numbers(dict(known), {key: formula}, {}, Vocabulary())
     return values[key]
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         map_from_u,
         narrowed,
         sample,
+        unstacked,
         with_moments,
         with_scatter,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,28 @@ def sample(variable: Distribution, rng: np.random.Generator, count: int) -> Arra
 def narrowed(variable: Distribution, pick: Callable[[Array], Numbers]) -> Distribution:
     """A copy with `pick` applied to each array of situations."""
     return variable._select(pick)
+
+
+def unstacked(variable: Distribution, length: int) -> list[Distribution]:
+    """The variables that lie along the last axis of this one's arrays, which has this length or else 1."""
+    elements = []
+    for attributes in _unstacked(vars(variable), length):
+        element = object.__new__(type(variable))
+        vars(element).update(attributes)
+        elements.append(element)
+    return elements
+
+
+def _unstacked(value: Any, length: int) -> list[Any]:
+    if isinstance(value, Distribution):
+        return unstacked(value, length)
+    if isinstance(value, dict) and value:
+        columns = [_unstacked(item, length) for item in value.values()]
+        return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
+    if isinstance(value, np.ndarray) and value.ndim:
+        along_first_axis = np.moveaxis(np.broadcast_to(value, (*value.shape[:-1], length)), -1, 0)
+        return along_first_axis.tolist() if value.ndim == 1 else list(along_first_axis)
+    return [value] * length
 
 
 def with_moments(variable: Distribution, mean: Numbers, std: Numbers) -> Distribution:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
+    from phibeta._problem.charts import beyond_charts, has_charts
     from phibeta._problem.constants import resolve_numbers
     from phibeta._problem.copies import at_an_instant, resolved_copy, with_limit_state
     from phibeta._problem.dependence import Copula
@@ -20,5 +21,8 @@ if TYPE_CHECKING:
     from phibeta._problem.system import System
     from phibeta._problem.values import value_of
     from phibeta._problem.variables import CLOCK, TEXT_KEYS
+    from phibeta._problem.vector_correlation import Correlations
+    from phibeta._problem.vector_variables import by_element
+    from phibeta._problem.vocabulary import Vocabulary
 else:
     __getattr__, __dir__, __all__ = face(__name__)

@@ -10,6 +10,7 @@ from phibeta._formula import Formula
 from phibeta._problem.dependence import Dependence
 from phibeta._problem.functions import NamedFunction
 from phibeta._problem.situations import Situations
+from phibeta._problem.vocabulary import Vocabulary
 from phibeta._workers import Model
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Given(NamedTuple):
 class Anatomy(NamedTuple):
     """`parts` are `resistance` and `load`, or a system's components. `functions` stand behind g's call nodes.
 
+    `random` holds each element of a vector by itself, as `su[3]`; `given` holds the vector.
     With a `life`, g is the margin at one instant and before any observation, which alone answers nothing.
     """
 
@@ -46,3 +48,4 @@ class Anatomy(NamedTuple):
     given: Given
     situations: Situations | None
     life: Life | None
+    vocabulary: Vocabulary

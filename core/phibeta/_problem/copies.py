@@ -9,7 +9,7 @@ from typing import Any
 from phibeta._base import Numbers
 from phibeta._formula import Formula
 from phibeta._problem.problem import Problem, rebuilt
-from phibeta._problem.variables import without_timing
+from phibeta._problem.variables import changes_with_time, without_timing
 
 
 def resolved_copy(
@@ -37,7 +37,7 @@ def at_an_instant(problem: Problem, t: Numbers = None) -> Problem:
     """The plain problem at a time, by default the period's end, with each variable drawn once and nothing observed."""
     given, life = problem._anatomy.given, problem._anatomy.life
     assert life is not None
-    variables = {name: without_timing(given.variables[name]) for name in life.timings}
+    variables = {name: without_timing(table) for name, table in given.variables.items() if changes_with_time(table)}
     clock = {} if life.period is None else {"t": life.period if t is None else t}
     return resolved_copy(problem, variables=variables, parameters=clock, time=None, observations=())
 

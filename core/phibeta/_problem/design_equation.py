@@ -1,21 +1,36 @@
 """Parameters that a design equation fixes, where it has no closed form: `A = { equation = "φ*Pn = Pu" }`.
 
-Each is the root of ln(left/right), by the secant method. Several equations are solved in turn until they agree.
+Each is the root of ln(left/right), by the secant method. An equation is solved after those whose designs it needs.
+Equations that need each other, in a circle, are solved in turn until they agree.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from phibeta._base import Array, InputError, Numbers, as_numbers, at_element, located, require, shorten, unknown
+from phibeta._base import (
+    Array,
+    InputError,
+    Numbers,
+    as_numbers,
+    at_element,
+    common_shape,
+    located,
+    require,
+    shape_of,
+    shorten,
+    unknown,
+)
 from phibeta._formula import Formula, Program, Scope
 from phibeta._numerics import roots
-from phibeta._problem.constants import resolve_numbers
-from phibeta._problem.variables import formulas_in, with_numbers
+from phibeta._problem.constants import checked_values, read_numbers, split_parameters
+from phibeta._problem.variables import formulas_in
+from phibeta._problem.vector_variables import build_variables
+from phibeta._problem.vocabulary import Vocabulary
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 # The two sides agree to nearly the rounding of a float, so that β can be differenced through the design.
@@ -28,45 +43,99 @@ _FIRST_LOG_STEP = 0.2
 # for each root's own error. Weakly coupled ones do so in a few sweeps.
 _SWEEP_TOLERANCE = 1e-11
 _MOST_SWEEPS = 30
-
-
-class _StudyNames(NamedTuple):
-    """What an equation may use besides the parameters, in the order that `resolve_numbers` takes them."""
-
-    variables: Mapping[str, Any]
-    define: Mapping[str, str]
-    models: Mapping[str, Any]
+# A circle's designs are moved by this share and found again. They must come back to within the second share.
+_DISTURBANCE = 1e-3
+_SAME_DESIGN = 1e-5
+# In characters. A circle may be of any length.
+_LONGEST_CIRCLE = 300
 
 
 def with_designs(
-    parameters: Mapping[str, Any], variables: Mapping[str, Any], define: Mapping[str, str], models: Mapping[str, Any]
+    parameters: Mapping[str, Any], variables: Mapping[str, Any], vocabulary: Vocabulary
 ) -> Mapping[str, Any]:
     """The parameters, with the root of its equation in the place of each table."""
     tables = {name: table for name, table in parameters.items() if isinstance(table, Mapping)}
-    if not tables:
-        return parameters
-    scope = Scope([*parameters, *variables], {f"define.{name}": text for name, text in define.items()}, models)
-    names = _StudyNames(variables, define, models)
+    values, derived = split_parameters({name: value for name, value in parameters.items() if name not in tables})
+    scope = vocabulary.scope([*values, *tables, *variables], derived)
+    inputs = {*values, *tables}
     equations = {}
-    values = dict(parameters)
     for name, table in tables.items():
         with located(f"parameters.{name}"):
-            equations[name], values[name] = _read(table, scope, names)
+            sides, values[name] = _read(table, scope)
+            equations[name] = _Equation(scope, sides, inputs, variables, vocabulary)
+    common_shape({name: shape_of(value) for name, value in values.items()})
+
+    needs = {name: equation.names & tables.keys() for name, equation in equations.items()}
+    for group in _in_order_of_needs(needs):
+        solve = _sweep if len(group) == 1 else _solve_circle
+        values = solve({name: equations[name] for name in group}, values)
+    return {**parameters, **{name: values[name] for name in tables}}
+
+
+def _in_order_of_needs(needs: Mapping[str, frozenset[str]]) -> list[tuple[str, ...]]:
+    """Groups of names, each after those that it needs. A group of several is a circle."""
+    reach = {}
+    for name in needs:
+        reach[name] = {name}
+        waiting = [name]
+        while waiting:
+            further = needs[waiting.pop()] - reach[name]
+            reach[name] |= further
+            waiting += further
+    # The names of a circle reach the same names. Any other reaches more than each that it needs.
+    groups: dict[frozenset[str], tuple[str, ...]] = {}
+    for name in needs:
+        reached = frozenset(reach[name])
+        groups[reached] = (*groups.get(reached, ()), name)
+    return [groups[reached] for reached in sorted(groups, key=len)]
+
+
+def _sweep(equations: Mapping[str, _Equation], values: Mapping[str, Numbers]) -> dict[str, Numbers]:
+    """The values after each equation has been solved once, in turn."""
+    solved = dict(values)
+    for name, equation in equations.items():
+        with located(f"parameters.{name}"):
+            solved[name] = equation.root(name, solved)
+    return solved
+
+
+def _solve_circle(equations: Mapping[str, _Equation], values: Mapping[str, Numbers]) -> dict[str, Numbers]:
+    circle = (
+        f"parameters: the equations for {shorten(', '.join(equations), _LONGEST_CIRCLE)} need each other in a circle"
+    )
+    try:
+        solved = _settle(equations, values)
+        disturbed = {name: solved[name] * (1 + _DISTURBANCE) for name in equations}
+        solved_again = _settle(equations, solved | disturbed)
+    except InputError as error:
+        raise InputError(f"{circle}, and solved in turn they do not settle: {error}") from None
+    if not _agree(equations, solved, solved_again, _SAME_DESIGN):
+        raise InputError(f"{circle}, and many designs meet them all; give one of these parameters a value")
+    return solved
+
+
+def _settle(equations: Mapping[str, _Equation], values: Mapping[str, Numbers]) -> dict[str, Numbers]:
     for _ in range(_MOST_SWEEPS):
-        before = dict(values)
-        for name, equation in equations.items():
-            with located(f"parameters.{name}"):
-                values[name] = equation.root(name, values)
-        unchanged = (np.allclose(values[name], before[name], rtol=_SWEEP_TOLERANCE, atol=0) for name in tables)
-        if len(tables) == 1 or all(unchanged):
-            return values
-    raise InputError(f"parameters: the equations for {', '.join(tables)}, solved in turn, do not settle")
+        solved = _sweep(equations, values)
+        if _agree(equations, solved, values, _SWEEP_TOLERANCE):
+            return solved
+        values = solved
+    raise InputError(f"the designs still change after {_MOST_SWEEPS} rounds")
+
+
+def _agree(names: Mapping[str, Any], one: Mapping[str, Numbers], other: Mapping[str, Numbers], share: float) -> bool:
+    return all(np.allclose(one[name], other[name], rtol=share, atol=0) for name in names)
 
 
 class _Equation:
-    """A random variable stands for its nominal value, or for its mean if it has none."""
+    """A random variable stands for its nominal value, or for its mean if it has none.
 
-    def __init__(self, scope: Scope, sides: list[int], names: _StudyNames) -> None:
+    `names` are the inputs that it needs, itself or through the numbers of its variables.
+    """
+
+    def __init__(
+        self, scope: Scope, sides: list[int], inputs: set[str], variables: Mapping[str, Any], vocabulary: Vocabulary
+    ) -> None:
         left, right = (Formula(scope.graph, side) for side in sides)
         models = left.models | right.models
         if models:
@@ -74,10 +143,12 @@ class _Equation:
         if any(scope.graph.constant(side) == 0 for side in sides):
             raise InputError("equation: put the design resistance on one side and the design load on the other, not 0")
         self._sides = Program(scope.graph, sides)
-        self._names = names
-        used = left.names | right.names
-        self._variables = {name: given for name, given in names.variables.items() if name in used}
-        self._formulas = formulas_in(self._variables)
+        self._vocabulary = vocabulary
+        used = set(vocabulary.whole(left.names | right.names))
+        self._variables = {name: given for name, given in variables.items() if name.partition("[")[0] in used}
+        self._numbers = read_numbers(scope, {}, formulas_in(self._variables), inputs, vocabulary)
+        self._program = Program(scope.graph, list(self._numbers.values()))
+        self.names = frozenset(used).union(*(Formula(scope.graph, root).names for root in self._numbers.values()))
 
     def root(self, name: str, parameters: Mapping[str, Any]) -> Numbers:
         """Sought in logarithms, so that it keeps the sign of its start and units do not matter."""
@@ -99,14 +170,14 @@ class _Equation:
             raise _no_root(name, search, int(np.argmin(is_met)), shape)
         return (start * np.exp(search.value))[()]
 
-    def _log_ratio(self, parameters: Mapping[str, Any]) -> Numbers:
+    def _log_ratio(self, parameters: Mapping[str, Numbers]) -> Numbers:
         """ln(left/right), or NaN where that is not finite."""
-        values, numbers = resolve_numbers(parameters, self._formulas, *self._names)
-        for name, given in self._variables.items():
-            variable = with_numbers(name, given, numbers)
-            values[name] = variable.mean if variable.nominal is None else variable.nominal
+        values = {name: np.asarray(parameters[name], dtype=float) for name in self.names & parameters.keys()}
+        numbers = checked_values(tuple(self._numbers), self._program, values, self._vocabulary)
+        for name, variable in build_variables(self._variables, numbers, self._vocabulary).items():
+            values[name] = np.asarray(variable.mean if variable.nominal is None else variable.nominal, dtype=float)
         with np.errstate(all="ignore"):
-            left, right = self._sides({name: np.asarray(value, dtype=float) for name, value in values.items()})
+            left, right = self._sides(values)
             log_ratio = np.log(left / right)
         return np.where(np.isfinite(log_ratio), log_ratio, np.nan)
 
@@ -121,8 +192,8 @@ def _no_root(name: str, search: roots.Roots, situation: int, shape: tuple[int, .
     return at_element(fault, situation, shape)
 
 
-def _read(table: Mapping[str, Any], scope: Scope, names: _StudyNames) -> tuple[_Equation, Numbers]:
-    """A parameter's equation, and the value from which its search starts."""
+def _read(table: Mapping[str, Any], scope: Scope) -> tuple[list[int], Numbers]:
+    """The nodes of an equation's two sides, and the value from which its search starts."""
     keys = {str(key).lower(): value for key, value in table.items()}
     for key in keys.keys() - {"equation", "start"}:
         raise unknown("key", key, ("equation", "start"))
@@ -133,5 +204,4 @@ def _read(table: Mapping[str, Any], scope: Scope, names: _StudyNames) -> tuple[_
     start = as_numbers(keys.get("start", 1.0), "start")
     require(start != 0, "start", "must differ from zero, since the design keeps its sign", start)
     with located("equation"):
-        nodes = [scope.read(side) for side in sides]
-    return _Equation(scope, nodes, names), start
+        return [scope.read(side) for side in sides], start

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from phibeta._base import Array, InputError, shorten, unknown
+from phibeta._workers import regrouped
 
 # NumPy may round one point and a whole array differently, but by far less than this share of g's size.
 _SAME_VALUE = 1e-9
@@ -27,11 +28,11 @@ class NamedFunction:
         """One point."""
         if self.vectorized:
             return float(self._at_once(np.array([values]))[0])
-        returned = self.function(**dict(zip(self.names, values, strict=True)))
+        returned = self.function(**self._arguments(values))
         return returned if type(returned) is float else float(_checked(returned, 1)[0])
 
     def evaluate(self, rows: Array, notes: dict[str, None]) -> Array:
-        """One value for each of the `rows`, of shape (points, names).
+        """One value for each of the `rows`, of shape (points, arguments), in which a vector is spread.
 
         An arithmetic or domain error is an undefined value, and leaves a note.
         """
@@ -61,7 +62,29 @@ class NamedFunction:
                 )
 
     def _at_once(self, rows: Array) -> Array:
-        return _checked(self.function(**dict(zip(self.names, rows.T.copy(), strict=True))), len(rows))
+        return _checked(self.function(**self._arguments(rows.T.copy())), len(rows))
+
+    def _arguments(self, values: Any) -> dict[str, Any]:
+        """By name, from one number or one array of points for each place in a row."""
+        return dict(zip(self.names, values, strict=True))
+
+
+class _FunctionOfVectors(NamedFunction):
+    """A vector is an array of shape (elements,), or (elements, points) if the function is vectorized."""
+
+    def __init__(self, function: Callable[..., Any], lengths: Mapping[str, int | None], vectorized: bool) -> None:
+        super().__init__(function, list(lengths), vectorized)
+        self.layout = tuple(lengths[name] for name in self.names)
+
+    def _arguments(self, values: Any) -> dict[str, Any]:
+        return super()._arguments(regrouped(values, self.layout))
+
+
+def named_function(function: Callable[..., Any], lengths: Mapping[str, int | None], vectorized: bool) -> NamedFunction:
+    """`lengths` has each name that the function may take, with its length if it is a vector."""
+    named = NamedFunction(function, list(lengths), vectorized)
+    takes_vector = any(lengths[name] for name in named.names)
+    return _FunctionOfVectors(function, lengths, vectorized) if takes_vector else named
 
 
 def _argument_names(function: Callable[..., Any], declared: Sequence[str]) -> list[str]:

@@ -8,10 +8,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from phibeta._base import InputError, located
-from phibeta._formula import Formula, Node, Scope, is_sympy
-from phibeta._problem.functions import NamedFunction
+from phibeta._formula import Formula, Node, is_sympy
+from phibeta._problem.functions import NamedFunction, named_function
 from phibeta._problem.system import System
-from phibeta._workers import Model
+from phibeta._problem.vocabulary import Vocabulary
+from phibeta._workers import Layout, Model
 
 # A calibration or a sweep builds a few limit states many times over.
 _CACHED_TEXTS = 128
@@ -26,19 +27,19 @@ class LimitStateSource(NamedTuple):
 
 
 class CompiledLimitState(NamedTuple):
-    """`parts` are `resistance` and `load`, or a system's components. `functions` stand behind call nodes."""
+    """`parts` are `resistance` and `load`, or a system's components. `functions` stand behind call nodes.
+
+    `layouts` say which arguments of each model are vectors.
+    """
 
     g: Formula
     parts: Mapping[str, Formula]
     functions: Mapping[str, Model | NamedFunction]
+    layouts: Mapping[str, Layout]
 
 
 def compile_limit_state(
-    source: LimitStateSource,
-    names: tuple[str, ...],
-    define: Mapping[str, str],
-    models: tuple[str, ...],
-    vectorized: bool,
+    source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary, vectorized: bool
 ) -> CompiledLimitState:
     """`names` are the variables and parameters. Text is compiled once for all the problems that share it."""
     has_g = source.g is not None
@@ -48,18 +49,14 @@ def compile_limit_state(
         raise InputError("limit_state: give g, or both resistance and load")
     is_text = all(part is None or type(part) is str for part in source)
     compiler = _compile_text if is_text else _compile
-    return compiler(source, names, tuple(define.items()), models, vectorized)
+    return compiler(source, vocabulary.whole(names), vocabulary, vectorized)
 
 
 def _compile(
-    source: LimitStateSource,
-    names: tuple[str, ...],
-    define: tuple[tuple[str, str], ...],
-    models: tuple[str, ...],
-    vectorized: bool,
+    source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary, vectorized: bool
 ) -> CompiledLimitState:
     g, resistance, load = source
-    scope = Scope(names, {f"define.{name}": text for name, text in define}, models)
+    scope = vocabulary.scope(names)
     graph = scope.graph
     functions: dict[str, Model | NamedFunction] = {}
 
@@ -69,9 +66,11 @@ def _compile(
         with located(key):
             if not is_function:
                 return scope.read(part)
-            named = NamedFunction(part.function if isinstance(part, Model) else part, names, vectorized)
+            lengths = {name: graph.length(scope.node(name)) for name in (*names, *vocabulary.vector_parameters)}
+            named = named_function(part.function if isinstance(part, Model) else part, lengths, vectorized)
             functions[key] = replace(part, function=named) if isinstance(part, Model) else named
-            return graph.intern(Node("call", tuple(map(scope.node, named.names)), key))
+            arguments = (element for name in named.names for element in graph.elements(scope.node(name)))
+            return graph.intern(Node("call", tuple(arguments), key))
 
     if isinstance(g, System):
         parts = {name: read(f"components.{name}", part) for name, part in g.components.items()}
@@ -83,7 +82,7 @@ def _compile(
         parts = {}
         root = read("limit_state.g", g)
     formulas = {name: Formula(graph, part) for name, part in parts.items()}
-    return CompiledLimitState(Formula(graph, root), formulas, functions)
+    return CompiledLimitState(Formula(graph, root), formulas, functions, scope.layouts)
 
 
 _compile_text = lru_cache(maxsize=_CACHED_TEXTS)(_compile)

@@ -11,6 +11,8 @@ from phibeta._formula import COMPARISONS, Formula, Graph, Scope
 
 if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
+    from phibeta._problem.vocabulary import Vocabulary
+    from phibeta._workers import Layout
 
 # The keys of an observation's table that hold a number.
 NUMBER_KEYS = ("value", "std", "at")
@@ -21,7 +23,10 @@ _ROUNDING = 1e-12
 
 
 class Observation(NamedTuple):
-    """Without a `std`, `formula` was seen to be above 0. With one, it was read as `value`. `at` is its t."""
+    """Without a `std`, `formula` was seen to be above 0. With one, it was read as `value`. `at` is its t.
+
+    `layouts` say which arguments of the models that it calls are vectors.
+    """
 
     key: str
     text: str
@@ -29,15 +34,22 @@ class Observation(NamedTuple):
     at: Numbers
     value: Numbers = None
     std: Numbers = None
+    layouts: tuple[tuple[str, Layout], ...] = ()
 
 
 def read_observation(
-    problem: Problem, key: str, table: Mapping[str, Any], changing: Collection[str], has_time: bool
+    problem: Problem,
+    vocabulary: Vocabulary,
+    key: str,
+    table: Mapping[str, Any],
+    changing: Collection[str],
+    has_time: bool,
 ) -> Observation:
     """`table` has its numbers resolved. `changing` are the variables that change with time."""
     kind = _kind(key, table)
+    scope = vocabulary.scope([*problem.variables, *problem.parameters, *(["t"] if has_time else [])])
     with located(f"{key}.{kind}"):
-        formula = _read_formula(problem, table[kind], kind, has_time)
+        formula = _read_formula(problem, scope, table[kind], kind)
         _check_observable(problem, formula, changing)
     uses_time = has_time and "t" in formula.names
     if uses_time and "at" not in table:
@@ -46,7 +58,8 @@ def read_observation(
         raise InputError(f"{key}.at: the formula does not use the time t")
     at = table.get("at", 0.0)
     require(at >= 0, f"{key}.at", "must not be negative", at)
-    return Observation(key, " ".join(table[kind].split()), formula, at, table.get("value"), table.get("std"))
+    text = " ".join(table[kind].split())
+    return Observation(key, text, formula, at, table.get("value"), table.get("std"), tuple(scope.layouts.items()))
 
 
 def _kind(key: str, table: Mapping[str, Any]) -> str:
@@ -75,15 +88,10 @@ def _check_observable(problem: Problem, formula: Formula, changing: Collection[s
         raise InputError("depends on no random variable, so it tells nothing")
 
 
-def _read_formula(problem: Problem, text: Any, kind: str, has_time: bool) -> Formula:
+def _read_formula(problem: Problem, scope: Scope, text: Any, kind: str) -> Formula:
     """The amount that was measured, or the margin of the comparison that holds."""
     if not isinstance(text, str):
         raise InputError(f"must be a formula in quotes, not {shorten(repr(text))}")
-    names = [*problem.variables, *problem.parameters]
-    if has_time:
-        names.append("t")
-    definitions = {f"define.{name}": formula for name, formula in problem.define.items()}
-    scope = Scope(names, definitions, problem.models)
     root = scope.read(text, allow_condition=True)
     continuous = {
         name

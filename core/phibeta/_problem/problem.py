@@ -12,18 +12,23 @@ from phibeta._distributions import Distribution, with_scatter
 from phibeta._formula import UnknownName
 from phibeta._problem.anatomy import Anatomy, Given
 from phibeta._problem.arguments import USAGE, check_arguments, checked_step, checked_undefined
+from phibeta._problem.charts import check_charts
 from phibeta._problem.dependence import Copula, build_dependence
 from phibeta._problem.limit_state import CompiledLimitState, LimitStateSource, compile_limit_state
 from phibeta._problem.reference import Reference
-from phibeta._problem.resolution import resolve
+from phibeta._problem.resolution import Resolved, resolve
 from phibeta._problem.situations import Situations, read_situations
 from phibeta._problem.system import System
 from phibeta._problem.values import with_changes
 from phibeta._problem.variables import CLOCK, changes_with_time
-from phibeta._workers import Model
+from phibeta._problem.vector_correlation import Correlations, Pair
+from phibeta._problem.vector_variables import by_element
+from phibeta._problem.vocabulary import Vocabulary
+from phibeta._workers import Layout, Model, with_vectors
 
 if TYPE_CHECKING:
     from phibeta._problem.service_life import Life
+    from phibeta._problem.tables import DataTable
 
 # In characters. A situation is named by the user's labels, which may be of any length.
 _LONGEST_SITUATION = 200
@@ -53,12 +58,16 @@ class Problem:
     variables : dict
         Each is a distribution, a frozen SciPy one, or a dict of the keys that a study file would give. Its `dist`
         may be a distribution too, as in `{"dist": pb.Gumbel(mean=1, std=0.3), "renews_every": 1}`.
+        With a `size`, or a vector formula for one of its numbers, it is a vector. An array is always a batch.
     resistance, load : optional
         In place of `g`, which is then their difference.
     parameters : dict, optional
         Numbers, formulas of other parameters, or a design equation such as `{"equation": "phi*A*fy = 1.6*L"}`.
     define : dict, optional
-        Named formulas for the others to use.
+        Named formulas for the others to use. A key such as `"adhesion(s)"` defines a function.
+    tables : dict, optional
+        Each is a dict of columns, a DataFrame, or the path of a CSV file or workbook. Formulas use a column as a
+        vector, such as `soil.h`.
     correlation : dict, optional
         By pair of names, such as `{("R", "S"): 0.5}`.
     correlation_measure : str
@@ -87,8 +96,11 @@ class Problem:
     Attributes
     ----------
     variables : dict of Distribution
+        A vector's elements are named `su[1]`, `su[2]` and so on.
     parameters : dict
-        As numbers.
+        As numbers. One that is a vector is left out.
+    tables : dict
+        Each gives its columns as arrays, by name.
     shape : tuple of int
         Empty for one situation.
 
@@ -113,6 +125,7 @@ class Problem:
         load: Any = None,
         parameters: Mapping[str, Any] | None = None,
         define: Mapping[str, str] | None = None,
+        tables: Mapping[str, Any] | None = None,
         correlation: Mapping[tuple[str, str], Any] | None = None,
         correlation_measure: str = "pearson",
         copulas: Sequence[Copula] = (),
@@ -138,6 +151,7 @@ class Problem:
         self.resistance = resistance
         self.load = load
         self.define = _Fixed(define or {})
+        self.tables = _Fixed(self._read_tables(tables, given, time, observations))
         self.copulas = tuple(copulas)
         self.correlation_measure = correlation_measure
         self.models = _as_models(models or {})
@@ -150,51 +164,72 @@ class Problem:
         # Each stage may use what those before it have set.
         has_time = time is not None
         try:
-            self._resolve_numbers(given, grid, has_time)
-            life = self._read_life(given, time, observations)
-            limit_state = self._compile_limit_state(has_time)
+            resolved = self._resolve_numbers(given, grid, has_time)
+            life = self._read_life(given, resolved.vocabulary, time, observations)
+            limit_state = self._compile_limit_state(resolved.vocabulary, has_time)
+            check_charts(self, limit_state.g, "components" if isinstance(g, System) else "limit_state")
         except InputError as error:
             raise _with_hint(error, grid, has_time) from None
-        self._anatomy = self._assemble(limit_state, given, grid, life)
+        self._anatomy = self._assemble(limit_state, resolved, given, grid, life)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dict__ and name != "title":
             raise AttributeError(f"a Problem's {name} is fixed; use with_values, or make a new one")
         self.__dict__[name] = value
 
-    def _resolve_numbers(self, given: Given, grid: Situations | None, has_time: bool) -> None:
-        resolved = resolve(given, self.define, self.models, grid, has_time)
+    def _read_tables(self, tables: Any, given: Given, time: Any, observations: Any) -> dict[str, DataTable]:
+        if tables is None or (isinstance(tables, Mapping) and not tables):
+            return {}
+        from phibeta._problem.tables import read_tables
+
+        g = self.g.components if isinstance(self.g, System) else self.g
+        return read_tables(tables, [g, self.resistance, self.load, self.define, *given, time, observations])
+
+    def _resolve_numbers(self, given: Given, grid: Situations | None, has_time: bool) -> Resolved:
+        resolved = resolve(given, self.define, self.models, self.tables, grid, has_time)
         self.parameters = _Fixed(resolved.parameters)
-        self.correlation = _Fixed(resolved.correlation)
+        pairs = _Fixed(resolved.correlation)
+        self.correlation: Mapping[Pair, Numbers] = Correlations(pairs, resolved.blocks) if resolved.blocks else pairs
         self.variables: dict[str, Distribution] = _Fixed(resolved.variables)
         self.shape = resolved.shape
+        return resolved
 
-    def _read_life(self, given: Given, time: Any, observations: Any) -> Life | None:
+    def _read_life(self, given: Given, vocabulary: Vocabulary, time: Any, observations: Any) -> Life | None:
         """Time and observations, whose numbers may widen the batch. None for a plain problem."""
         if time is None and not observations and not any(map(changes_with_time, given.variables.values())):
             return None
         from phibeta._problem.service_life import read_life
 
-        life = read_life(self, given.variables, time, observations or ())
+        life = read_life(self, by_element(given.variables, vocabulary), vocabulary, time, observations or ())
         vars(self)["shape"] = common_shape({"the problem": self.shape} | life.shapes())
         return life
 
-    def _compile_limit_state(self, has_time: bool) -> CompiledLimitState:
+    def _compile_limit_state(self, vocabulary: Vocabulary, has_time: bool) -> CompiledLimitState:
         names = (*self.variables, *self.parameters, *(CLOCK if has_time else ()))
         source = LimitStateSource(self.g, self.resistance, self.load)
-        return compile_limit_state(source, names, self.define, tuple(self.models), self._vectorized)
+        return compile_limit_state(source, names, vocabulary, self._vectorized)
 
     def _assemble(
-        self, limit_state: CompiledLimitState, given: Given, grid: Situations | None, life: Life | None
+        self,
+        limit_state: CompiledLimitState,
+        resolved: Resolved,
+        given: Given,
+        grid: Situations | None,
+        life: Life | None,
     ) -> Anatomy:
         """Pick out the random variables, and build their dependence."""
         random = {name: variable for name, variable in self.variables.items() if variable.name != "constant"}
         if limit_state.g.names.isdisjoint(random):
             raise InputError("limit_state: depends on no random variable")
         scattered = {name: with_scatter(variable) for name, variable in random.items()}
-        dependence = build_dependence(scattered, self.correlation, self.correlation_measure, self.copulas, self.shape)
-        functions = {**limit_state.functions, **self.models}
-        return Anatomy(limit_state.g, limit_state.parts, functions, random, dependence, given, grid, life)
+        dependence = build_dependence(
+            scattered, resolved.correlation, self.correlation_measure, self.copulas, self.shape, resolved.blocks
+        )
+        layouts = _layouts(limit_state, life)
+        functions = {**limit_state.functions, **(with_vectors(self.models, layouts) if layouts else self.models)}
+        return Anatomy(
+            limit_state.g, limit_state.parts, functions, random, dependence, given, grid, life, resolved.vocabulary
+        )
 
     @property
     def size(self) -> int:
@@ -215,8 +250,8 @@ class Problem:
         Parameters
         ----------
         values : dict
-            A key is a parameter (`k`), one of a variable's numbers (`R.cov`), a constant variable, a correlation
-            (`correlation.R.S`), `time.period`, `time.survived` or `time.step`.
+            A key is a parameter (`k`), one of a variable's numbers (`R.cov`, `su[3].mean`), a constant variable, a
+            correlation (`correlation.R.S`), `time.period`, `time.survived` or `time.step`.
 
         Returns
         -------
@@ -287,6 +322,16 @@ def _with_situations(situations: Any, parameters: Mapping[str, Any]) -> tuple[Si
 
 def _as_models(models: Mapping[str, Model | Callable[..., float]]) -> dict[str, Model]:
     return {name: model if isinstance(model, Model) else Model(model) for name, model in models.items()}
+
+
+def _layouts(limit_state: CompiledLimitState, life: Life | None) -> dict[str, Layout]:
+    """Which arguments of each model are vectors, in g and in the observations alike."""
+    layouts = dict(limit_state.layouts)
+    for observation in life.observations if life else ():
+        for name, layout in observation.layouts:
+            if layouts.setdefault(name, layout) != layout and any(layout + layouts[name]):
+                raise InputError(f"{observation.key}: gives {name} vectors of other lengths than another formula does")
+    return layouts
 
 
 def _with_hint(error: InputError, grid: Situations | None, has_time: bool) -> InputError:

@@ -1,9 +1,9 @@
-"""A problem's numbers, resolved in stages: design equations, then formulas of the parameters, then the variables."""
+"""A problem's numbers, resolved in stages: lengths of vectors, design equations, other formulas, and the variables."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phibeta._base import InputError, Numbers, as_numbers, common_shape, shape_of, shorten
 from phibeta._distributions import Distribution, batch_shape
@@ -11,12 +11,17 @@ from phibeta._formula import check_names
 from phibeta._problem.anatomy import Given
 from phibeta._problem.constants import resolve_numbers
 from phibeta._problem.situations import Situations
-from phibeta._problem.variables import CLOCK, formulas_in, with_numbers
+from phibeta._problem.variables import CLOCK, formulas_in
+from phibeta._problem.vector_correlation import Blocks, Pair, check_pairs_of_elements, correlation_blocks
+from phibeta._problem.vector_lengths import split_element, with_vectors_found
+from phibeta._problem.vector_variables import build_variables
+from phibeta._problem.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from phibeta._problem.tables import DataTable
 
 # A correlation matrix or a Hessian has the square of this many numbers, and factorising it costs the cube.
 MAX_VARIABLES = 2000
-
-Pair = tuple[str, str]
 
 
 class Resolved(NamedTuple):
@@ -25,45 +30,69 @@ class Resolved(NamedTuple):
     parameters: dict[str, Numbers]
     variables: dict[str, Distribution]
     correlation: dict[Pair, Numbers]
+    blocks: Blocks
     shape: tuple[int, ...]
+    vocabulary: Vocabulary
 
 
 def resolve(
-    given: Given, define: Mapping[str, str], models: Mapping[str, Any], grid: Situations | None, has_time: bool
+    given: Given,
+    define: Mapping[str, str],
+    models: Mapping[str, Any],
+    tables: Mapping[str, DataTable],
+    grid: Situations | None,
+    has_time: bool,
 ) -> Resolved:
     _check_declarations(given, define, models)
     # A formula for a number may not use the variables, but must know them to say so.
     declared = CLOCK | given.variables if has_time else given.variables
 
-    designed = _with_designs(given.parameters, declared, define, models)
+    vocabulary = with_vectors_found(Vocabulary.of(define, models, tables), declared, given.parameters)
+    _check_count(given, vocabulary)
+    numbers = dict(given.parameters)
+    for name in vocabulary.vector_parameters:
+        del numbers[name]
+
+    designed = _with_designs(numbers, declared, vocabulary)
 
     formulas = formulas_in(given.variables) | _correlation_formulas(given.correlation)
-    parameters, values = resolve_numbers(designed, formulas, declared, define, models)
+    parameters, values = resolve_numbers(designed, formulas, declared, vocabulary)
 
     correlation = _correlation(given.correlation, values)
-    variables = {name: with_numbers(name, variable, values) for name, variable in given.variables.items()}
+    variables = build_variables(given.variables, values, vocabulary)
+    blocks = correlation_blocks(given.variables, values, variables, vocabulary)
+    if vocabulary.vectors:
+        check_pairs_of_elements(correlation, blocks, vocabulary)
 
-    return Resolved(parameters, variables, correlation, _batch_shape(parameters, variables, correlation, grid))
+    shape = _batch_shape(parameters, variables, correlation, blocks, grid)
+    return Resolved(parameters, variables, correlation, blocks, shape, vocabulary)
 
 
 def _check_declarations(given: Given, define: Mapping[str, str], models: Mapping[str, Any]) -> None:
-    if not 0 < len(given.variables) <= MAX_VARIABLES:
-        raise InputError(f"variables: a problem has 1 to {MAX_VARIABLES:,}, not {len(given.variables):,}")
-    check_names({"variables": given.variables, "parameters": given.parameters, "define": define, "models": models})
+    _check_count(given, Vocabulary())
+    variables = dict.fromkeys(element[0] if (element := split_element(name)) else name for name in given.variables)
+    check_names({"variables": variables, "parameters": given.parameters, "define": define, "models": models})
     for pair in given.correlation:
         if not isinstance(pair, tuple) or len(pair) != 2:
             raise InputError(f'correlation: a key is a pair of names, such as ("R", "S"), not {shorten(repr(pair))}')
 
 
+def _check_count(given: Given, vocabulary: Vocabulary) -> None:
+    count = len(vocabulary.whole(given.variables)) + sum(length - 1 for _, length in vocabulary.vectors)
+    if not 0 < count <= MAX_VARIABLES:
+        hint = ", counting each element of a vector" if vocabulary.vectors else ""
+        raise InputError(f"variables: a problem has 1 to {MAX_VARIABLES:,}, not {count:,}{hint}")
+
+
 def _with_designs(
-    parameters: Mapping[str, Any], variables: Mapping[str, Any], define: Mapping[str, str], models: Mapping[str, Any]
+    parameters: Mapping[str, Any], variables: Mapping[str, Any], vocabulary: Vocabulary
 ) -> Mapping[str, Any]:
     """The parameters, with its root in the place of each design equation."""
     if not any(isinstance(parameter, dict) for parameter in parameters.values()):
         return parameters
     from phibeta._problem.design_equation import with_designs
 
-    return with_designs(parameters, variables, define, models)
+    return with_designs(parameters, variables, vocabulary)
 
 
 def _key_of(pair: Pair) -> str:
@@ -87,11 +116,13 @@ def _batch_shape(
     parameters: Mapping[str, Numbers],
     variables: Mapping[str, Distribution],
     correlation: Mapping[Pair, Numbers],
+    blocks: Blocks,
     grid: Situations | None,
 ) -> tuple[int, ...]:
     shapes = {name: batch_shape(variable) for name, variable in variables.items()}
     shapes |= {name: shape_of(value) for name, value in parameters.items()}
     shapes |= {_key_of(pair): rho.shape for pair, rho in correlation.items() if shape_of(rho)}
+    shapes |= {f"the correlation of {names[0]}": matrix.shape[:-2] for names, matrix in blocks.items()}
     if grid is not None:
         shapes["situations"] = grid.weights.shape
     return common_shape(shapes)

@@ -12,6 +12,7 @@ from phibeta._base import InputError, Numbers, as_numbers, located, positive, re
 from phibeta._problem.constants import resolve_numbers
 from phibeta._problem.observations import NUMBER_KEYS, Observation, read_observation
 from phibeta._problem.variables import CLOCK, TIMING_KEYS
+from phibeta._problem.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
@@ -67,11 +68,13 @@ class Life(NamedTuple):
         return " and ".join(keys)
 
 
-def read_life(problem: Problem, variables: Mapping[str, Any], time: Any, observations: Any) -> Life:
+def read_life(
+    problem: Problem, variables: Mapping[str, Any], vocabulary: Vocabulary, time: Any, observations: Any
+) -> Life:
     """`problem` has its numbers but no limit state yet, and `variables` are as they were given."""
     has_time = time is not None
     # Knowing these names, a refusal can say that only parameters may be used.
-    not_parameters = (CLOCK if has_time else {}) | problem.variables, problem.define, problem.models
+    not_parameters = (CLOCK if has_time else {}) | problem.variables, vocabulary
 
     def resolve(value: Any, key: str) -> Numbers:
         if not isinstance(value, str):
@@ -99,7 +102,7 @@ def read_life(problem: Problem, variables: Mapping[str, Any], time: Any, observa
         table = _table(given, key, ("holds", "measured", *NUMBER_KEYS), '{"holds": "R > 2"}')
         numbers = {name: resolve(table[name], f"{key}.{name}") for name in NUMBER_KEYS if name in table}
         tables.append(table)
-        observed.append(read_observation(problem, key, table | numbers, timings, has_time))
+        observed.append(read_observation(problem, vocabulary, key, table | numbers, timings, has_time))
     return Life(period, survived, step, timings, tuple(observed), {"time": time, "observations": tuple(tables)})
 
 

@@ -70,6 +70,7 @@ def _problem(study: dict[str, Any], folder: Path, allow_code: bool) -> Problem:
         variables={name: _variable(table, folder) for name, table in study["variables"].items()},
         parameters=study.get("parameters", {}),
         define={name: str(formula) for name, formula in study.get("define", {}).items()},
+        tables={name: _table(keys, folder) for name, keys in study.get("tables", {}).items()},
         correlation=pairs,
         correlation_measure=measure,
         copulas=[Copula(**table) for table in study.get("copulas", ())],
@@ -100,6 +101,14 @@ def _variable(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     if is_statistic_file(table.get("statistic", "")):
         return table | {"statistic": (folder / table["statistic"]).absolute()}
     return table
+
+
+def _table(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A table's file is found from the study's folder. Either slash parts its path."""
+    return {
+        key: folder / value.replace("\\", "/") if key.lower() == "file" and isinstance(value, str) else value
+        for key, value in keys.items()
+    }
 
 
 def _correlation(table: dict[str, Any]) -> tuple[dict[tuple[str, str], Any], str]:

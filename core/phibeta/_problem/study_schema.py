@@ -19,9 +19,19 @@ def _number_or_formula(value: Any) -> Any:
     return value
 
 
+def _number_or_vector(value: Any) -> Any:
+    """A bare list is refused, since in Python it would be a batch of situations."""
+    try:
+        return _number_or_formula(value)
+    except InputError as error:
+        if not isinstance(value, list):
+            raise
+        raise InputError(f"{error}. For a vector put the list in quotes; for a batch use [[situations]]") from None
+
+
 def _parameter(value: Any) -> Any:
     """A table is a design equation, which is checked as it is solved."""
-    return value if isinstance(value, dict) else _number_or_formula(value)
+    return value if isinstance(value, dict) else _number_or_vector(value)
 
 
 def _table(keys: dict[str, Any], required: tuple[str, ...] = (), others: Any = None) -> Any:
@@ -49,6 +59,7 @@ _TEXT = schema.str_schema(strict=True)
 _WHOLE = schema.int_schema(strict=True)
 _NUMBER = schema.float_schema(strict=True, allow_inf_nan=False)
 _VALUE = schema.no_info_plain_validator_function(_number_or_formula)
+_VARIABLE_KEY = schema.no_info_plain_validator_function(_number_or_vector)
 _PARAMETER = schema.no_info_plain_validator_function(_parameter)
 _REFERENCE = {
     "beta": schema.union_schema([(_NUMBER, UNION_CHOICE), (_list(_NUMBER), UNION_CHOICE)]),
@@ -63,7 +74,10 @@ _STUDY = {
     "source": _TEXT,
     "tags": _list(_TEXT),
     "undefined": _TEXT,
-    "variables": _named(_table({"dist": _TEXT, "statistic": _TEXT, "source": _TEXT}, others=_VALUE)),
+    "variables": _named(
+        _table({"dist": _TEXT, "statistic": _TEXT, "source": _TEXT, "correlation": _ANY}, others=_VARIABLE_KEY)
+    ),
+    "tables": _named(_named(_ANY)),
     "situations": _list(_named(_ANY)),
     "parameters": _named(_PARAMETER),
     "define": _named(_VALUE),

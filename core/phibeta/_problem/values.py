@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,18 @@ import numpy as np
 
 from phibeta._base import InputError, Numbers, located, unknown
 from phibeta._distributions import Distribution, given_numbers, made_from
+from phibeta._formula import element_names
 from phibeta._problem.anatomy import Given
-from phibeta._problem.variables import with_constant_value, with_key
+from phibeta._problem.variables import VECTOR_KEYS, with_constant_value, with_key
+from phibeta._problem.vector_correlation import for_all_pairs
+from phibeta._problem.vector_lengths import position_of, split_element
+from phibeta._problem.vector_variables import element_table
 
 if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
 
+# Numbers that are worked out from others, as a cov may be, are the same within this share.
+_SAME_NUMBER = 1e-12
 _TIME_KEYS = ("time.period", "time.survived", "time.step")
 # The keys that truncate or maximise a variable, and the names that `made_from` has for them.
 _DERIVED_KEYS = {"truncate_lower": "lower", "truncate_upper": "upper", "maximum_of": "n"}
@@ -31,6 +38,10 @@ def value_of(problem: Problem, key: str) -> Numbers:
             return getattr(life, rest)
         if name in life.timings and life.timings[name].key == rest:
             return life.timings[name].value
+    vectors = dict(problem._anatomy.vocabulary.vectors)
+    if name in vectors:
+        return _shared_value(problem, name, rest, vectors[name])
+    name = _counted_from_first(name, vectors)
     if name in problem.variables and (rest or name not in random):
         value = _number_of(problem.variables[name], rest.lower() or "mean")
         if value is not None and not callable(value) and not isinstance(value, str):
@@ -55,19 +66,44 @@ def _number_of(variable: Distribution, key: str) -> Any:
     return getattr(variable, key, None)
 
 
+def _shared_value(problem: Problem, name: str, key: str, length: int) -> Numbers:
+    """A number that all the elements of a vector have in common."""
+    names = element_names(name, length)
+    if key == "correlation":
+        values = [problem.correlation.get(pair, 0.0) for pair in itertools.combinations(names, 2)] or [0.0]
+    else:
+        values = [value_of(problem, f"{element}.{key}" if key else element) for element in names]
+    if not np.allclose(np.broadcast_arrays(*values), values[0], rtol=_SAME_NUMBER, atol=0):
+        raise InputError(
+            f"{name}.{key} differs among the elements of {name}; name one of them, such as {name}[1].mean, or write "
+            "the number in terms of a parameter"
+        )
+    return values[0]
+
+
+def _counted_from_first(name: str, vectors: Mapping[str, int]) -> str:
+    """`su[3]` for `su[-1]`. Any other name stays as it is."""
+    vector, index = split_element(name) or ("", 0)
+    return f"{vector}[{position_of(vector, index, vectors[vector])}]" if vector in vectors else name
+
+
 def with_changes(problem: Problem, values: Mapping[str, Numbers]) -> tuple[Given, dict[str, Any] | None]:
     """Return copies of what the problem was given and of its `time`, with these numbers changed."""
     anatomy = problem._anatomy
-    given = Given._make(map(dict, anatomy.given))
+    given = Given(*map(dict, anatomy.given))
     time = anatomy.life.given["time"] if anatomy.life else None
     time = None if time is None else dict(time)
     first_keys: dict[Hashable, str] = {}
-    for key, value in values.items():
+    vectors = dict(anatomy.vocabulary.vectors)
+    # A change to one element comes after those to its whole vector, which would undo it.
+    for key in sorted(values, key=lambda key: "[" in key):
         with located(key):
-            first_key = first_keys.setdefault(_number_behind(key), key)
+            name, dot, rest = key.partition(".")
+            plain_key = _counted_from_first(name, vectors) + dot + rest
+            first_key = first_keys.setdefault(_number_behind(plain_key), key)
             if first_key != key:
                 raise InputError(f"sets the same number as {first_key}; give one of them")
-            _change(problem, given, time, key, value)
+            _change(problem, given, time, plain_key, values[key])
     return given, time
 
 
@@ -83,8 +119,13 @@ def _change(problem: Problem, given: Given, time: dict[str, Any] | None, key: st
     """Change one number in `given` or in `time`."""
     name, _, rest = key.partition(".")
     random = problem._anatomy.random
+    vocabulary = problem._anatomy.vocabulary
+    if key in vocabulary.vector_parameters and not isinstance(value, str):
+        raise InputError('is a vector, and an array here would be a batch; give a formula, such as "[4, 6, 10]"')
     if key in given.parameters:
         given.parameters[key] = value
+    elif name.partition("[")[0] in dict(vocabulary.vectors):
+        _change_vector(problem, given.variables, name, rest.lower(), value)
     elif name in given.variables and rest:
         given.variables[name] = with_key(given.variables[name], rest.lower(), value)
     elif name in given.variables and name not in random:
@@ -95,5 +136,27 @@ def _change(problem: Problem, given: Given, time: dict[str, Any] | None, key: st
         first, second = rest.split(".")
         given.correlation.pop((second, first), None)
         given.correlation[first, second] = value
+    elif name in problem.tables:
+        raise InputError("a table is fixed. To vary a cell, write the name of a parameter in it")
     else:
         raise unknown("parameter", key, [*given.parameters, *(f"{name}.cov" for name in random)])
+
+
+def _change_vector(problem: Problem, variables: dict[str, Any], name: str, key: str, value: Numbers) -> None:
+    """Change a number of one element, which is then given by itself, or of a whole vector."""
+    vocabulary = problem._anatomy.vocabulary
+    vector, position = split_element(name) or (name, 0)
+    length = dict(vocabulary.vectors)[vector]
+    if not key and (not position or name in problem._anatomy.random):
+        raise InputError(f"name one of its numbers, such as {name}.mean")
+    if position and name not in variables:
+        original = problem._anatomy.given.variables[vector]
+        variables[name] = element_table(vector, variables[vector], original, position, vocabulary)
+    if not key:
+        variables[name] = with_constant_value(variables[name], problem.variables[name], value)
+        return
+    changed = [name] if position or key in VECTOR_KEYS else [vector, *element_names(vector, length)]
+    for each in filter(variables.__contains__, changed):
+        variables[each] = with_key(
+            variables[each], key, for_all_pairs(value, length) if key == "correlation" else value
+        )

@@ -16,6 +16,8 @@ TEXT_KEYS = ("dist", "statistic", "source")
 CLOCK = {"t": {"dist": "constant", "value": 0.0}}
 # The keys that say how a variable changes with time.
 TIMING_KEYS = ("renews_every", "pulse_rate", "correlation_time")
+# The keys that belong to a vector as a whole.
+VECTOR_KEYS = ("size", "correlation")
 # A variable takes one key of each group: for its scatter, and, beside a nominal value, for its mean.
 _SCATTER_KEYS = ("std", "cov")
 _KEYS_THAT_PLACE_THE_MEAN = ("mean", "bias", "fractile")
@@ -28,7 +30,7 @@ def formulas_in(variables: Mapping[str, Any]) -> dict[str, str]:
         for name, table in variables.items()
         if isinstance(table, dict)
         for key, value in table.items()
-        if isinstance(value, str) and key not in TEXT_KEYS
+        if isinstance(value, str) and key not in TEXT_KEYS and key != "size"
     }
 
 
@@ -93,7 +95,7 @@ def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise InputError("this variable was not given by named numbers, so make a new one")
     table = dict(given)
-    if key in TIMING_KEYS:
+    if key in TIMING_KEYS or key in VECTOR_KEYS:
         return table | {key: value}
     if not isinstance(table.get("dist", ""), str):
         # The numbers are those of a distribution inside the table.

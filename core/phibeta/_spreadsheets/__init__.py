@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from phibeta._spreadsheets.sources import is_table, read_sheet, read_table
     from phibeta._spreadsheets.units import Unit, conversion
+    from phibeta._spreadsheets.whole_table import read_whole_table
     from phibeta._spreadsheets.widths import check_widths
 else:
     __getattr__, __dir__, __all__ = face(__name__)

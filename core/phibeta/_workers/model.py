@@ -17,8 +17,9 @@ class Model:
     Parameters
     ----------
     function : callable
-        Takes one float for each argument in the formula and returns one float. It signals an analysis that did not
-        converge by returning NaN or raising; that evaluation is retried, then counted as undefined.
+        Takes one float for each argument in the formula, or an array for a vector, and returns one float. It signals
+        an analysis that did not converge by returning NaN or raising; that evaluation is retried, then counted as
+        undefined.
     fingerprint : str, optional
         Identifies the model in a checkpoint, and must change whenever its answers would. Left out, it is derived
         from the function's code and the values that it uses.
@@ -110,3 +111,55 @@ class OneOutput:
 def split_output(model: Model) -> tuple[Model, int]:
     """The model that does the analysis, and the place of this one's value among its outputs."""
     return (model.function.whole, model.function.index) if isinstance(model.function, OneOutput) else (model, 0)
+
+
+# For each of a function's arguments, its length if it is a vector, and otherwise None.
+Layout = tuple[int | None, ...]
+
+
+@dataclass(frozen=True)
+class WithVectors:
+    """Workers and checkpoints hold a point as a flat row of numbers. This gives a function its vectors back."""
+
+    function: Callable[..., Any]
+    layout: Layout
+
+    def __call__(self, *values: float) -> Any:
+        return self.function(*regrouped(values, self.layout))
+
+    def __str__(self) -> str:
+        return str(getattr(self.function, "__name__", self.function))
+
+
+def regrouped(values: Any, layout: Layout) -> list[Any]:
+    """One item of `values` for each argument that is a number, and an array of several for each vector."""
+    # A worker whose model takes numbers alone starts without NumPy.
+    import numpy as np
+
+    arguments = []
+    start = 0
+    for length in layout:
+        arguments.append(values[start] if length is None else np.array(values[start : start + length], dtype=float))
+        start += length or 1
+    return arguments
+
+
+def with_vectors(models: Mapping[str, Model], layouts: Mapping[str, Layout]) -> dict[str, Model]:
+    """The models as functions of flat rows. Outputs of one model that get the same layout still share an analysis."""
+    wrapped: dict[tuple[Model, Layout], Model] = {}
+
+    def wrap(model: Model, layout: Layout) -> Model:
+        if (model, layout) not in wrapped:
+            function = model.function
+            if isinstance(function, OneOutput):
+                function = replace(function, whole=wrap(function.whole, layout))
+            elif isinstance(function, AllOutputs):
+                function = replace(function, function=WithVectors(function.function, layout))
+            else:
+                function = WithVectors(function, layout)
+            # The same row is another point under another layout, so a checkpoint must tell them apart.
+            fingerprint = model.fingerprint and f"{model.fingerprint} {list(layout)}"
+            wrapped[model, layout] = replace(model, function=function, fingerprint=fingerprint)
+        return wrapped[model, layout]
+
+    return {name: wrap(model, layouts[name]) if any(layouts.get(name, ())) else model for name, model in models.items()}

@@ -15,14 +15,14 @@ from phibeta._workers.backends import Cluster, Local
 from phibeta._workers.causes import RETURNED_NAN, Cause
 from phibeta._workers.child import Value, is_undefined
 from phibeta._workers.cores import MAX_WORKERS
-from phibeta._workers.model import AllOutputs, split_output
+from phibeta._workers.model import AllOutputs, WithVectors, split_output
 from phibeta._workers.schedule import ATTEMPTS, EARLY_ROWS, FailureLog, PartSize, Receiver, Schedule, ShippedFunction
 from phibeta._workers.worker import Job
 
 if TYPE_CHECKING:
     from phibeta._base import Array, PathLike
     from phibeta._workers.checkpoint import Checkpoint
-    from phibeta._workers.model import Model
+    from phibeta._workers.model import Model, WithVectors
     from phibeta._workers.release_1_0 import Replay
     from phibeta._workers.reuse import Stored
 
@@ -307,6 +307,8 @@ def _is(value: Any, kind: type) -> bool:
 
 def _check_arguments(function: Callable[..., Any], count: int) -> None:
     function = function.function if isinstance(function, AllOutputs) else function
+    if isinstance(function, WithVectors):
+        function, count = function.function, len(function.layout)
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from phibeta._base import InputError
 from phibeta._workers.causes import raised
 from phibeta._workers.child import Value, as_value
-from phibeta._workers.model import AllOutputs
+from phibeta._workers.model import AllOutputs, WithVectors
 
 
 @dataclass
@@ -26,10 +26,7 @@ class Trace:
 def trace(function: Callable[..., Any], arguments: tuple[float, ...]) -> Trace:
     """A function with a method `phibeta_trace(record, *arguments)` is called by that, and fills the record."""
     result = Trace()
-    inner = function.function if isinstance(function, AllOutputs) else function
-    if hasattr(inner, "phibeta_trace"):
-        inner = partial(inner.phibeta_trace, result.record)
-    function = AllOutputs(inner, function.names) if isinstance(function, AllOutputs) else inner
+    function = _recording(function, result.record)
     started = time.monotonic()
     try:
         result.value = as_value(function, function(*arguments))
@@ -41,3 +38,9 @@ def trace(function: Callable[..., Any], arguments: tuple[float, ...]) -> Trace:
         result.failure = raised(error).text
     result.seconds = time.monotonic() - started
     return result
+
+
+def _recording(function: Callable[..., Any], record: dict[str, str]) -> Callable[..., Any]:
+    if isinstance(function, AllOutputs | WithVectors):
+        return replace(function, function=_recording(function.function, record))
+    return partial(function.phibeta_trace, record) if hasattr(function, "phibeta_trace") else function

@@ -11,8 +11,10 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from phibeta import InputError, PhibetaError
+from phibeta.plugin import located
 from phibeta_plugins.models._keys import check_count
 from phibeta_plugins.models._output import NoValue, OutputKeys, decoded
 from phibeta_plugins.models._template import Template, encoding_of
@@ -90,7 +92,8 @@ class ExternalProgram:
         given = dict(zip(self.arguments, values, strict=True))
         for name, file in self.files.items():
             if file.template:
-                lines = "\n".join(_first_few(file.template.filled_lines(given)))
+                with located(name):
+                    lines = "\n".join(_first_few(file.template.filled_lines(given)))
                 record[f"wrote {name}"] = lines.encode(errors="replace").decode()
         copied = [name for name, file in self.files.items() if not file.template]
         if copied:
@@ -103,8 +106,10 @@ class ExternalProgram:
     def _run(self, folder: Path, values: tuple[float, ...], record: dict[str, str]) -> float | dict[str, float]:
         given = dict(zip(self.arguments, values, strict=True))
         for name, file in self.files.items():
-            file.write(folder / name, given)
-        words = [word.filled(given) for word in self.command]
+            with located(name):
+                file.write(folder / name, given)
+        with located("command"):
+            words = [word.filled(given) for word in self.command]
         record["ran"] = " ".join(words)
         self._execute(words, folder)
         results = {}
@@ -149,7 +154,7 @@ class ExternalProgram:
         return os.path.abspath(path)
 
     def _point(self, values: tuple[float, ...]) -> str:
-        listed = ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.arguments, values, strict=True))
+        listed = ", ".join(f"{name} = {_shown(value)}" for name, value in zip(self.arguments, values, strict=True))
         return f"({listed[:_LONGEST_QUOTE]})"
 
     def _keep(self, folder: Path) -> str:
@@ -167,6 +172,11 @@ class ExternalProgram:
                     shutil.move(entry, root / str(number))
             return f"; its folder is kept as {root / str(number)}"
         return f"; the folders of earlier failures are kept in {root}" if self.keep else ""
+
+
+def _shown(value: Any) -> str:
+    """An argument, which is a number or a vector."""
+    return f"[{', '.join(map(_shown, value))}]" if getattr(value, "ndim", 0) else f"{value:.6g}"
 
 
 def _first_few(items: list[str]) -> list[str]:

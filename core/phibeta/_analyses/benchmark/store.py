@@ -67,9 +67,11 @@ def _key(task: Task, foreign: Sequence[Solver]) -> str:
     problem = task.problem
     life = anatomy(problem).life
     study = (
-        (problem.g, problem.resistance, problem.load, dict(problem.define), problem.models, problem.step),
+        (problem.g, problem.resistance, problem.load, problem.models, problem.step),
         (dict(problem.variables), dict(problem.parameters), problem.undefined),
         (dict(problem.correlation), problem.correlation_measure, problem.copulas),
+        # A parameter that is a vector is among these definitions.
+        (anatomy(problem).vocabulary.definitions, anatomy(problem).vocabulary.columns),
         life and (life.given, anatomy(problem).given.variables),
     )
     solvers = [(solver.name, solver.solve, solver.batched) for solver in foreign]

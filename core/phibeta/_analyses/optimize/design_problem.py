@@ -95,7 +95,7 @@ class DesignProblem:
         known = {**constants, **parameters, **pfs}
         # A definition may use t, though the cost may not.
         unknowns = {**CLOCK, **random} if life and life.period is not None else random
-        _, numbers = resolve_numbers(known, self._formulas, unknowns, problem.define, problem.models)
+        _, numbers = resolve_numbers(known, self._formulas, unknowns, anatomy(problem).vocabulary)
         return np.array([np.ravel(numbers[key])[0] for key in self._formulas])
 
     def _pf_names_used(self) -> dict[str, str]:
@@ -103,7 +103,8 @@ class DesignProblem:
         problem = self.problem
         with located("minimize"):
             used = {token.text for text in self._formulas.values() for token in tokenize(text)}
-        used -= set(map(canonical, (*problem.parameters, *problem.variables, *problem.define)))
+        given = anatomy(problem).given
+        used -= set(map(canonical, (*given.parameters, *given.variables, *problem.define)))
         pf_names = {WHOLE: "pf"} | {name: "pf_" + re.sub(r"\W", "_", name) for name in self._components}
         return {name: pf_name for name, pf_name in pf_names.items() if canonical(pf_name) in used}
 

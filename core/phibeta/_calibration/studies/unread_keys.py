@@ -35,7 +35,7 @@ def check_unread_keys(problem: Problem, changed: Iterable[str], read_by_question
 
 def _unread_parameters(problem: Problem, read_by_question: Collection[str]) -> set[str]:
     parts = anatomy(problem)
-    read = {*parts.g.names, *read_by_question} | _names_in([*parts.given, problem.define])
+    read = {*parts.g.names, *read_by_question} | _names_in([*parts.given, problem.define, parts.vocabulary.cell_texts])
     if parts.life:
         read |= _names_in(parts.life.given)
     return {name for name in problem.parameters if name not in read and canonical(name) not in read}

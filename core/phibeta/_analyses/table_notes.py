@@ -1,0 +1,39 @@
+"""What a result says of its problem's tables and charts."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from phibeta._base import Notice, prefixed
+from phibeta._problem import Problem, anatomy, beyond_charts, has_charts
+from phibeta._solving import Evaluator, Result, Space, amended
+
+
+def with_table_notes(problem: Problem, evaluator: Evaluator, result: Result) -> Result:
+    """The result with each table's checksum, and with a warning for each chart that a design point lies outside."""
+    if problem.tables:
+        checksums = {name: table.checksum for name, table in problem.tables.items()}
+        result = amended(result, details={**result.details, "table_checksums": checksums})
+    if has_charts(anatomy(problem).g):
+        result = amended(result, warnings=(*result.warnings, *_chart_warnings(problem, evaluator, result)))
+    return result
+
+
+def _chart_warnings(problem: Problem, evaluator: Evaluator, result: Result) -> list[Notice]:
+    parts = anatomy(problem)
+    call_model = partial(evaluator.call, problem)
+    if result.design_point:
+        return beyond_charts(problem, parts.g, result.design_point, call_model)
+    if parts.life or result.solver != "system-form":
+        return []
+    # Each component has a design point of its own, at u = β·α.
+    space = Space(problem, evaluator)
+    warnings = []
+    for component in result.details.get("components", ()):
+        x = space.to_x(component["beta"] * np.array(list(component["alpha"].values())))
+        point = dict(zip(space.names, x, strict=True))
+        found = beyond_charts(problem, parts.parts[component["name"]], point, call_model)
+        warnings += [prefixed(f"component {component['name']}: ", warning) for warning in found]
+    return warnings

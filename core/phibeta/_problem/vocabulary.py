@@ -1,0 +1,61 @@
+"""What a problem's formulas may use besides its numbers, and which of its names are vectors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from phibeta._formula import Scope
+
+if TYPE_CHECKING:
+    from phibeta._problem.tables import Cells, DataTable
+
+Names = tuple[str, ...]
+# Pairs of a key and its formula.
+Texts = tuple[tuple[str, str], ...]
+
+
+class Vocabulary(NamedTuple):
+    """It is made of tuples, so that it can be the key of a cache of compiled formulas.
+
+    `definitions` go by keys such as `define.area`. A parameter that is a vector is among them, as `parameters.h`, so
+    that no array among a problem's parameters is anything but a batch. `columns` go by names such as `soil.h`, and
+    hold the cells, or the reason why they cannot be used. `vectors` give the length of each vector variable, and
+    `vector_numbers` are the keys, such as `variables.su.mean`, whose formulas give a number for each element.
+    """
+
+    definitions: Texts = ()
+    models: Names = ()
+    columns: tuple[tuple[str, Cells | str], ...] = ()
+    vectors: tuple[tuple[str, int], ...] = ()
+    vector_numbers: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, define: Mapping[str, str], models: Iterable[str], tables: Mapping[str, DataTable]) -> Vocabulary:
+        """Before it is known what is a vector."""
+        columns = []
+        for name, table in tables.items():
+            for column, cells in table.cells.items():
+                fault = table.faults.get(column)
+                columns.append((f"{name}.{column}", f"tables.{name}: {fault}" if fault else cells))
+        return cls(tuple((f"define.{name}", text) for name, text in define.items()), tuple(models), tuple(columns))
+
+    @property
+    def vector_parameters(self) -> list[str]:
+        return [key.removeprefix("parameters.") for key, _ in self.definitions if key.startswith("parameters.")]
+
+    @property
+    def cell_texts(self) -> list[str]:
+        """The cells that may be formulas."""
+        columns = (cells for _, cells in self.columns if isinstance(cells, tuple))
+        return [cell for cells in columns for cell in cells if isinstance(cell, str)]
+
+    def scope(self, names: Iterable[str], derived: Texts = ()) -> Scope:
+        """`names` are the inputs, and `derived` are further definitions."""
+        definitions = dict(derived + self.definitions)
+        inputs = self.whole(names)
+        return Scope(inputs, definitions, self.models, vectors=dict(self.vectors), columns=dict(self.columns))
+
+    def whole(self, names: Iterable[str]) -> Names:
+        """The names, with each vector once in the place of its elements."""
+        return tuple(dict.fromkeys(name.partition("[")[0] for name in names) if self.vectors else names)
