@@ -17,6 +17,8 @@ _SLIGHT_MASS = 1e-100
 _LEAST_LOG_MASS = -1e6
 # The nodes of the Gauss–Hermite rule for the moments of a truncated or maximised variable. They reach u = ±18.
 _MOMENT_NODES = 96
+# That rule is some percent out for a discrete variable, whose steps are sought on this grid of u instead.
+_STEP_GRID = np.linspace(-7, 7, 281)
 # The density at a bound is judged at these two depths in u, which are far out, yet well short of underflow.
 _NEAR_DEPTH = 15.0
 _FAR_DEPTH = 25.0
@@ -123,7 +125,7 @@ class Distribution:
         Parameters
         ----------
         lower, upper : float or array, optional
-            The bounds. The moments change with them.
+            The bounds, which are included. The moments change with them.
         """
         return Truncated(self, lower, upper)
 
@@ -207,15 +209,29 @@ class _Reweighted(Distribution):
 
     def _integrate_moments(self, bounded: Numbers) -> None:
         """A moment that the parent lacks stays infinite, unless the variable is `bounded` on both sides."""
-        nodes, weights = normal_quadrature(_MOMENT_NODES)
-        x = self.from_u(nodes.reshape(-1, *[1] * len(self._batch_shape())))
+        nodes, weights = self._steps_as_nodes() if self._discrete else normal_quadrature(_MOMENT_NODES)
+        x = self.from_u(nodes if self._discrete else nodes.reshape(-1, *[1] * len(self._batch_shape())))
         # A parent whose far tail overflows has no weight there.
         x = np.where(np.isfinite(x), x, x[len(nodes) // 2])
+
+        def expected(values: Array) -> Array:
+            return np.sum(weights * values, axis=0) if self._discrete else np.tensordot(weights, values, 1)
+
         with np.errstate(all="ignore"):
-            mean = np.tensordot(weights, x, 1)
-            std = np.sqrt(np.tensordot(weights, (x - mean) ** 2, 1))
+            mean = expected(x)
+            std = np.sqrt(expected((x - mean) ** 2))
         self.mean = np.where(bounded | np.isfinite(self._parent.mean), mean, np.inf)[()]
         self.std = np.where(bounded | np.isfinite(self._parent.std), std, np.inf)[()]
+
+    def _steps_as_nodes(self) -> tuple[Array, Array]:
+        """Nodes in u and their weights, of shape (nodes, *situations), for a variable that rises in steps.
+
+        Each weight runs from the end of one step to that of another, so the rule is exact if the grid meets every step.
+        """
+        grid = _STEP_GRID.reshape(-1, *[1] * len(self._batch_shape()))
+        cumulative = self.cdf(self.from_u(grid))
+        weights = np.diff(cumulative, axis=0, prepend=0)
+        return special.ndtri(cumulative - weights / 2), weights
 
     def _inner(self, u: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         """v, v′ and v″."""
@@ -255,7 +271,9 @@ class Truncated(_Reweighted):
         self._upper = as_numbers(np.inf if upper is None else upper, "the upper bound", infinite=True)
         self._adopt(parent, f"truncated {parent.name}", lower=self._lower, upper=self._upper)
         require(self._upper > self._lower, "the upper bound", "must exceed the lower", self._upper)
-        self._from, self._to = parent.to_u(self._lower), parent.to_u(self._upper)
+        # A value that lies on the lower bound is kept, and its probability lies below the u of that bound.
+        last_excluded = np.nextafter(self._lower, -np.inf) if parent._discrete else self._lower
+        self._from, self._to = parent.to_u(last_excluded), parent.to_u(self._upper)
         self._mass = _mass_between(self._from, self._to)
         self._log_mass = _log_mass_between(self._from, self._to)
         require(self._log_mass > _LEAST_LOG_MASS, "the probability between the bounds", "must be positive", self._mass)

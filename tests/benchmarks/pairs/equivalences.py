@@ -156,7 +156,7 @@ def steady_life_against_no_time(study, rng):
 @equivalence
 def renewals_against_their_maximum(study, rng):
     """A member that does not age fails if the largest of its loads fails it."""
-    require(study.time is None and "maximum_of" not in study.variables["Q"])
+    require(study.time is None and "maximum_of" not in study.variables["Q"] and ("Q", "L") not in study.correlation)
     years = int(rng.integers(2, 8))
     renewing, largest = study.changed(time={"period": f"{years}*year"}), study.changed()
     renewing.variables["Q"]["renews_every"] = "year"

@@ -75,9 +75,10 @@ def count_of_vehicles(study, rng):
 
 
 @feature
-def table_of_defects(study, rng):
-    study.variables["k"] = {"dist": stats.rv_discrete(values=([0.8, 0.9, 1.0], [0.1, 0.2, 0.7]))}
-    study.capacity = f"k*({study.capacity})"
+def table_of_surcharges(study, rng):
+    """Its weights sum to just under 1."""
+    study.variables["k"] = {"dist": stats.rv_discrete(values=([0, 0.2, 0.6], [0.7, 0.2, 0.1]))}
+    study.demand += " + kN*k"
     study.has_steps = True
 
 
@@ -108,6 +109,13 @@ def rank_correlation(study, rng):
     study.demand = f"M2*({study.demand})"
     study.correlation["M1", "M2"] = between(rng, -0.6, 0.6)
     study.extras["correlation_measure"] = "spearman"
+
+
+@feature
+def opposed_companion_load(study, rng):
+    study.variables["L"] = {"dist": "gumbel", "mean": "0.2*kN", "cov": 0.3}
+    study.demand += " + L"
+    study.correlation["Q", "L"] = between(rng, -0.6, -0.4)
 
 
 @feature
@@ -192,20 +200,22 @@ def situations(study, rng):
 
 
 def _give_a_period(study, rng):
-    study.time = study.time or {"period": f"{rng.integers(4, 13)}*year"}
+    study.time = study.time or {"period": f"{rng.choice([4, 10, 50])}*year"}
 
 
 def _let_the_load_change(study, rng, **timing):
     require(study.variables["Q"].keys().isdisjoint({"renews_every", "pulse_rate"}))
     _give_a_period(study, rng)
-    study.variables["Q"] |= {"bias": 0.7, **timing}
+    study.variables["Q"] |= {"bias": 0.6, **timing}
+    # Variables may be correlated only if they change together.
+    require(("Q", "L") not in study.correlation)
 
 
 @feature
 def corrosion(study, rng):
     require("A" not in study.variables)
     _give_a_period(study, rng)
-    study.variables["A"] = _lognormal(f"{between(rng, 0.005, 0.015)}/year", 0.3)
+    study.variables["A"] = _lognormal(f"{between(rng, 0.05, 0.15)}/({study.time['period']})", 0.3)
     study.capacity = f"({study.capacity})*(1 - A*t)"
 
 
@@ -215,6 +225,15 @@ def passing_weakness(study, rng):
     _give_a_period(study, rng)
     study.variables["when"] = {"dist": "normal", "mean": f"{between(rng, 2, 3)}*year", "std": "0.2*year"}
     study.capacity = f"({study.capacity})*(1 - 0.15*exp(-((t - when)/(0.2*year))^2))"
+
+
+@feature
+def resonance(study, rng):
+    """A falling frequency passes through that of the load in few histories, and those are the ones that fail."""
+    _give_a_period(study, rng)
+    study.variables["f"] = {"dist": "normal", "mean": between(rng, 3, 3.15), "std": 0.2}
+    detuning = f"f*(1 - 0.25*t/({study.time['period']})) - 2"
+    study.demand = f"({study.demand})*(1 + exp(-(({detuning})/0.004)^2))"
 
 
 @feature
@@ -230,7 +249,7 @@ def renewing_load(study, rng):
 
 @feature
 def pulsed_load(study, rng):
-    _let_the_load_change(study, rng, pulse_rate=f"{between(rng, 0.5, 3)}/year")
+    _let_the_load_change(study, rng, pulse_rate=f"{rng.choice([0.5, 2, 10])}/year")
 
 
 @feature

@@ -150,7 +150,12 @@ def calibrate(study, seed):
     require(not study.situations)
     problem = study.problem()
     result = _trusted(pb.calibrate(problem, find=_sizing_parameter(study), target_beta=_TARGET_BETA, solver="form"))
-    factors = {name: _reading(result.partial_factors[name], _POINT_TOLERANCE) for name in "RDQ"}
+    # A factor's name says whether its variable is a strength or a load, so the names must agree too.
+    factors = {
+        name: _reading(value, _POINT_TOLERANCE)
+        for name, value in result.factors.items()
+        if name.partition("_")[2] in ("R", "D", "Q", "L")
+    }
     return {"z": _reading(_size(study, problem, result.found), _FORM_TOLERANCE), **factors}
 
 

@@ -118,6 +118,8 @@ def _answer(studies, question, seed):
 
 
 def _differences(first, second):
+    if first.keys() != second.keys():
+        return [f"the names are {sorted(first)} one way and {sorted(second)} the other"]
     differences = []
     for name, (values, errors) in first.items():
         other_values, other_errors = second[name]

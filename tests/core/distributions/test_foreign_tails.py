@@ -30,6 +30,24 @@ def test_the_largest_value_of_a_table_is_not_lost(solver):
     assert result.pf == pytest.approx(weights @ special.ndtr((VALUES - 9) / 0.8), rel=0.1)
 
 
+def test_a_truncated_count_keeps_the_values_on_its_bounds():
+    values = np.arange(1, 6)
+    weights = stats.poisson(2).pmf(values) / stats.poisson(2).pmf(values).sum()
+    count = pb.from_scipy(stats.poisson(2)).truncated(lower=1, upper=5)
+    assert count.cdf(values) == pytest.approx(np.cumsum(weights))
+    assert count.mean == pytest.approx(weights @ values)
+    assert count.std**2 == pytest.approx(weights @ (values - count.mean) ** 2)
+
+
+@pytest.mark.parametrize(("mean", "error_in_std"), [(2, 1e-8), (2500, 0.005)])
+def test_the_mean_of_the_largest_of_several_counts(mean, error_in_std):
+    """A count with more steps than the grid has is held to the conformance kit's tolerance."""
+    copies = np.array([1, 5])
+    expected = np.sum(1 - stats.poisson(mean).cdf(np.arange(4000))[:, None] ** copies, axis=0)
+    largest = pb.from_scipy(stats.poisson(mean)).maximum_of(copies)
+    assert largest.mean == pytest.approx(expected, abs=error_in_std * mean**0.5)
+
+
 def test_a_batch_of_tables():
     load = pb.from_scipy(stats.rv_discrete(values=(VALUES, [0.7, 0.2, 0.1]))(loc=np.array([0, 10])))
     assert load.from_u(20).tolist() == [7, 17]
