@@ -1,4 +1,4 @@
-"""One formula, whose value, derivatives and smooth pieces are each compiled on first use."""
+"""One formula, whose value and derivatives are each compiled on first use."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import Any
 from phibeta._formula import derivatives
 from phibeta._formula.elements import element_names, write_out, written_size
 from phibeta._formula.graph import Graph, Node
-from phibeta._formula.modes import failure_modes
 from phibeta._formula.operations import KINKS, STAIRS
 from phibeta._formula.program import Program
 
@@ -74,18 +73,6 @@ class Formula:
         if names not in self._derivatives:
             self._derivatives[names] = Derivatives(self, names)
         return self._derivatives[names]
-
-    @cached_property
-    def modes(self) -> list[list[Formula]] | None:
-        """The formula is <= 0 where all the smooth pieces of some mode are. None if there are too many modes."""
-        if self.smooth:
-            return [[self]]
-        graph = Graph(self.graph.nodes)
-        modes = failure_modes(graph, self.root)
-        if modes is None:
-            return None
-        pieces = {root: Formula(graph, root) for root in set().union(*modes)}
-        return [[pieces[root] for root in mode] for mode in modes]
 
     @cached_property
     def negated(self) -> Formula:

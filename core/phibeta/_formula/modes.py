@@ -6,15 +6,17 @@ sees only the branch that is lowest where it stands. The pieces found here can e
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from phibeta._formula.expression import expressions, index_in
 from phibeta._formula.graph import Graph
-from phibeta._formula.operations import KINKS, OPERATIONS
+from phibeta._formula.operations import OPERATIONS
 from phibeta._formula.operations.record import Branches, Pieces
 
 # Each mode costs a search, and their number may double with each kink.
 MAX_MODES = 256
-# An intersection may list more modes for a while, since those that lie inside another are then dropped.
-_MOST_CANDIDATES = 4 * MAX_MODES
+# An intersection may list so many times as many for a while, since modes that lie inside another are then dropped.
+_CANDIDATES_PER_MODE = 4
 # Splitting may take exponential time even where few modes result, so the work is counted, in nodes visited. A split
 # counts for some more than its nodes, so that a great many small ones are stopped too.
 _MOST_WORK = 2_000_000
@@ -24,40 +26,33 @@ _DEEPEST = 200
 
 # Each mode is the nodes that must all be <= 0.
 Modes = list[tuple[int, ...]]
+# Given the nodes that a root needs, in order, it returns the kinks among them that are to be split.
+KinksIn = Callable[[list[int]], list[int]]
 
 
 class _TooManyModes(Exception):
     pass
 
 
-def failure_modes(graph: Graph, root: int, random: frozenset[str] | None = None) -> Modes | None:
-    """g <= 0 where, for some mode, every one of its nodes is <= 0. None if there are too many modes to list."""
+def failure_modes(graph: Graph, root: int, kinks_in: KinksIn, most: int) -> Modes | None:
+    """g <= 0 where, for some mode, every one of its nodes is <= 0. None for over `most` modes, or pieces in one."""
     try:
-        return _KinkSplitter(graph, random).modes_of(root, depth=0)
+        return _KinkSplitter(graph, kinks_in, most).modes_of(root, depth=0)
     except _TooManyModes:
         return None
 
 
-def random_kinks(graph: Graph, order: list[int], random: frozenset[str] | None) -> list[int]:
-    """The kinks among the nodes of `order` that a `random` name reaches, the outermost last."""
-    varying: set[int] = set()
-    for index in order:
-        op, args, label = graph.nodes[index]
-        if (op == "name" and (random is None or label in random)) or not varying.isdisjoint(args):
-            varying.add(index)
-    return [index for index in order if index in varying and graph.nodes[index].op in KINKS]
-
-
 class _KinkSplitter:
-    def __init__(self, graph: Graph, random: frozenset[str] | None) -> None:
+    def __init__(self, graph: Graph, kinks_in: KinksIn, most: int) -> None:
         self._graph = graph
-        self._random = random
+        self._kinks_in = kinks_in
+        self._most = most
         self._work = 0
         self._modes: dict[int, Modes] = {}
 
     def modes_of(self, root: int, depth: int) -> Modes:
         if root not in self._modes:
-            self._modes[root] = _minimal(self._split(root, depth + 1))
+            self._modes[root] = self._minimal(self._split(root, depth + 1))
         return self._modes[root]
 
     def _split(self, root: int, depth: int) -> Modes:
@@ -70,7 +65,7 @@ class _KinkSplitter:
         self._work += len(order) + _WORK_OF_A_SPLIT
         if self._work > _MOST_WORK or depth > _DEEPEST:
             raise _TooManyModes
-        kinks = random_kinks(graph, order, self._random)
+        kinks = self._kinks_in(order)
         if not kinks:
             return [(root,)]
 
@@ -82,10 +77,26 @@ class _KinkSplitter:
         if direction:
             # The root is then itself the least or the greatest of its two versions.
             is_least = (branches.takes == "least") == (direction > 0)
-            return first + second if is_least else _intersection(first, second)
-        on_first_side = _intersection(first, self.modes_of(branches.switch.index, depth))
-        on_second_side = _intersection(second, self.modes_of((-branches.switch).index, depth))
+            return first + second if is_least else self._intersection(first, second)
+        on_first_side = self._intersection(first, self.modes_of(branches.switch.index, depth))
+        on_second_side = self._intersection(second, self.modes_of((-branches.switch).index, depth))
         return on_first_side + on_second_side
+
+    def _intersection(self, first: Modes, second: Modes) -> Modes:
+        if len(first) * len(second) > _CANDIDATES_PER_MODE * self._most:
+            raise _TooManyModes
+        return [tuple(dict.fromkeys(one + other)) for one in first for other in second]
+
+    def _minimal(self, modes: Modes) -> Modes:
+        """Without the modes that lie inside another."""
+        kept: dict[frozenset[int], tuple[int, ...]] = {}
+        for mode in sorted(modes, key=len):
+            pieces = frozenset(mode)
+            if not any(other <= pieces for other in kept):
+                kept[pieces] = mode
+        if len(kept) > self._most or any(len(mode) > self._most for mode in kept):
+            raise _TooManyModes
+        return list(kept.values())
 
 
 def _branches(graph: Graph, kink: int) -> Branches:
@@ -95,24 +106,6 @@ def _branches(graph: Graph, kink: int) -> Branches:
     return rule(*expressions(graph, args))
 
 
-def _intersection(first: Modes, second: Modes) -> Modes:
-    if len(first) * len(second) > _MOST_CANDIDATES:
-        raise _TooManyModes
-    return [tuple(dict.fromkeys(one + other)) for one in first for other in second]
-
-
-def _minimal(modes: Modes) -> Modes:
-    """Without the modes that lie inside another."""
-    kept: dict[frozenset[int], tuple[int, ...]] = {}
-    for mode in sorted(modes, key=len):
-        pieces = frozenset(mode)
-        if not any(other <= pieces for other in kept):
-            kept[pieces] = mode
-    if len(kept) > MAX_MODES:
-        raise _TooManyModes
-    return list(kept.values())
-
-
 def _direction(graph: Graph, order: list[int], kink: int) -> int:
     """+1 or −1 if the last node of `order` is sure to rise or to fall with the kink's value, and otherwise 0."""
     directions = {kink: 1}
@@ -120,7 +113,7 @@ def _direction(graph: Graph, order: list[int], kink: int) -> int:
         op, args, _ = graph.nodes[index]
         if directions.keys().isdisjoint(args):
             continue
-        rule = None if op == "call" else OPERATIONS[op].direction
+        rule = OPERATIONS[op].direction if op in OPERATIONS else None
         by_argument = (0,) * len(args) if rule is None else rule(*expressions(graph, args))
         by_path = {sign * directions[arg] for arg, sign in zip(args, by_argument, strict=True) if arg in directions}
         directions[index] = by_path.pop() if len(by_path) == 1 else 0

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, InputError
-from phibeta._formula import Formula, divisors, undefined_term
-from phibeta._formula.kinks import is_smooth, modes_of
+from phibeta._formula import Formula, divisors, is_smooth, modes_with_knots, smooth_modes, undefined_term
 from phibeta._problem import anatomy
 from phibeta._solving.bounds import Bounds, bounds_of
 from phibeta._solving.derivatives import DifferentiableMargin
@@ -91,11 +90,21 @@ class Space(DifferentiableMargin):
         """The space of −g, in which survival is the event."""
         return self._with(self._formula.negated)
 
-    def modes(self) -> list[list[Space]] | None:
-        """Smooth pieces: failure is where all the pieces of one mode fail. None if the modes are too many."""
-        modes = modes_of(self._formula, self.names)
+    def modes(self, *, keep_knots: bool = False) -> list[list[Space]] | None:
+        """Smooth pieces: failure is where all the pieces of one mode fail. None if the modes are too many.
+
+        Parameters
+        ----------
+        keep_knots : bool
+            Whether pieces may keep their knots, if splitting those would give over 32 modes. A knot is a kink at
+            which one random quantity passes a fixed value and g does not jump, as on a chart. If g is then its own
+            only piece, that piece is this very space.
+        """
+        modes = (modes_with_knots if keep_knots else smooth_modes)(self._formula, self.names)
         if modes is None:
             return None
+        if modes == [[self._formula]]:
+            return [[self]]
         pieces = {formula: self._with(formula) for mode in modes for formula in mode}
         return [[pieces[formula] for formula in mode] for mode in modes]
 

@@ -28,8 +28,8 @@ from phibeta._workers.model import Model
 from phibeta._workers.user_code import OWN_PACKAGES
 
 _NOT_CHECKED_FOR_NOISE = Notice(
-    "this repeats a run of release 1.0.0 from its checkpoint, so g was not checked for noise. "
-    "If its values are rounded or noisy, run it again with a new checkpoint",
+    "this repeats a run of release 1.0.0 from its checkpoint, so g was not checked for noise, or for failure on "
+    "its other side. If its values are rounded or noisy, or may fail both ways, run it again with a new checkpoint",
     Kind.CHECKPOINT,
 )
 # An input with at most so many significant digits may well give a round value, so it shows nothing.

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import phibeta as pb
-from phibeta._formula import Formula, Scope
+from phibeta._formula import Formula, Scope, smooth_modes
 
 A, B = sympy.symbols("a b", real=True)
 STANDARD = {"a": pb.Normal(mean=0, std=1), "b": pb.Normal(mean=0, std=1)}
@@ -170,7 +170,7 @@ def test_modes_describe_the_same_failure_region(text):
     formula = compiled(f"{text} + 0.123")
     points = dict(zip("ab", np.random.default_rng(0).standard_normal((2, 500)), strict=True))
     covered = np.zeros(500, dtype=bool)
-    for mode in formula.modes:
+    for mode in smooth_modes(formula, ("a", "b")):
         covered |= np.all([piece.value(points)[0] <= 1e-12 for piece in mode], axis=0)
         assert all(piece.smooth for piece in mode)
     failing = formula.value(points)[0] <= 0
