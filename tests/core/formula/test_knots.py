@@ -45,7 +45,7 @@ def test_jumps_and_choices_are_no_knots(term):
 def test_other_kinks_are_split_around_the_knots():
     formula = compiled(f"min({over_layers('abs(#)')} - 5, 1e6*(a + 1)) + max(a, b)")
     modes = modes_with_knots(formula, RANDOM)
-    assert [len(mode) for mode in modes] == [2, 2]
+    assert [len(mode) for mode in modes] == [2, 2, 2, 2]
     points = dict(zip(RANDOM, np.random.default_rng(0).standard_normal((len(RANDOM), 500)), strict=True))
     covered = np.any([np.all([piece.value(points)[0] <= 0 for piece in mode], axis=0) for mode in modes], axis=0)
     assert np.array_equal(covered, formula.value(points)[0] <= 0)
