@@ -162,10 +162,8 @@ class Graph:
         return self.scatter(dict(enumerate(numbers)), len(numbers))
 
     def element(self, vector: int, position: int) -> int:
-        """Counted from 0. An input's element is an input of its own, so a formula may need no vector at all."""
+        """Counted from 0."""
         op, args, label = self.nodes[vector]
-        if op == "vector":
-            return self.name(element_names(*label)[position])
         if op == "numbers":
             return self.number(label[position])
         if op == "spread":
@@ -174,10 +172,15 @@ class Graph:
             return args[position]
         return self.across("element", vector, label=position)
 
+    def named_element(self, vector: int, position: int) -> int:
+        """As `element`, but an input's element is an input of its own. A formula may then need no vector at all."""
+        op, _, label = self.nodes[vector]
+        return self.name(element_names(*label)[position]) if op == "vector" else self.element(vector, position)
+
     def elements(self, index: int) -> list[int]:
         """A vector's elements, or a number alone."""
         length = self.length(index)
-        return [index] if length is None else [self.element(index, position) for position in range(length)]
+        return [index] if length is None else [self.named_element(index, position) for position in range(length)]
 
     def reduce(self, op: str, items: Sequence[int]) -> int:
         """A balanced tree, so that a long min or max stays shallow."""

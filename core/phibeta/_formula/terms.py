@@ -20,6 +20,8 @@ _CACHED_FORMULAS = 32
 
 def divisors(formula: Formula, constants: Mapping[str, Any]) -> dict[str, Formula]:
     """The factors that the formula divides by, other than constant ones, by their text. tan(x) divides by cos(x)."""
+    if formula.has_vectors and not _has_random_divisor(formula, constants):
+        return {}
     graph = Graph(formula.graph.nodes)
     by_text: dict[str, Formula] = {}
     for index in _factors(graph, _whole_divisors(graph, formula.root, constants)):
@@ -32,6 +34,13 @@ def divisors(formula: Formula, constants: Mapping[str, Any]) -> dict[str, Formul
             text += "′"
         by_text[text] = factor
     return by_text
+
+
+def _has_random_divisor(formula: Formula, constants: Mapping[str, Any]) -> bool:
+    """This much can be told without writing the vectors out."""
+    compact, root = formula.compact
+    graph = Graph(compact.nodes)
+    return any(not Formula(graph, base).names <= constants.keys() for base in _whole_divisors(graph, root, constants))
 
 
 def _whole_divisors(graph: Graph, root: int, constants: Mapping[str, Any]) -> list[int]:
@@ -58,6 +67,7 @@ def _is_negative(exponent: Expression | float, constants: Mapping[str, Any]) -> 
 def _factors(graph: Graph, products: list[int]) -> list[int]:
     """The nodes that make the `products` zero and have no factors of their own, the outermost first."""
     queue = list(products)
+    queued = set(products)
     factors = []
     # The queue grows as it is read.
     for index in queue:
@@ -67,7 +77,8 @@ def _factors(graph: Graph, products: list[int]) -> list[int]:
         if not inner:
             factors.append(index)
         for factor in inner:
-            if factor.index not in queue:
+            if factor.index not in queued:
+                queued.add(factor.index)
                 queue.append(factor.index)
     return factors
 

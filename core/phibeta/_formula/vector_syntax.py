@@ -24,7 +24,7 @@ def indexed(graph: Graph, vector: int, index: int) -> int:
         raise InputError("there is no element 0: the first is [1], and the last is [-1]")
     if abs(number) > length:
         raise InputError(f"the index {number:g} is out of range: the vector has {length:,} element(s)")
-    return graph.element(vector, int(number) - 1 if number > 0 else length + int(number))
+    return graph.named_element(vector, int(number) - 1 if number > 0 else length + int(number))
 
 
 def listed(graph: Graph, items: Sequence[int]) -> int:
