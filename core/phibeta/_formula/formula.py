@@ -82,7 +82,7 @@ class Formula:
     def to_sympy(self) -> Any:
         from phibeta._formula.symbolic import to_sympy
 
-        return to_sympy(self.graph, self.root)
+        return to_sympy(self._graph, self._root)
 
 
 def _names(nodes: Sequence[Node]) -> frozenset[Any]:
@@ -132,7 +132,7 @@ def _in_terms_of(graph: Graph, root: int, vectors: Mapping[str, int], names: Col
         if name in named:
             for position, element in enumerate(elements):
                 if element in used:
-                    replacements[used[element]] = graph.across("element", vector, label=position)
+                    replacements[used[element]] = graph.element(vector, position)
         elif not named.isdisjoint(elements):
             replacements[vector] = graph.pack(graph.elements(vector))
     return graph.substitute(root, replacements)

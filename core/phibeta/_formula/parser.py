@@ -12,6 +12,7 @@ from phibeta._formula import vector_syntax
 from phibeta._formula.graph import Graph, Node
 from phibeta._formula.operations import FUNCTIONS, OPERATIONS
 from phibeta._formula.operations.record import AND, COMPARISON, OR, PREFIX, FunctionCall, Infix, Prefix
+from phibeta._formula.token_reader import TokenReader
 from phibeta._formula.tokens import Token
 
 # The parser recurses, and must stay within Python's limit on that.
@@ -66,7 +67,7 @@ class UserFunction(NamedTuple):
 Form = Callable[["Parser", list[list[Token]]], int]
 
 
-class Parser:
+class Parser(TokenReader):
     """`known` gives the node of each declared name, `models` each model's declared spelling.
 
     `conditions` collects the nodes that are true or false rather than amounts. `layouts` collects, for each model, the
@@ -82,6 +83,7 @@ class Parser:
         forms: Mapping[str, Form] | None = None,
         columns: Collection[str] = (),
     ) -> None:
+        super().__init__()
         self.graph = self._graph = graph
         self.models = models
         self.forms = forms or {}
@@ -94,8 +96,6 @@ class Parser:
         self._expansions: dict[tuple[str, tuple[int, ...]], int] = {}
         self._tokens_expanded = 0
         self._conditions = conditions
-        self._tokens: Sequence[Token] = ()
-        self._position = 0
         self._depth = 0
 
     def parse(self, tokens: Sequence[Token]) -> int:
@@ -126,27 +126,6 @@ class Parser:
         self._tokens_expanded += len(tokens)
         if self._tokens_expanded > MAX_EXPANSION:
             raise _TooLong(f"its functions expand past the limit of {MAX_EXPANSION:,} names, numbers and signs")
-
-    @property
-    def _next(self) -> Token:
-        return self._tokens[self._position]
-
-    def _take(self) -> Token:
-        self._position += 1
-        return self._tokens[self._position - 1]
-
-    def _expect(self, text: str) -> None:
-        token = self._take()
-        if token.text == text:
-            return
-        if token.kind == "end":
-            raise InputError(f"the formula ends where {text!r} is expected")
-        hint = ""
-        if token.kind != "sign" or token.text == "(":
-            hint = "; write * to multiply"
-        elif token.text == ",":
-            hint = "; write decimals with a point, and no thousands separators"
-        raise InputError(f"unexpected {shorten(token.text)!r} at column {token.column}{hint}")
 
     def _expression(self, binding: int = 0) -> int:
         """Read on for as long as the signs bind more tightly than `binding`."""
@@ -320,25 +299,6 @@ class Parser:
             args.append(self._expression())
         self._expect(closing)
         return args
-
-    def _unread_arguments(self) -> list[list[Token]]:
-        """The tokens of each argument, with an end after them."""
-        self._expect("(")
-        arguments: list[list[Token]] = [[]]
-        depth = 0
-        while depth or self._next.text != ")":
-            if self._next.kind == "end":
-                break
-            token = self._take()
-            depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
-            if token.text == "," and not depth:
-                arguments[-1].append(Token("end", "", token.column))
-                arguments.append([])
-            else:
-                arguments[-1].append(token)
-        arguments[-1].append(Token("end", "", self._next.column))
-        self._expect(")")
-        return arguments
 
     def _require_one_length(self, token: Token, *nodes: int) -> None:
         if self._graph.has_vectors(nodes):

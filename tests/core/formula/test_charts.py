@@ -6,7 +6,7 @@ import sympy
 
 import phibeta as pb
 from phibeta._formula import Enclosure, Formula, Scope, charts_in, enclose, monotonic
-from phibeta._formula.kinks import modes_of
+from phibeta._formula.kinks import is_smooth, smooth_modes
 
 NAMES = ("x", "a", "b")
 CHARTS = {
@@ -108,8 +108,8 @@ def test_its_bounds_are_tight():
 def test_its_modes_make_up_its_failure_region(text, rng):
     formula, values = read(text), named(rng.normal(0.5, 2, (3, 500)))
     fails = np.zeros(500, bool)
-    for mode in modes_of(formula, NAMES):
-        assert all(piece.smooth for piece in mode)
+    for mode in smooth_modes(formula, NAMES):
+        assert all(is_smooth(piece, NAMES) for piece in mode)
         fails |= np.all(np.broadcast_arrays(*(piece.value(values)[0] <= 0 for piece in mode)), axis=0)
     assert np.array_equal(fails, formula.value(values)[0] <= 0) and 0 < fails.sum() < 500
 
