@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         with_scatter,
     )
     from phibeta._distributions.periods import change_period
+    from phibeta._distributions.rising import is_rising
     from phibeta._distributions.scipy_frozen import from_scipy
     from phibeta._distributions.standard_normal import normal_density, normal_quadrature
 else:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from phibeta._distributions.base import Distribution
+from phibeta._distributions.family import Family
 
 # The check is close where probability matters, and reaches as far as a tail's probability is a float.
 _FAR = np.array([9.0, 10, 12, 16, 24, 37])
@@ -19,16 +21,21 @@ _verdicts: WeakKeyDictionary[Distribution, bool] = WeakKeyDictionary()
 
 def is_rising(variable: Distribution) -> bool:
     """phibeta's own maps rise by construction. Any other is tried on a grid, once, wherever it has a value."""
-    if not _is_foreign(variable):
+    if isinstance(variable, Family) and _has_own_map(type(variable)):
         return True
     if variable not in _verdicts:
-        _verdicts[variable] = _rises_on_grid(variable)
+        _verdicts[variable] = not _is_foreign(variable) or _rises_on_grid(variable)
     return _verdicts[variable]
+
+
+@cache
+def _has_own_map(kind: type[Distribution]) -> bool:
+    return kind._map.__module__.startswith(f"{__package__}.")
 
 
 def _is_foreign(variable: Distribution) -> bool:
     """Whether its map, or that of a variable that it is made from, is SciPy's or a plugin's."""
-    if variable._from_scipy or not type(variable)._map.__module__.startswith(f"{__package__}."):
+    if variable._from_scipy or not _has_own_map(type(variable)):
         return True
     held = (
         each for value in vars(variable).values() for each in (value if isinstance(value, tuple | list) else [value])

@@ -23,6 +23,7 @@ from phibeta._distributions import (
     Rayleigh,
     Uniform,
     is_from_scipy,
+    is_rising,
     map_from_u,
 )
 from phibeta._formula import ROUNDING, AffineForm, Enclosure, Formula, Interval, SignProxies, as_shares, enclose
@@ -160,6 +161,8 @@ def _dependent_normals(centres: Array, half_widths: Array, dependence: Any) -> S
 
 def _variable(variable: Distribution, z: Enclosure) -> Enclosure:
     """x, from its own standard normal z."""
+    if not is_rising(variable):
+        return Enclosure.unknown([z])
     curvature: Any = _CURVATURES.get(type(variable))
     if isinstance(variable, Uniform):
         is_convex = z.interval.high < _PAST_INFLECTION
@@ -170,6 +173,8 @@ def _variable(variable: Distribution, z: Enclosure) -> Enclosure:
 
 def _logarithm(variable: Distribution, z: Enclosure) -> Enclosure:
     """ln x. A normal variable's is concave, and a lognormal one's is straight, or curved as its shift says."""
+    if not is_rising(variable):
+        return Enclosure.unknown([z])
     curvature = _CONCAVE if isinstance(variable, Normal) else None
     if isinstance(variable, Lognormal):
         shift = variable.from_u(-np.inf)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, Numbers
-from phibeta._distributions import map_from_u, sample
+from phibeta._distributions import is_rising, map_from_u, sample
 from phibeta._formula import Formula, monotonic
 from phibeta._problem import Problem, anatomy
 from phibeta._solving.evaluation import Evaluator
@@ -100,10 +100,12 @@ class Margin(NormalMap):
         radius : float or array
             How near, in u: one distance, or one for each situation.
         """
-        if not self.exact:
+        if not self.exact or not all(map(is_rising, self.variables)):
             return False
         ends = np.multiply.outer([-1.0, 1.0], np.atleast_1d(radius))
         x = self._marginals(np.broadcast_to(ends, (self.dimension, 2, max(self.size, ends.shape[1]))), 0)[0]
+        if np.isnan(x).any():
+            return False
         lows, highs = np.min(x, axis=(1, 2)).tolist(), np.max(x, axis=(1, 2)).tolist()
         ranges = dict(zip(self.names, zip(lows, highs, strict=True), strict=True))
         for name in self._formula.names.intersection(self._fixed):

@@ -14,7 +14,7 @@ from phibeta._numerics import Budget, ImportanceSampler, Mixture, StoppingRule, 
 from phibeta._numerics.sequential import block_size, sample
 from phibeta.plugin import Run
 from phibeta_plugins.solvers.sampling.box_sample import BoxSample, check_by_boxes
-from phibeta_plugins.solvers.sampling.design_points import search_design_points
+from phibeta_plugins.solvers.sampling.design_points import search_all_modes
 from phibeta_plugins.solvers.sampling.event import rarer_event
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome
@@ -32,7 +32,7 @@ _CALLS_A_SAMPLE = 1.1
 def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = None) -> Result:
     rule, budget = checked_options(run, target_cov, max_calls)
     event = rarer_event(run.space, budget)
-    search = search_design_points(event, budget, calls=budget.left / 2)
+    search = search_all_modes(run, event, budget)
     if not search.findings.points:
         return search.result_without_points()
     boxes = check_by_boxes(event, budget, search.probability)

@@ -16,7 +16,7 @@ from phibeta._numerics import Budget, StoppingRule, Tally
 from phibeta._numerics.sequential import block_size, sample
 from phibeta.plugin import Array, NotApplicable, Run
 from phibeta_plugins.solvers.sampling.box_sample import check_by_boxes
-from phibeta_plugins.solvers.sampling.design_points import MOST_DESIGN_POINTS, DesignPointSearch, search_design_points
+from phibeta_plugins.solvers.sampling.design_points import MOST_DESIGN_POINTS, DesignPointSearch, search_all_modes
 from phibeta_plugins.solvers.sampling.event import rarer_event
 from phibeta_plugins.solvers.sampling.lines import CALLS_FOR_ROOTS, GRID_STEP, MIN_LINES, ROOT_TOLERANCE, LineIntegrator
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
@@ -41,7 +41,7 @@ _GRID_OFFSET = 0.1234
 def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = None) -> Result:
     rule, budget = checked_options(run, target_cov, max_calls)
     event = rarer_event(run.space, budget)
-    search = search_design_points(event, budget, calls=budget.left / 2)
+    search = search_all_modes(run, event, budget)
     if not search.findings.points:
         return search.result_without_points()
     if not search.points:

@@ -122,7 +122,6 @@ class Folded(pb.Distribution):
         return hump, -2 * (u - 3) * hump, (4 * (u - 3) ** 2 - 2) * hump
 
 
-@pytest.mark.skip
 def test_bounds_do_not_rely_on_a_map_that_falls():
     result = pb.solve(pb.Problem("0.9 - x", {"x": Folded()}), seed=1, workers=1)
     half_width = np.sqrt(-np.log(0.9))

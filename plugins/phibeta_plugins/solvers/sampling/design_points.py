@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,14 @@ from scipy import special
 from phibeta import Result
 from phibeta._base.notices import Kind, Notice, kind_of, prefixed
 from phibeta._numerics import Budget
-from phibeta.plugin import Array
+from phibeta.plugin import Array, Run
 from phibeta_plugins.solvers.form import DesignPoint, Findings, Settings, find_design_points, results
 from phibeta_plugins.solvers.form.multistart import default_width
 from phibeta_plugins.solvers.form.notices import NO_DESIGN_POINT, about_g, why_no_answer
 from phibeta_plugins.solvers.sampling import notices
 from phibeta_plugins.solvers.sampling.box_sample import BoxSample
 from phibeta_plugins.solvers.sampling.event import Event
+from phibeta_plugins.solvers.sampling.hidden_modes import with_hidden_modes
 from phibeta_plugins.solvers.sampling.outcome import unanswered
 
 # A sampler's cost grows with its design points, so it uses only so many of the nearest.
@@ -75,6 +76,9 @@ class DesignPointSearch:
 
     def result_without_points(self) -> Result:
         """For a method that cannot start, as FORM found nothing."""
+        if self.cut_short:
+            text = "no design point was found within half of the calls allowed. Raise max_calls"
+            return Result(status="not-converged", warnings=(Notice(text, Kind.BUDGET),))
         if self.event.survival:
             return unanswered(self.event, "no design point was found, nor any", None)
         reason = Notice(NO_DESIGN_POINT + notices.undefined_in_places(self.event), Kind.NO_ANSWER)
@@ -105,6 +109,22 @@ def search_design_points(event: Event, budget: Budget, calls: float, starts: int
             findings = find_design_points(space, Settings(), starts=starts or default_width(space))
         return DesignPointSearch(event, findings, cut_short=False)
     return DesignPointSearch(event, findings, cut_short=True)
+
+
+def search_all_modes(run: Run, event: Event, budget: Budget) -> DesignPointSearch:
+    """The search for a sampler that has no other look at the event. It may spend half of the calls."""
+    space = event.space
+    end = budget.spent + budget.left / 2
+    # A run that release 1.0.0 began must ask for the same points again, or its stored sample would be lost.
+    is_resumed = space.expensive and run.replays(lambda: find_design_points(space, Settings(), starts=1))
+    search = search_design_points(event, budget, calls=budget.left / 2)
+    if not space.expensive or is_resumed or search.cut_short or not search.points:
+        return search
+    with budget.limit(end - budget.spent):
+        for points in with_hidden_modes(space, search.points):
+            search = replace(search, findings=replace(search.findings, points=points))
+        return search
+    return replace(search, cut_short=True)
 
 
 def outward_normal(point: DesignPoint) -> Array:
