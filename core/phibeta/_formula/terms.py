@@ -22,6 +22,10 @@ def divisors(formula: Formula, constants: Mapping[str, Any]) -> dict[str, Formul
     """The factors that the formula divides by, other than constant ones, by their text. tan(x) divides by cos(x)."""
     if formula.has_vectors and not _has_random_divisor(formula, constants):
         return {}
+    compact, root = formula.compact
+    if formula.has_vectors and not _whole_divisors(Graph(compact.nodes), root, constants):
+        # This spares writing the vectors out.
+        return {}
     graph = Graph(formula.graph.nodes)
     by_text: dict[str, Formula] = {}
     for index in _factors(graph, _whole_divisors(graph, formula.root, constants)):
@@ -59,6 +63,9 @@ def _is_negative(exponent: Expression | float, constants: Mapping[str, Any]) -> 
     """Whether it is a constant that is negative in some situation."""
     if not isinstance(exponent, Expression):
         return exponent < 0
+    number = exponent.graph.constant(exponent.index)
+    if number is not None:
+        return number < 0
     formula = Formula(exponent.graph, exponent.index)
     is_constant = formula.names <= constants.keys() and not formula.models
     return is_constant and bool(np.any(formula.value(constants)[0] < 0))

@@ -23,34 +23,44 @@ _EQUAL_STDS = 1e-9
 
 @dataclass(frozen=True)
 class Component:
-    """One Gaussian of a mixture. `mean` and `stds` have the shape (dimension,).
+    """One Gaussian of a mixture. `mean` has the shape (dimension,).
 
-    `stds` are along the columns of the orthogonal matrix `axes`, or along the variables if there is none.
+    `stds` are along the orthonormal columns of `axes`, or along the variables if there is none. If those columns are
+    fewer than the dimension, `other_std` holds in all other directions, and a point costs that much less.
     """
 
     share: float
     mean: Array
     stds: Array
     axes: Array | None = None
+    other_std: float = 1.0
 
     @classmethod
     def spherical(cls, share: float, mean: Array, std: float = 1.0) -> Component:
         return cls(share, mean, np.full(len(mean), std))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        offsets = self.stds[:, None] * rng.standard_normal((len(self.mean), count))
-        if self.axes is not None:
-            offsets = self.axes @ offsets
+        normals = rng.standard_normal((len(self.mean), count))
+        if self.axes is None:
+            offsets = self.stds[:, None] * normals
+        elif len(self.stds) == len(self.mean):
+            offsets = self.axes @ (self.stds[:, None] * normals)
+        else:
+            excess = (self.stds - self.other_std)[:, None] * (self.axes.T @ normals)
+            offsets = self.other_std * normals + self.axes @ excess
         u: Array = self.mean[:, None] + offsets
         return u
 
     def log_density(self, u: Array) -> Array:
         """The logarithm of the share times the density, less the constant that every normal density has."""
         offsets = u - self.mean[:, None]
-        if self.axes is not None:
-            offsets = self.axes.T @ offsets
-        offsets /= self.stds[:, None]
-        log_density: Array = np.log(self.share) - np.log(self.stds).sum() - squared_norms(offsets) / 2
+        coordinates = offsets if self.axes is None else self.axes.T @ offsets
+        log_scale = np.log(self.share) - np.log(self.stds).sum()
+        if others := len(self.mean) - len(self.stds):
+            other_squares = squared_norms(offsets) - squared_norms(coordinates)
+            log_scale = log_scale - others * np.log(self.other_std) - other_squares / (2 * self.other_std**2)
+        coordinates /= self.stds[:, None]
+        log_density: Array = log_scale - squared_norms(coordinates) / 2
         return log_density
 
     def with_wide_copy(self, wide_share: float = WIDE_SHARE) -> list[Component]:
@@ -59,9 +69,12 @@ class Component:
         A proposal with lighter tails than the true density would have unbounded weights.
         """
         # Turning a sphere changes nothing, and costs the square of the dimension.
-        axes = None if np.ptp(self.stds) < _EQUAL_STDS else self.axes
+        is_sphere = len(self.stds) == len(self.mean) and np.ptp(self.stds) < _EQUAL_STDS
+        axes = None if is_sphere else self.axes
         narrow = replace(self, share=self.share * (1 - wide_share), axes=axes)
-        wide = replace(self, share=self.share * wide_share, axes=axes, stds=np.maximum(self.stds, 1))
+        wide = replace(
+            narrow, share=self.share * wide_share, stds=np.maximum(self.stds, 1), other_std=max(self.other_std, 1.0)
+        )
         return [narrow, wide]
 
 

@@ -41,6 +41,11 @@ class NormalMap:
         self._has_many = self.dimension >= _FEWEST_TO_STACK and not parts.functions
         self._sorted: list[Stacks] = []
 
+    @property
+    def independent(self) -> bool:
+        """Whether each row of u moves its own variable alone: there is no correlation and no copula."""
+        return self._dependence is None
+
     @quietly
     def to_x(self, u: Array) -> Array:
         """The variables' own values.

@@ -20,7 +20,7 @@ ROUNDING = 1e-12
 MOST_TO_SPLIT = 24
 _FEW_TO_BLAME = 6
 # With more than this, even a few boxes cost too much.
-_MOST_EVER_TO_SPLIT = 200
+MOST_EVER_TO_SPLIT = 200
 # A box costs about the square of the dimension, so above this dimension the budget shrinks, down to this share.
 FEW_VARIABLES = 10
 _LEAST_BUDGET_SHARE = 0.125
@@ -150,13 +150,17 @@ def cube(dimension: int, reach: float) -> tuple[Array, Array]:
     return np.full((dimension, 1), -reach), np.full((dimension, 1), reach)
 
 
+def many_to_blame(slack: Array) -> bool:
+    """Whether the variables share the slack so widely that splitting along a few would leave most of it."""
+    shares = slack / (slack.sum() + _TINY)
+    # If n variables share the blame equally, the squares of their shares add up to 1/n.
+    return bool(np.sum(shares**2) < 1 / _FEW_TO_BLAME)
+
+
 def scaled_budget(whole: Boxes, boxes: int) -> int:
     """How much of a budget of `boxes` is worth spending on the parts of the outermost box."""
     dimension = len(whole.slack)
-    shares = whole.slack / (whole.slack.sum() + _TINY)
-    # If n variables share the blame equally, the squares of their shares add up to 1/n.
-    many_to_blame = np.sum(shares**2) < 1 / _FEW_TO_BLAME
-    if dimension > _MOST_EVER_TO_SPLIT or (dimension > MOST_TO_SPLIT and many_to_blame):
+    if dimension > MOST_EVER_TO_SPLIT or (dimension > MOST_TO_SPLIT and many_to_blame(whole.slack)):
         return 1
     share = max((FEW_VARIABLES / dimension) ** 2, _LEAST_BUDGET_SHARE)
     return int(boxes * min(1.0, share))

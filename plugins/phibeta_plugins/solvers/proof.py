@@ -17,7 +17,17 @@ import numpy as np
 from phibeta._base.notices import Kind, Notice
 from phibeta._numerics import roots
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.boxes import FEW_VARIABLES, GRID, Boxes, cube, nearest_to_origin, scaled_budget
+from phibeta_plugins.solvers.boxes import (
+    FEW_VARIABLES,
+    GRID,
+    MOST_EVER_TO_SPLIT,
+    MOST_TO_SPLIT,
+    Boxes,
+    cube,
+    many_to_blame,
+    nearest_to_origin,
+    scaled_budget,
+)
 
 # The map from u to x holds this far, so nothing is looked for beyond it.
 FARTHEST = 30.0
@@ -34,6 +44,8 @@ _MOST_HALVED_A_ROUND = 512
 _MOST_ROUNDS = 60
 # In many variables, a search that has not left the origin after so many boxes is taken to be hopeless.
 _BOXES_TO_LEAVE_ORIGIN = 500
+# Among so many random pairs of opposite corners, some lie nearly in the design point's tangent plane.
+_PAIRS_OF_CORNERS = 16
 # Bounds cost no calls, but trying a point does, so a round tries only so many.
 _TRIALS_A_ROUND = 12
 # A trial point is moved outward, and the ball widened, by this share, so that rounding does not decide.
@@ -76,10 +88,33 @@ def prove(space: Space, distance: float | None) -> Proof | None:
     """For one situation, whose nearest known design point is at `distance`. None if g cannot be bounded."""
     if not space.exact:
         return None
-    proof = _branch_and_bound(space, space.g, FARTHEST if distance is None else distance, _BUDGET)
+    if distance is not None and _can_show_nothing(space, distance):
+        proof = Proof(0.0, np.empty((space.dimension, 0)), boxes=0)
+    else:
+        proof = _branch_and_bound(space, space.g, FARTHEST if distance is None else distance, _BUDGET)
     known = proof.radius if distance is None else distance
     nearest = min([*np.linalg.norm(proof.nearer, axis=0), known])
     return replace(proof, warnings=pole_warnings(space, nearest))
+
+
+@np.errstate(all="ignore")
+def _can_show_nothing(space: Space, distance: float) -> bool:
+    """Whether a few calls show that bounds, which cost far more among many variables, could prove and find nothing.
+
+    The first box is a cube. If two opposite corners are across the surface, no plane parts them both from the origin,
+    so the box would have to be split. That is of no use if many variables bend g. Nor has a monotonic g any hidden dip.
+    """
+    dimension = space.dimension
+    if dimension <= MOST_TO_SPLIT or not space.smooth or not space.monotonic(distance):
+        return False
+    corners = distance * np.random.default_rng(0).choice([-1.0, 1.0], (dimension, _PAIRS_OF_CORNERS))
+    axes = distance * np.eye(dimension, dimension if dimension <= MOST_EVER_TO_SPLIT else 0)
+    probes = np.hstack([np.zeros((dimension, 1)), corners, axes])
+    g = space.g(np.stack([probes, -probes], axis=1))
+    median_g, at_corners, on_axes = g[0, 0], g[:, 1 : 1 + _PAIRS_OF_CORNERS], g[:, 1 + _PAIRS_OF_CORNERS :]
+    if not np.any(np.all(at_corners * np.sign(median_g) < 0, axis=0)):
+        return False
+    return dimension > MOST_EVER_TO_SPLIT or many_to_blame(np.abs(on_axes.sum(axis=0) - 2 * median_g))
 
 
 def _branch_and_bound(space: Space, g: Callable[[Array], Array], distance: float, budget: int) -> Proof:

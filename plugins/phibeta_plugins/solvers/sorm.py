@@ -1,12 +1,14 @@
 """The second-order reliability method (SORM): FORM's probability, corrected for the curvatures at the design point.
 
 The formulas are Tvedt's, Hohenbichler and Rackwitz's, and Breitung's. All build on P(t) = Π(1 + tκ)^(−½).
+Among many variables the default is the exact probability of the paraboloid instead; see `sorm_many`.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,16 @@ from scipy import special
 from phibeta import InputError, Result
 from phibeta._base.notices import Kind, Notice
 from phibeta.plugin import Array, Numbers, Run, Space
-from phibeta_plugins.solvers.form import Findings, curvature, find_design_points, notices, results
+from phibeta_plugins.solvers import sorm_many
+from phibeta_plugins.solvers.form import (
+    DesignPoint,
+    Findings,
+    correction,
+    curvature,
+    find_design_points,
+    notices,
+    results,
+)
 from phibeta_plugins.solvers.form.batch import Batch, search_batch
 from phibeta_plugins.solvers.form.options import checked_settings, with_step
 
@@ -39,6 +50,18 @@ class _FirstOrder:
     details: dict[str, Any]
     # The Result's design point and the like.
     fields: dict[str, Any]
+    # Gives a situation's design point.
+    point: Callable[[int], DesignPoint]
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """The second-order β, with flags for the situations in which nothing confirms it."""
+
+    beta: Numbers
+    unconfirmed: Numbers
+    warnings: list[str]
+    details: dict[str, Numbers]
 
 
 def solve(
@@ -58,11 +81,11 @@ def solve(
     settings = checked_settings(starts, tolerance, max_iterations)
     if space.size > 1:
         batch = search_batch(run, space, settings, starts)
-        return _corrected(run, _first_order_of_batch(space, batch), formula)
+        return _corrected(run, space, _first_order_of_batch(space, batch), formula)
     findings = find_design_points(space, settings, starts)
     if reason := notices.why_no_answer(findings):
         return results.unanswered(space, findings, reason)
-    return _corrected(run, _first_order_of_one(space, findings), formula)
+    return _corrected(run, space, _first_order_of_one(space, findings), formula)
 
 
 def _first_order_of_batch(space: Space, batch: Batch) -> _FirstOrder:
@@ -71,13 +94,13 @@ def _first_order_of_batch(space: Space, batch: Batch) -> _FirstOrder:
     for situation, at_edge in batch.edge_curvatures.items():
         curvatures[situation] = at_edge
     fields = results.design_point_fields(space, points.beta, points.alpha)
-    return _FirstOrder(points.beta, curvatures, batch.imprecise, batch.notes, batch.details, fields)
+    return _FirstOrder(points.beta, curvatures, batch.imprecise, batch.notes, batch.details, fields, points.point)
 
 
 def _first_order_of_one(space: Space, findings: Findings) -> _FirstOrder:
     point = findings.points[0]
-    # FORM may have left the curvatures out, or taken the quasi-Newton search's rough ones.
-    needs_curvatures = point.curvatures is None or point.gradient is not None
+    # FORM may have left out some or all of the curvatures, or taken the quasi-Newton search's rough ones.
+    needs_curvatures = point.curvatures is None or len(point.curvatures) < space.dimension or point.gradient is not None
     if needs_curvatures and math.isfinite(point.gradient_norm):
         with np.errstate(all="ignore"):
             point = curvature.with_curvatures(space, point, at_any_cost=True)
@@ -94,19 +117,18 @@ def _first_order_of_one(space: Space, findings: Findings) -> _FirstOrder:
         ],
         details={"curvatures": curvatures[:-1].tolist(), **results.details(space, findings)},
         fields=results.nearest_point_fields(space, point),
+        point=lambda _: point,
     )
 
 
-def _corrected(run: Run, first_order: _FirstOrder, formula: str) -> Result:
+def _corrected(run: Run, space: Space, first_order: _FirstOrder, formula: str) -> Result:
     betas = second_order_betas(first_order.beta, first_order.curvatures)
-    imprecise = first_order.imprecise
-    if formula == "best":
-        beta = best(betas)
-        # Where Hohenbichler's formula fails, only Breitung's is left, with nothing to confirm it.
-        unconfirmed = np.isnan(betas["hohenbichler"]) | _disagree(betas)
-        imprecise = imprecise | (np.isfinite(beta) & unconfirmed)
+    if space.dimension > correction.FEW_VARIABLES:
+        estimate = _among_many_variables(run, space, first_order, betas, formula)
     else:
-        beta = betas[formula]
+        estimate = _by_formula(run, first_order, betas, formula)
+    beta = estimate.beta
+    imprecise = first_order.imprecise | estimate.unconfirmed
 
     if np.any(np.isnan(beta) & np.isfinite(first_order.beta)):
         status = "not-applicable"
@@ -117,10 +139,40 @@ def _corrected(run: Run, first_order: _FirstOrder, formula: str) -> Result:
         beta=beta,
         status=status,
         converged=~imprecise,
-        warnings=(*first_order.warnings, *_about_formulas(run, first_order, betas, beta)),
-        details={"beta_form": first_order.beta, **by_formula, **first_order.details},
+        warnings=(*first_order.warnings, *estimate.warnings),
+        details={"beta_form": first_order.beta, **by_formula, **estimate.details, **first_order.details},
         **first_order.fields,
     )
+
+
+def _by_formula(run: Run, first_order: _FirstOrder, betas: dict[str, Numbers], formula: str) -> _Estimate:
+    beta = best(betas) if formula == "best" else betas[formula]
+    unconfirmed: Numbers = np.False_
+    if formula == "best":
+        # Where Hohenbichler's formula fails, only Breitung's is left, with nothing to confirm it.
+        unconfirmed = np.isfinite(beta) & (np.isnan(betas["hohenbichler"]) | _disagree(betas))
+    warnings = [*_about_missing_curvatures(run, first_order), *_about_formulas(run, first_order, betas, beta)]
+    return _Estimate(beta, unconfirmed, warnings, {})
+
+
+def _among_many_variables(
+    run: Run, space: Space, first_order: _FirstOrder, betas: dict[str, Numbers], formula: str
+) -> _Estimate:
+    points = [first_order.point(situation) for situation in range(space.size)]
+    answer = sorm_many.second_order(space, points, np.atleast_2d(first_order.curvatures))
+    beta, of_paraboloid, unconfirmed = (np.reshape(values, np.shape(first_order.beta))[()] for values in answer)
+    if formula == "best":
+        estimate = _Estimate(beta, unconfirmed, _about_missing_curvatures(run, first_order), {})
+        doubt = "the paraboloid could not be confirmed where the failures lie{}, so β may be off. Use auto"
+    else:
+        estimate = _by_formula(run, first_order, betas, formula)
+        estimate = replace(estimate, unconfirmed=np.abs(estimate.beta - beta) > curvature.TOLERATED_ERROR)
+        doubt = (
+            f"{formula.capitalize()}'s formula is off by over 0.1 among so many variables{{}}. Use the default, best"
+        )
+    if np.any(estimate.unconfirmed):
+        estimate.warnings.append(Notice(doubt.format(notices.in_situations(run, estimate.unconfirmed)), Kind.CURVATURE))
+    return replace(estimate, details={"beta_paraboloid": of_paraboloid})
 
 
 @np.errstate(all="ignore")
@@ -133,8 +185,8 @@ def second_order_betas(beta: Numbers, curvatures: Array) -> dict[str, Numbers]:
     distance = side * beta
     log_first_order = special.log_ndtr(-distance)
     betas = {}
-    for name, correction in _corrections(distance, side[..., None] * curvatures).items():
-        corrected = -side * special.ndtri_exp(log_first_order + np.log(correction))
+    for name, ratio in _corrections(distance, side[..., None] * curvatures).items():
+        corrected = -side * special.ndtri_exp(log_first_order + np.log(ratio))
         betas[name] = np.where(np.isfinite(corrected), corrected, np.nan)[()]
     return betas
 
@@ -170,15 +222,19 @@ def _disagree(betas: dict[str, Numbers]) -> Numbers:
     return spread > _WIDEST_SPREAD
 
 
+def _about_missing_curvatures(run: Run, first_order: _FirstOrder) -> list[str]:
+    missing = np.isfinite(first_order.beta) & ~np.isfinite(first_order.curvatures[..., 0])
+    if not np.any(missing):
+        return []
+    where = notices.in_situations(run, missing)
+    text = f"SORM does not apply{where}: the design point has no curvature, as at a corner. Use auto"
+    return [Notice(text, Kind.NO_ANSWER)]
+
+
 def _about_formulas(run: Run, first_order: _FirstOrder, betas: dict[str, Numbers], beta: Numbers) -> list[str]:
     """`beta` is the answer, of the formula that was asked for."""
     warnings: list[str] = []
     has_curvatures = np.isfinite(first_order.curvatures[..., 0])
-    lacks_curvatures = np.isfinite(first_order.beta) & ~has_curvatures
-    if np.any(lacks_curvatures):
-        where = notices.in_situations(run, lacks_curvatures)
-        text = f"SORM does not apply{where}: the design point has no curvature, as at a corner. Use auto"
-        warnings.append(Notice(text, Kind.NO_ANSWER))
     for name in FORMULAS:
         too_curved = has_curvatures & np.isnan(betas[name])
         if np.any(too_curved):

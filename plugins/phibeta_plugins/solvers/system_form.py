@@ -44,7 +44,7 @@ def solve(run: Run) -> Result:
         of_component = [
             *findings.notes,
             *notices.about_other_points(findings.points),
-            *notices.about_shape(space, point),
+            *notices.about_shape(space, findings.points),
         ]
         warnings += [prefixed(f"component {name}: ", warning) for warning in of_component]
 
@@ -65,7 +65,7 @@ def solve(run: Run) -> Result:
 
 
 def _about_linearisation(spaces: Iterable[Space], points: list[DesignPoint], cut_sets: set[CutSet]) -> list[str]:
-    if any(point.curvatures is None or np.abs(point.curvatures).sum() > _NEARLY_FLAT for point in points):
+    if any(point.curvatures is None or point.absolute_curvature > _NEARLY_FLAT for point in points):
         text = "some components are curved, which their half-spaces ignore; confirm with auto"
     elif max(map(len, cut_sets)) > 1 and not all(space.linear for space in spaces):
         text = "the components are linearised away from where they fail together; confirm with auto"

@@ -95,6 +95,15 @@ def test_it_says_which_formula_does_not_apply():
     assert pb.solve(problem, "sorm", formula="tvedt").status == "not-applicable"
 
 
-@pytest.mark.parametrize("name", ["rp25", "rp54", "sphere", "gamma-sum-150"])
+@pytest.mark.parametrize("name", ["rp25", "sphere"])
 def test_corners_and_extreme_curvature_give_no_trusted_answer(name):
     assert not pb.solve(known(name)[0], "sorm").ok
+
+
+@pytest.mark.parametrize("name", ["rp54", "gamma-sum-150"])
+def test_many_curvatures_that_defeat_the_formulas_give_the_right_answer(name):
+    problem, pf = known(name)[:2]
+    result = pb.solve(problem, "sorm")
+    assert result.ok
+    assert result.pf == pytest.approx(pf, rel=0.07)
+    assert not pb.solve(problem, "sorm", formula="breitung").ok

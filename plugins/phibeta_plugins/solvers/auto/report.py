@@ -9,7 +9,7 @@ from phibeta import Result
 from phibeta._base.notices import Kind, Notice, kind_of
 from phibeta_plugins.solvers import sorm
 from phibeta_plugins.solvers.auto.state import AutoState, Method, StageAnswer
-from phibeta_plugins.solvers.form import DesignPoint
+from phibeta_plugins.solvers.form import DesignPoint, correction, paraboloid
 from phibeta_plugins.solvers.form.notices import CHECK_UNITS
 from phibeta_plugins.solvers.sampling.cover import OUTERMOST_BOX, Cover
 from phibeta_plugins.solvers.sampling.outcome import outcome
@@ -62,7 +62,9 @@ def _approximations(point: DesignPoint | None, sampled_pf: float) -> dict[str, f
     if point is None:
         return {}
     betas = {"form": point.beta}
-    if point.curvatures is not None:
+    if point.curvatures is not None and len(point.alpha) > correction.FEW_VARIABLES:
+        betas["sorm"] = float(paraboloid.tail(point.beta, *point.spectrum).beta)
+    elif point.curvatures is not None:
         betas["sorm"] = float(sorm.best(sorm.second_order_betas(np.float64(point.beta), point.curvatures)))
     details = {f"beta_{name}": beta for name, beta in betas.items()}
     if sampled_pf > 0:

@@ -174,7 +174,7 @@ def _is_nearly_flat(state: AutoState) -> bool:
     points = state.design_points.points
     if not points:
         return False
-    return all(point.curvatures is not None and abs(point.curvatures).sum() < _NEARLY_FLAT for point in points)
+    return all(point.curvatures is not None and point.absolute_curvature < _NEARLY_FLAT for point in points)
 
 
 def _cross_checked(state: AutoState, answer: StageAnswer, has_even_weights: bool, searched: Searches) -> StageAnswer:

@@ -6,6 +6,7 @@
 | those of a batch of situations | `batch` |
 | which search runs when, and how each works | `searches` |
 | what makes the end of a search a design point | `checks` |
+| how far curvature puts β off | `curvature`, `paraboloid`, `correction` |
 | what the user is told | `results`, `notices` |
 
 The samplers and system FORM start from `find_design_points`. SORM also shares the options and the batch.
@@ -62,7 +63,7 @@ def _solve_one(space: Space, settings: Settings, starts: int | None) -> Result:
             *findings.notes,
             *notices.about_units(nearest.beta),
             *notices.about_other_points(findings.points),
-            *notices.about_shape(space, nearest),
+            *notices.about_shape(space, findings.points),
         ),
         details=results.details(space, findings),
         **results.nearest_point_fields(space, nearest),
@@ -75,7 +76,11 @@ def _solve_batch(run: Run, space: Space, settings: Settings, starts: int | None,
         beta=batch.points.beta,
         status=batch.status,
         converged=~batch.imprecise,
-        warnings=(*batch.notes, *notices.about_corners(run, batch.corners)),
+        warnings=(
+            *batch.notes,
+            *notices.about_corners(run, batch.corners),
+            *notices.about_curvatures(run, space, batch.points, batch.rivalled),
+        ),
         details=batch.details,
         **results.design_point_fields(space, batch.points.beta, batch.points.alpha),
     )

@@ -110,6 +110,9 @@ def check_point(
 
     The axes are probed a little beyond the point's distance. What is found there refutes nothing, but hints at a rival.
     """
+    if space.dimension > curvature.MOST_TO_DECOMPOSE and space.exact and not space.linear:
+        # The probes would cost more than the search, and such a g gets the rays whatever they show.
+        probe_axes = False
     axis_distance = abs(point.beta) + _NEARLY_AS_NEAR if probe_axes else None
     signs = _read_signs(space, point.beta, point.alpha, median_g, axis_distance)
     if not (signs.changes_sign and signs.faces_origin):
@@ -131,7 +134,10 @@ class Refutation(NamedTuple):
 
 
 def check_columns(space: Space, points: PointArrays, median_g: Array) -> Refutation:
-    """A column in which the search did not converge is neither refuted nor given a start."""
+    """A column in which the search did not converge is neither refuted nor given a start.
+
+    The check for a saddle has the Hessians at hand, so it also fills in the points' `shifts`.
+    """
     present = np.isfinite(points.beta)
     restarts = np.full(points.alpha.shape, np.nan)
     if not present.any():
@@ -159,12 +165,13 @@ def check_columns(space: Space, points: PointArrays, median_g: Array) -> Refutat
         # A corner has no curvatures.
         skipped = refuted | points.corners
         standing = replace(points, beta=np.where(skipped, np.nan, points.beta)) if skipped.any() else points
-        for least in curvature.possibly_negative_factors(space, standing):
-            saddles = is_saddle(space, least.factors)
-            columns = least.columns[saddles]
+        for bending in curvature.bending_unless_small(space, standing):
+            points.shifts[bending.columns] = bending.shifts
+            saddles = is_saddle(space, bending.least_factors)
+            columns = bending.columns[saddles]
             refuted[columns] = True
             # The distance falls along the axis of the negative factor.
-            restarts[:, columns] = points.take(columns).u + least.axes[:, saddles]
+            restarts[:, columns] = points.take(columns).u + bending.axes[:, saddles]
     return Refutation(refuted, restarts)
 
 

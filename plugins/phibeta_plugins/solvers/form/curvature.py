@@ -1,7 +1,7 @@
 """The principal curvatures κ of the limit surface: the eigenvalues of g's Hessian on the tangent plane, over |∇g|.
 
 A positive curvature bends the surface toward the failure side. By Breitung's formula, each curvature divides pf by the
-root of its *curvature factor*, 1 + βκ.
+root of its *curvature factor*, 1 + βκ. Together they *shift* β, by about ½Σκ if they are small.
 """
 
 from __future__ import annotations
@@ -13,14 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phibeta._numerics.hlrf import dot
 from phibeta.plugin import Array, Numbers, Space
+from phibeta_plugins.solvers.form import lanczos
 from phibeta_plugins.solvers.form.point import DesignPoint, PointArrays
 
 # Below this curvature factor the surface is nearly a sphere about the origin. The distance then hardly changes along
 # it, so another design point may be close, and Newton's step, which divides by the factor, is too long to trust.
 NEARLY_SPHERICAL = 0.2
-# FORM warns if curvature may change pf by more than this factor.
+# FORM warns if curvature may change pf by more than this factor, or β by more than this.
 TOLERATED_PF_FACTOR = 2
+TOLERATED_ERROR = 0.1
+# Above this dimension, the cubic cost of all the eigenvalues is many times that of the extreme ones.
+MOST_TO_DECOMPOSE = 200
+# The extreme ones are good to far less than this share of their spread, by which the least factor is lowered in trial.
+_LANCZOS_ALLOWANCE = 0.5
 # A shift of the surface by this over β halves or doubles the density there, since it is about ln 2.
 _TOLERATED_SHIFT = 0.7
 # Past these dimensions, a Hessian by differences costs far more calls than the search did.
@@ -28,9 +35,6 @@ _MOST_VARIABLES_OF_A_FUNCTION = 50
 _MOST_VARIABLES_OF_A_MODEL = 4
 # The Hessians of a batch are taken so many numbers at a time, which is 4 MB.
 _MOST_NUMBERS_AT_ONCE = 500_000
-# A Hessian's norm below the first may have underflowed. That matters only beside a gradient's norm below the second.
-_UNDERFLOWING_NORM = 1e-140
-_TINY_GRADIENT_NORM = 1e-100
 
 
 def affordable(space: Space) -> bool:
@@ -61,13 +65,49 @@ def tangent_hessian(hessian: Array, alpha: Array, gradient_norm: Numbers) -> Arr
     return (hessian - outer - outer.swapaxes(0, 1)) / gradient_norm  # type: ignore[no-any-return]
 
 
+def hazard(beta: Numbers) -> Numbers:
+    """About φ(β)/Φ(−|β|), by which ln pf changes with β. In Hohenbichler's factors it stands for Breitung's |β|."""
+    return (abs(beta) + (beta * beta + 4) ** 0.5) / 2
+
+
+def tolerated_error(beta: Numbers) -> Numbers:
+    """The shift in β above which FORM warns."""
+    return np.minimum(TOLERATED_ERROR, math.log(TOLERATED_PF_FACTOR) / hazard(beta))
+
+
+def _is_nearly_flat(beta: Numbers, total: Numbers, sum_of_squares: Numbers) -> Numbers:
+    """Whether Σκ and Σκ², which are traces, rule out a saddle, a rival and a warning."""
+    t = hazard(beta)
+    sum_of_squares = abs(sum_of_squares)
+    least_factor = 1 - t * sum_of_squares**0.5
+    # ln(1 + tκ) differs from tκ by at most ½t²κ² over the least factor.
+    room = tolerated_error(beta) - abs(total) / 2
+    return (least_factor > NEARLY_SPHERICAL) & (t * sum_of_squares < 4 * least_factor * room)
+
+
+def shift_of(point: DesignPoint) -> float:
+    """Hohenbichler's estimate of the shift in β, which is infinite if one of his factors is not positive."""
+    if point.curvatures is None:
+        return 0.0
+    t = math.copysign(hazard(point.beta), point.beta)
+    curvatures, counts = point.spectrum
+    factors = 1 + t * curvatures
+    return float(counts @ np.log(factors)) / (2 * t) if factors.min() > 0 else math.inf
+
+
 # One point
 
 
 def with_curvatures(space: Space, point: DesignPoint, *, at_any_cost: bool = False) -> DesignPoint:
-    """The point with its curvatures, if they are affordable and finite."""
+    """The point with its curvatures, if they are affordable and finite. Only `at_any_cost` ensures them all."""
     if not (at_any_cost or affordable(space)):
         return point
+    if space.dimension > MOST_TO_DECOMPOSE and not at_any_cost:
+        partial = lanczos.with_extreme_curvatures(space, point)
+        if partial.curvatures is not None:
+            allowance = _LANCZOS_ALLOWANCE * abs(point.beta) * np.ptp(partial.curvatures[:-1])
+            if partial.least_curvature_factor - allowance > NEARLY_SPHERICAL:
+                return partial
     return with_curvatures_of(tangent_hessian(space.hessian(point.u), point.alpha, point.gradient_norm), point)
 
 
@@ -80,18 +120,18 @@ def with_curvatures_of(matrix: Array, point: DesignPoint) -> DesignPoint:
     lift = 1 + 2 * norm
     curvatures, axes = np.linalg.eigh(matrix + (lift * point.alpha)[:, None] * point.alpha)
     curvatures[-1] = 0.0
-    return replace(point, curvatures=curvatures, axes=axes, nearly_flat=False)
+    return replace(point, curvatures=curvatures, axes=axes, nearly_flat=False, other_curvature=0.0)
 
 
 def with_curvatures_unless_small(space: Space, point: DesignPoint) -> DesignPoint:
-    """Spares the eigenvalues where their root sum of squares rules out a saddle, a rival and a warning."""
+    """Spares the eigenvalues where they are too small to matter to FORM."""
+    if space.dimension > MOST_TO_DECOMPOSE:
+        return with_curvatures(space, point)
     hessian = space.hessian(point.u) / point.gradient_norm
-    along_alpha = hessian.dot(point.alpha)
-    sum_of_squares = np.vdot(hessian, hessian) - 2 * along_alpha.dot(along_alpha) + along_alpha.dot(point.alpha) ** 2
-    least_factor = 1 - max(abs(point.beta), 1) * math.sqrt(abs(sum_of_squares))
-    # Σ|κ| is at most √(n − 1) times the root sum of squares, which bounds the product of the factors.
-    least_product = TOLERATED_PF_FACTOR**-2
-    if least_factor > least_product and least_factor ** math.sqrt(space.dimension - 1) > least_product:
+    times_alpha = hessian.dot(point.alpha)
+    along_alpha = times_alpha.dot(point.alpha)
+    sum_of_squares = np.vdot(hessian, hessian) - 2 * times_alpha.dot(times_alpha) + along_alpha**2
+    if _is_nearly_flat(point.beta, float(hessian.trace() - along_alpha), float(sum_of_squares)):
         return replace(point, nearly_flat=True)
     return with_curvatures_of(tangent_hessian(hessian, point.alpha, 1.0), point)
 
@@ -115,11 +155,15 @@ def strays_from_paraboloid(space: Space, point: DesignPoint, tolerated_shift: fl
 # Many points
 
 
-class LeastFactors(NamedTuple):
-    """For some `columns`, the least curvature factor, and its principal axis in an array (dimension, columns)."""
+class Bending(NamedTuple):
+    """For some `columns`, the shifts in β and the least curvature factors, which are 1 where shown to be positive.
+
+    `axes`, of shape (dimension, columns), are the principal axes of the other least factors.
+    """
 
     columns: Array
-    factors: Array
+    shifts: Array
+    least_factors: Array
     axes: Array
 
 
@@ -133,20 +177,52 @@ def curvatures_of_all(space: Space, points: PointArrays) -> Array:
     return curvatures
 
 
-def possibly_negative_factors(space: Space, points: PointArrays) -> Iterator[LeastFactors]:
-    """The least curvature factors, but for the many points at which one of two cheap bounds shows them positive."""
+def bending_unless_small(space: Space, points: PointArrays) -> Iterator[Bending]:
+    """For all but the many points at which traces show the surface to be nearly flat."""
+    if space.dimension > MOST_TO_DECOMPOSE:
+        yield from _bending_one_by_one(space, points)
+        return
     for columns, hessians in _hessians(space, points.u):
-        large = _may_outweigh_gradient(hessians, points.beta[columns], points.gradient_norm[columns])
-        if not large.any():
+        curved = ~_nearly_flat_columns(points if len(columns) == len(points.beta) else points.take(columns), hessians)
+        if not curved.any():
             continue
-        # Copying the large ones out pays only if they are the fewer.
-        if np.count_nonzero(large) < len(large) / 2:
-            columns, hessians = columns[large], hessians[..., large]
+        if not curved.all():
+            columns, hessians = columns[curved], hessians[..., curved]
         columns, matrices = _finite_tangent_hessians(points, columns, hessians)
-        scaled = points.beta[columns] * matrices
+        beta = points.beta[columns]
+        bending = Bending(columns, _shifts(beta, matrices), np.ones(len(beta)), np.empty(matrices.shape[1:]))
+        scaled = beta * matrices
         suspects = np.flatnonzero(_least_eigenvalue_bound(scaled) < -1)
         values, vectors = np.linalg.eigh(np.moveaxis(scaled[..., suspects], -1, 0))
-        yield LeastFactors(columns[suspects], 1 + values[:, 0], vectors[:, :, 0].T)
+        bending.least_factors[suspects] = 1 + values[:, 0]
+        bending.axes[:, suspects] = vectors[:, :, 0].T
+        yield bending
+
+
+def _bending_one_by_one(space: Space, points: PointArrays) -> Iterator[Bending]:
+    for column in np.flatnonzero(np.isfinite(points.beta)):
+        point = with_curvatures(space.take(column), points.point(column))
+        if point.curvatures is not None and point.axes is not None:
+            least = np.argmin(point.beta * point.curvatures)
+            shift, factor = np.array([[shift_of(point)], [point.least_curvature_factor]])
+            yield Bending(np.array([column]), shift, factor, point.axes[:, [least]])
+
+
+def _nearly_flat_columns(points: PointArrays, hessians: Array) -> Array:
+    # The division comes first, so that no square of a tiny g underflows.
+    hessians = hessians / points.gradient_norm
+    times_alpha = np.einsum("ijk,jk->ik", hessians, points.alpha)
+    along_alpha = dot(times_alpha, points.alpha)
+    sum_of_squares = np.einsum("ijk,ijk->k", hessians, hessians) - 2 * dot(times_alpha, times_alpha) + along_alpha**2
+    total = np.einsum("iik->k", hessians) - along_alpha
+    return _is_nearly_flat(points.beta, total, sum_of_squares)  # type: ignore[no-any-return]
+
+
+def _shifts(beta: Array, matrices: Array) -> Array:
+    """As `shift_of`, from tangent Hessians. The product of the factors is a determinant, so it needs no eigenvalues."""
+    t = np.copysign(hazard(beta), beta)
+    signs, log_products = np.linalg.slogdet(np.eye(len(matrices)) + np.moveaxis(t * matrices, -1, 0))
+    return np.where(signs > 0, log_products / (2 * t), np.inf)
 
 
 def _hessians(space: Space, u: Array) -> Iterator[tuple[Array, Array]]:
@@ -168,14 +244,6 @@ def _finite_tangent_hessians(points: PointArrays, columns: Array, hessians: Arra
     if finite.all():
         return columns, matrices
     return columns[finite], matrices[..., finite]
-
-
-def _may_outweigh_gradient(hessians: Array, beta: Array, gradient_norm: Array) -> Array:
-    """Where some |βκ| may reach 1. No |κ| exceeds the Hessian's Frobenius norm over |∇g|."""
-    norms = np.sqrt(np.einsum("ij...,ij...->...", hessians, hessians))
-    small = np.abs(beta) * norms < gradient_norm
-    underflowed = (norms < _UNDERFLOWING_NORM) & (gradient_norm < _TINY_GRADIENT_NORM)
-    return ~small | underflowed  # type: ignore[no-any-return]
 
 
 def _least_eigenvalue_bound(matrices: Array) -> Array:

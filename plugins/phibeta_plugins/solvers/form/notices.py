@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from phibeta._base.notices import Kind, Notice, prefixed
 from phibeta.plugin import Array, Numbers, Run, Space
-from phibeta_plugins.solvers.form import curvature, rays, rivals
+from phibeta_plugins.solvers.form import correction, curvature, rays, rivals
 from phibeta_plugins.solvers.form.noise import TOO_COARSE
-from phibeta_plugins.solvers.form.point import DesignPoint, Findings
+from phibeta_plugins.solvers.form.point import DesignPoint, Findings, PointArrays
 
 CHECK_UNITS = "Check the units, and that g is positive where the structure is safe"
 NO_DESIGN_POINT = Notice(
@@ -26,10 +27,25 @@ TOO_MANY_BRANCHES = Notice(
 # Hardly any design survives more seldom than this, so a mistake in g is the likelier cause.
 SUSPECT_SURVIVAL = 1e-3
 _SUSPECT_BETA = float(special.ndtri(SUSPECT_SURVIVAL))
-# One curvature factor below this makes the surface strongly curved, even if large factors make up for it.
+# At or below this curvature factor, the distance hardly changes along the surface.
 _LEAST_CURVATURE_FACTOR = 0.05
 # A warning names only so many situations, to stay readable.
 _MOST_NAMED = 3
+
+
+class _Doubt(NamedTuple):
+    """The two ends of a warning about the surface's shape. The corrected β goes between them."""
+
+    reason: str
+    advice: str
+
+
+_CORNER = _Doubt("the design point is a corner or a jump of g, so Φ(−β) may be far from pf", ". Use auto")
+_UNKNOWN_CURVATURE = _Doubt("the curvature is unknown, so the design point may be a saddle", "")
+_CURVED = _Doubt("the limit surface is strongly curved, so Φ(−β) may be far from pf", ". Use sorm or auto")
+_CHANGE_OF_SHAPE = _Doubt(
+    "the limit surface changes shape near the design point, so the probability may be far off", ". Use auto"
+)
 
 
 # About g itself
@@ -110,38 +126,44 @@ def about_other_points(points: list[DesignPoint]) -> list[str]:
     return [Notice(text, Kind.OTHER_REGIONS)]
 
 
-def about_shape(space: Space, point: DesignPoint) -> list[str]:
-    """Why the half-space at the design point may be far from the failure region."""
+def about_shape(space: Space, points: list[DesignPoint]) -> list[str]:
+    """Why the half-space at the nearest design point may be far from the failure region, and what β is more like."""
+    point = points[0]
+    if point.nearly_flat or (space.dimension == 1 and not point.corner and point.curvatures is None):
+        return []
+    doubt = _doubt_about_shape(space, point)
+    # Among many variables, the surface may bend where the failures lie although the design point shows nothing.
+    looks_further = space.exact and correction.has_many_variables(space, point)
+    if not (doubt or looks_further):
+        return []
+    # The correction is for one region, and would mislead where others count too.
+    is_alone = rivals.share_of_others(points) < rivals.SHARE_THAT_MATTERS
+    corrected = correction.best_affordable(space, point) if is_alone else None
+    if doubt is None and corrected is not None and abs(corrected - point.beta) > curvature.TOLERATED_ERROR:
+        doubt = _CURVED
+    if doubt is None:
+        return []
+    figure = "" if corrected is None else f". Corrected for the shape of the surface, β is about {corrected:.2f}"
+    return [Notice(f"{doubt.reason}{figure}{doubt.advice}", Kind.CURVATURE)]
+
+
+def _doubt_about_shape(space: Space, point: DesignPoint) -> _Doubt | None:
     if point.corner:
-        text = "the design point is a corner or a jump of g, so Φ(−β) may be far from pf. Use auto"
-    elif point.curvatures is None:
-        if point.nearly_flat or space.dimension == 1:
-            return []
-        text = "the curvature is unknown, so the design point may be a saddle"
-    elif _is_strongly_curved(point.beta, point.curvatures):
-        text = (
-            "the limit surface is strongly curved, so Φ(−β) may be off by more than a factor of two. Use sorm or auto"
-        )
-    else:
-        return about_change_of_shape(space, point)
-    return [Notice(text, Kind.CURVATURE)]
-
-
-def _is_strongly_curved(beta: float, curvatures: Array) -> bool:
-    # Breitung's factor 1 + βκ misses the curvature when β is small. Hohenbichler's has about 1 in the place of β there.
-    multiplier = math.copysign(max(abs(beta), 1.0), beta)
-    factors = [1 + multiplier * kappa for kappa in curvatures.tolist()]
-    if min(factors) <= _LEAST_CURVATURE_FACTOR:
-        return True
-    log_pf_factor = sum(map(math.log, factors)) / 2
-    return abs(log_pf_factor) >= math.log(curvature.TOLERATED_PF_FACTOR)
+        return _CORNER
+    if point.curvatures is None:
+        return _UNKNOWN_CURVATURE
+    if abs(curvature.shift_of(point)) > curvature.tolerated_error(point.beta):
+        return _CURVED
+    # One small factor makes the surface strongly curved, even if large factors make up for it.
+    if point.least_curvature_factor <= _LEAST_CURVATURE_FACTOR:
+        return _CURVED
+    return _CHANGE_OF_SHAPE if curvature.strays_from_paraboloid(space, point) else None
 
 
 def about_change_of_shape(space: Space, point: DesignPoint) -> list[str]:
     if not curvature.strays_from_paraboloid(space, point):
         return []
-    text = "the limit surface changes shape near the design point, so the probability may be far off. Use auto"
-    return [Notice(text, Kind.CURVATURE)]
+    return [Notice(_CHANGE_OF_SHAPE.reason + _CHANGE_OF_SHAPE.advice, Kind.CURVATURE)]
 
 
 # About a batch. `flags` has an element for each situation.
@@ -173,6 +195,38 @@ def about_corners(run: Run, flags: Array) -> list[str]:
     if not flags.any():
         return []
     text = f"the design point is a corner{in_situations(run, flags)}, so Φ(−β) may be far from pf"
+    return [Notice(text, Kind.CURVATURE)]
+
+
+def about_curvatures(run: Run, space: Space, points: PointArrays, rivalled: Array) -> list[str]:
+    """Says in which situations curvature shifts β too far, and corrects β where it does so most."""
+    shifts = np.abs(points.shifts)
+    if not shifts.any():
+        return _about_unknown_curvatures(space)
+    flags = shifts > curvature.tolerated_error(points.beta)
+    if not flags.any():
+        return []
+    text = f"the limit surface is strongly curved{in_situations(run, flags)}, so Φ(−β) may be far from pf"
+    candidates = np.flatnonzero(flags & ~rivalled)
+    # Each correction takes about as long as a small batch does, so only a handful of situations all get one.
+    if len(candidates) > _MOST_NAMED:
+        candidates = candidates[[shifts[candidates].argmax()]]
+    figures = []
+    for situation in candidates.tolist():
+        point = points.point(situation)
+        corrected = correction.in_situation(space.take(situation), point, points.shifts[situation])
+        if corrected is not None:
+            name = _element_name(situation, run.problem.shape)
+            figures.append(f"{corrected:.2f} for {point.beta:.2f} in element {name}")
+    if figures:
+        text += f". Corrected for the shape of the surface, β is about {', and '.join(figures)}"
+    return [Notice(text + _CURVED.advice, Kind.CURVATURE)]
+
+
+def _about_unknown_curvatures(space: Space) -> list[str]:
+    if space.dimension <= correction.FEW_VARIABLES or curvature.affordable(space):
+        return []
+    text = "the curvature is unknown, and among so many variables it may put β far off. Confirm it with auto"
     return [Notice(text, Kind.CURVATURE)]
 
 

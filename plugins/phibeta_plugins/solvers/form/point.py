@@ -56,6 +56,8 @@ class DesignPoint:
     gradient: Array | None = None
     # Whether the curvatures were left out because a bound shows them to be too small to matter to FORM.
     nearly_flat: bool = False
+    # Among very many variables, `curvatures` and `axes` hold only the extremes. This is the mean of all the others.
+    other_curvature: float = 0.0
 
     @property
     def u(self) -> Array:
@@ -68,6 +70,19 @@ class DesignPoint:
             return 1.0
         return 1 + min(self.beta * curvature for curvature in self.curvatures.tolist())
 
+    @property
+    def spectrum(self) -> tuple[Array, Array]:
+        """The curvatures along `axes`, with `other_curvature` in the place of α's zero, and how often each occurs."""
+        along_axes = np.empty(0) if self.curvatures is None else self.curvatures[:-1]
+        others = len(self.alpha) - 1 - len(along_axes)
+        return np.append(along_axes, self.other_curvature), np.append(np.ones(len(along_axes)), others)
+
+    @property
+    def absolute_curvature(self) -> float:
+        """Σ|κ|, over the spectrum."""
+        curvatures, counts = self.spectrum
+        return float(counts @ np.abs(curvatures))
+
     def negated(self) -> DesignPoint:
         """The same point, as a design point of −g."""
         return replace(
@@ -75,6 +90,7 @@ class DesignPoint:
             beta=-self.beta,
             alpha=-self.alpha,
             curvatures=None if self.curvatures is None else -self.curvatures,
+            other_curvature=-self.other_curvature,
             path=[Iterate(iterate.u, -iterate.g, -iterate.beta) for iterate in self.path],
             gradient=None if self.gradient is None else -self.gradient,
         )
@@ -90,13 +106,19 @@ class PointArrays:
     """The ends of many searches, with a column for each. β is NaN where a search found no design point.
 
     `alpha` has the shape (dimension, columns), and the other arrays (columns,). `paths` is empty unless all the
-    searches are in one situation.
+    searches are in one situation. `shifts`, which the checks give, are about how far curvature moves each β: 0 where
+    that is too little to matter, or unknown.
     """
 
     beta: Array
     alpha: Array
     gradient_norm: Array
     paths: list[list[Iterate]] = field(default_factory=list)
+    shifts: Array = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not self.shifts.size:
+            self.shifts = np.zeros(len(self.beta))
 
     @classmethod
     def blank(cls, dimension: int, count: int) -> PointArrays:
@@ -111,15 +133,22 @@ class PointArrays:
         """Flags for the design points at which g has no one gradient."""
         return np.isfinite(self.beta) & np.isnan(self.gradient_norm)  # type: ignore[no-any-return]
 
+    def point(self, column: int) -> DesignPoint:
+        """One column, without its path."""
+        norm = float(self.gradient_norm[column])
+        return DesignPoint(float(self.beta[column]), self.alpha[:, column], corner=math.isnan(norm), gradient_norm=norm)
+
     def take(self, columns: Array) -> PointArrays:
         """Those columns, without their paths."""
-        return PointArrays(self.beta[columns], self.alpha.take(columns, axis=1), self.gradient_norm[columns])
+        alpha = self.alpha.take(columns, axis=1)
+        return PointArrays(self.beta[columns], alpha, self.gradient_norm[columns], shifts=self.shifts[columns])
 
     def put(self, columns: Array, other: PointArrays) -> None:
         """Writes the other's points into these columns. Its paths continue those that are there."""
         self.beta[columns] = other.beta
         self.alpha[:, columns] = other.alpha
         self.gradient_norm[columns] = other.gradient_norm
+        self.shifts[columns] = other.shifts
         if self.paths and other.paths:
             for column, path in zip(columns, other.paths, strict=True):
                 self.paths[column] += path

@@ -22,6 +22,8 @@ USUAL_DISTANCE = 3.0
 _RAYS_PER_START = 4
 # Rays along the axes find a variable that fails alone. With very many variables, only the first get them.
 _AXES_PER_START = 32
+# Above this dimension, it pays to ask whether g is monotonic, so that one call for each axis does the work of twenty.
+_MOST_UNSCREENED = 24
 # More radii on a ray would find thinner regions, for as many more calls.
 _RADII = 10
 # With no design point, rays end where pf is about 1e-33. They go on to `FARTHEST` only if they meet nothing.
@@ -53,8 +55,8 @@ def crossings(space: Space, side: float, nearest: float | None, width: int, *, s
 
     `sparse` spares calls beyond that distance.
     """
-    directions = _directions(space.dimension, width)
     if nearest is None:
+        directions = _directions(space.dimension, width)
         near = _first_crossings(space, side, directions, _radii(0, _FIRST_REACH))
         if near.across.size or near.undefined.size:
             return near
@@ -67,6 +69,11 @@ def crossings(space: Space, side: float, nearest: float | None, width: int, *, s
             radii = np.append(radii[radii < nearest], radii[-1])
         # A crossing at this radius refutes the design point.
         radii = np.sort([*radii, just_short])
+    if space.dimension > _MOST_UNSCREENED and space.independent and space.monotonic(radii[-1]):
+        scattered = scattered_directions(space.dimension, _RAYS_PER_START * width)
+        directions = np.hstack([_axes_that_cross(space, side, radii[-1]), scattered])
+    else:
+        directions = _directions(space.dimension, width)
     first = _first_crossings(space, side, directions, radii)
     if sparse:
         return first._replace(across=_after_second_look(space, side, first.across, nearest))
@@ -126,6 +133,23 @@ def spread_starts(across: Array, known: Sequence[DesignPoint], width: int) -> Ar
 def _directions(dimension: int, width: int) -> Array:
     axes = np.eye(dimension)[:, : _AXES_PER_START * width]
     return np.hstack([axes, -axes, scattered_directions(dimension, _RAYS_PER_START * width)])
+
+
+def _axes_that_cross(space: Space, side: float, reach: float) -> Array:
+    """For a g that is monotonic along each axis. Only the downhill end of each need be probed."""
+    _, gradient = space.gradient(np.zeros(space.dimension))
+    # An axis that is level at the origin may fall to either side.
+    positive, negative = np.flatnonzero(~(side * gradient > 0)), np.flatnonzero(~(side * gradient < 0))
+    rows = np.concatenate([positive, negative])
+    signs = np.concatenate([np.ones(len(positive)), -np.ones(len(negative))])
+
+    def axes(chosen: Array, length: float) -> Array:
+        vectors = np.zeros((space.dimension, len(chosen)))
+        vectors[rows[chosen], np.arange(len(chosen))] = length * signs[chosen]
+        return vectors
+
+    across = np.flatnonzero(is_across(side, space.g(axes(np.arange(len(rows)), reach))))
+    return axes(across, 1.0)
 
 
 def _radii(beyond: float, up_to: float) -> Array:

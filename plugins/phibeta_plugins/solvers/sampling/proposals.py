@@ -33,7 +33,7 @@ def at_design_points(points: Sequence[DesignPoint]) -> Mixture:
     for point, share in zip(points, tempered_shares(np.abs([point.beta for point in points])), strict=True):
         if share > _NEGLIGIBLE_SHARE:
             stds = np.ones(len(point.alpha)) if point.curvatures is None else _precisions(point) ** -0.5
-            components += Component(share, point.u, stds, point.axes).with_wide_copy()
+            components += Component(share, point.u, stds, point.axes, _other_std(point)).with_wide_copy()
     return Mixture(components)
 
 
@@ -62,9 +62,10 @@ def beyond_design_points(points: Sequence[DesignPoint]) -> Mixture:
         heights = _outward_curvatures(point) * variances / 2
         # The last axis is the normal. The depth is about exponential, and each height is a scaled χ² of one degree.
         variances[-1] = _DEPTH_VARIANCE_INFLATION * (depth**2 + 2 * heights @ heights)
-        mean = point.u + (depth + heights.sum()) * outward_normal(point)
+        other_height = np.copysign(1, point.beta) * point.other_curvature * _other_std(point) ** 2 / 2
+        mean = point.u + (depth + heights.sum() + (len(point.u) - len(heights)) * other_height) * outward_normal(point)
         share = np.exp(special.log_ndtr(-distance) - log_nearest) + _SMALLEST_SHARE
-        components.append(Component(share, mean, np.sqrt(variances), point.axes))
+        components.append(Component(share, mean, np.sqrt(variances), point.axes, _other_std(point)))
     return Mixture(components)
 
 
@@ -80,3 +81,9 @@ def _precisions(point: DesignPoint) -> Array:
     # Near the origin the event lies about one standard deviation out, however small β is.
     distance = max(abs(point.beta), 1)
     return np.clip(1 + distance * _outward_curvatures(point), _LEAST_PRECISION, _MOST_PRECISION)
+
+
+def _other_std(point: DesignPoint) -> float:
+    """The same, as a standard deviation, in the directions that the point's axes leave out."""
+    precision = 1 + np.copysign(max(abs(point.beta), 1), point.beta) * point.other_curvature
+    return float(np.clip(precision, _LEAST_PRECISION, _MOST_PRECISION) ** -0.5)

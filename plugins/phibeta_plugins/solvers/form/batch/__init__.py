@@ -15,7 +15,7 @@ import numpy as np
 
 from phibeta._base.notices import Kind, Notice, kind_of
 from phibeta.plugin import Array, Run, Space
-from phibeta_plugins.solvers.form import notices
+from phibeta_plugins.solvers.form import curvature, notices
 from phibeta_plugins.solvers.form.batch.first_search import FirstSearch, search_pieces
 from phibeta_plugins.solvers.form.batch.spot_check import spot_check
 from phibeta_plugins.solvers.form.multistart import find_design_points
@@ -73,6 +73,7 @@ class Batch:
         self.points.beta[situation] = point.beta
         self.points.alpha[:, situation] = point.alpha
         self.points.gradient_norm[situation] = point.gradient_norm
+        self.points.shifts[situation] = curvature.shift_of(point)
         self.corners[situation] = point.corner
         self.noise[situation] = findings.noise
         self.rivalled[situation] = bool(notices.about_other_points(findings.points))

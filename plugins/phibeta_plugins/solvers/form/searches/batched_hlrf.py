@@ -6,11 +6,12 @@ The columns are many starts in one situation, or one start in each situation of 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from phibeta.plugin import Array, Numbers, Space
-from phibeta_plugins.solvers.form import checks, curvature, rays
+from phibeta_plugins.solvers.form import checks, correction, curvature, rays
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import DesignPoint, PointArrays
 from phibeta_plugins.solvers.form.searches import line_search
@@ -31,7 +32,7 @@ def search(task: SearchTask) -> None:
     if task.is_first:
         ends = first_search(space, task.settings)
     else:
-        ends = further_search(space, task.settings, task.starts, task.median_g)
+        ends = further_search(space, task.settings, task.starts, task.median_g, task.known)
     for column in np.flatnonzero(np.isfinite(ends.beta)):
         point = DesignPoint(
             float(ends.beta[column]),
@@ -55,11 +56,15 @@ def first_search(space: Space, settings: Settings, starts: Array | None = None) 
     return ends
 
 
-def further_search(space: Space, settings: Settings, starts: Array, median_g: Numbers) -> PointArrays:
+def further_search(
+    space: Space, settings: Settings, starts: Array, median_g: Numbers, known: Sequence[DesignPoint] = ()
+) -> PointArrays:
     """One search from each column of `starts`. One that gets lost is given up. Only the sign of `median_g` matters."""
     ends, _ = line_search.iterate(space, starts, settings)
     if space.size == 1:
         _drop_repeats(ends)
+        if space.exact and space.dimension > correction.FEW_VARIABLES:
+            _drop_known(ends, known)
     _restart_until_checked(space, settings, ends, np.broadcast_to(median_g, ends.beta.shape), restart_lost=False)
     return ends
 
@@ -74,6 +79,7 @@ def _restart_until_checked(
     for attempt in range(_MOST_RESTARTS + 1):
         lost = np.flatnonzero(np.isnan(latest.beta))
         refuted, restarts = checks.check_columns(space, latest, median_g[columns])
+        ends.shifts[columns] = latest.shifts
         ends.beta[columns[refuted]] = np.nan
         if restart_lost and lost.size:
             restarts[:, lost] = _fresh_starts(space.take(lost), median_g[columns[lost]], attempt)
@@ -114,3 +120,10 @@ def _drop_repeats(ends: PointArrays) -> None:
     for column in range(1, u.shape[1]):
         if np.any(np.linalg.norm(u[:, :column] - u[:, [column]], axis=0) < _SAME_END):
             ends.beta[column] = np.nan
+
+
+def _drop_known(ends: PointArrays, known: Sequence[DesignPoint]) -> None:
+    """Among many variables, the curvatures of a point that is known already are too costly to find again."""
+    for point in known:
+        if point.curvatures is not None:
+            ends.beta[np.linalg.norm(ends.u - point.u[:, None], axis=0) < _SAME_END] = np.nan

@@ -1,0 +1,52 @@
+"""The extreme curvatures among very many variables, by the block Lanczos method, from products with the Hessian."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from phibeta.plugin import Array, Space
+from phibeta_plugins.solvers.form.point import DesignPoint
+
+# A block finds a curvature that is repeated as often, and costs little more than one product.
+_BLOCK = 4
+# So many steps magnify a curvature that stands off by half the others' spread 5,000 times, which a random start in
+# any number of variables cannot hide.
+_STEPS = 8
+
+
+def with_extreme_curvatures(space: Space, point: DesignPoint) -> DesignPoint:
+    """The point with the curvatures of a Krylov subspace of its tangent plane, and the mean of the rest, if finite."""
+    alpha = point.alpha[:, None]
+    # The seed is fixed, so that FORM is deterministic.
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (space.dimension, _BLOCK))
+    basis = alpha
+    products = []
+    block = signs
+    for _ in range(_STEPS):
+        directions = _orthonormal_to(basis, block)
+        block = space.hessian_times(point.u, directions) / point.gradient_norm
+        if not np.isfinite(block).all():
+            return point
+        basis = np.hstack([basis, directions])
+        products.append(block)
+
+    tangents = basis[:, 1:]
+    projected = tangents.T @ np.hstack(products)
+    curvatures, rotation = np.linalg.eigh(projected)
+    # Hutchinson's estimate of Σκ is the mean curvature along the random signs, which lie in the first block.
+    probes = tangents.T @ signs
+    total = np.vdot(probes, projected @ probes) / _BLOCK
+    return replace(
+        point,
+        curvatures=np.append(curvatures, 0.0),
+        axes=np.hstack([tangents @ rotation, alpha]),
+        other_curvature=float(total - curvatures.sum()) / (space.dimension - basis.shape[1]),
+        nearly_flat=False,
+    )
+
+
+def _orthonormal_to(basis: Array, block: Array) -> Array:
+    """Orthonormal columns for what the block adds to the basis. Where it adds too few, any others make them up."""
+    return np.linalg.qr(np.hstack([basis, block]))[0][:, basis.shape[1] :]
