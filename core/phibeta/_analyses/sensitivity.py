@@ -1,4 +1,7 @@
-"""Derivatives of FORM's β from the design point alone: dβ/dθ = (∂g/∂θ at the design point) / |∇g|."""
+"""Derivatives of FORM's β from the design point alone: dβ/dθ = (∂g/∂θ at the design point) / |∇g|.
+
+On a kink, both derivatives are weighted means over the pieces of g that meet there.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from phibeta._analyses.meeting_pieces import meeting_pieces
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
 from phibeta._distributions import Distribution, made_from, with_moments
 from phibeta._formula import Formula, canonical, is_smooth
@@ -54,7 +58,9 @@ def with_sensitivities(problem: Problem, evaluator: Evaluator, result: Result, n
         sensitivities = {key: np.reshape(tangent.sensitivity(key), problem.shape)[()] for key in keys}
     notes = _notes_on_derived_variables(problem, keys)
     if np.any(~tangent.is_regular & np.isfinite(result.beta)):
-        notes.append("no sensitivities where the design point lies on a corner or a jump of the limit surface")
+        notes.append(
+            "no sensitivities where the design point lies at a jump of g, or on a corner that cannot be resolved"
+        )
     missing = [key for key, values in sensitivities.items() if np.any(tangent.is_regular & np.isnan(values))]
     if missing:
         notes.append(
@@ -116,17 +122,25 @@ class _TangentPlane:
         g, gradient = space.gradient(self._u)
         gradient_norm = np.hypot.reduce(np.abs(gradient), axis=0)
 
-        # At a corner the gradient of one side is not normal to the surface, and the formula does not hold.
-        along_alpha = -np.sum(gradient * self._as_rows(result.alpha), axis=0)
+        # At a corner the gradient of one side is not normal to the surface. Only the pieces' mean is.
+        alpha = self._as_rows(result.alpha)
+        along_alpha = -np.sum(gradient * alpha, axis=0)
+        self._pieces = meeting_pieces(space, self._u, alpha, gradient)
+        self._on_kink = np.zeros(problem.shape, bool)
+        if self._pieces:
+            self._on_kink = self._shaped(self._pieces.on_kink)
+            along_alpha = np.where(self._pieces.on_kink, self._pieces.gradient_norm, along_alpha)
+            gradient_norm = np.where(self._pieces.on_kink, self._pieces.gradient_norm, gradient_norm)
         is_aligned = along_alpha > (_LEAST_COSINE - _COSINE_LOST_TO_NOISE * space.noise) * gradient_norm
         is_on_surface = np.abs(g) < max(_FARTHEST_FROM_SURFACE, space.step) * gradient_norm
         self.is_regular = self._shaped(is_aligned & is_on_surface)
 
-        self._g = self._shaped(g)
+        self._g = self._shaped(self._pieces.mean(space.g) if self._pieces else g)
         self._gradient_norm = np.where(self.is_regular, self._shaped(gradient_norm), np.nan)
         self._noise = space.noise
         self._change_of_beta = space.step if space.step > DEFAULT_STEP else space.step / _FINER_IF_SMOOTH
-        self._inputs = self._inputs_in(space)
+        self._space = space
+        self._inputs = self._inputs_in(space, self._u)
 
     def sensitivity(self, key: str) -> Array:
         """dβ/dθ, or NaN where the design point is not regular."""
@@ -175,9 +189,10 @@ class _TangentPlane:
         """The change of β in a nearby problem. For a formula it is the chain rule's sum, which costs no call."""
         space = Space(problem, self._evaluator)
         if self._anatomy.g.models:
-            terms = [self._shaped(space.g(self._u)) - self._g]
+            g = self._pieces.mean(space.g) if self._pieces else space.g(self._u)
+            terms = [self._shaped(g) - self._g]
         else:
-            terms = [self._term(name, values) for name, values in self._inputs_in(space).items()]
+            terms = [self._term(name, values) for name, values in self._inputs_in(space, self._u).items()]
         return adaptive_difference.Change(
             net=sum(terms) / self._gradient_norm, gross=sum(map(np.abs, terms)) / self._gradient_norm
         )
@@ -188,22 +203,31 @@ class _TangentPlane:
         if not np.any(shift):
             return np.zeros(np.shape(shift))
         g = self._anatomy.g
-        if name not in self._anatomy.random and not _is_smooth_in(g, name):
-            # The constant may lie on a kink or a stair, which its slope would not show.
-            return g.value(self._inputs | {name: values})[0] - g.value(self._inputs)[0]
-        # An input that has not moved adds nothing, even if its slope is infinite.
-        return np.where(shift == 0, 0.0, shift * self._exact_slopes[name])
+        if name in self._anatomy.random or _is_smooth_in(g, name):
+            # An input that has not moved adds nothing, even if its slope is infinite.
+            return np.where(shift == 0, 0.0, shift * self._exact_slopes[name])
+        # The constant may lie on a kink or a stair, which its slope would not show. But a difference must not cross
+        # the kink that the design point is on, which moves with it.
+        difference = g.value(self._inputs | {name: values})[0] - g.value(self._inputs)[0]
+        return np.where(self._on_kink, shift * self._exact_slopes[name], difference) if self._pieces else difference
 
     @cached_property
     def _exact_slopes(self) -> dict[str, Numbers]:
         """A formula's derivative to each of its inputs."""
         names = tuple(self._inputs)
-        _, *slopes = self._anatomy.g.derivatives(names).gradient(self._inputs)
-        return dict(zip(names, slopes, strict=True))
+        gradient = self._anatomy.g.derivatives(names).gradient
+        if not self._pieces:
+            return dict(zip(names, gradient(self._inputs)[1:], strict=True))
 
-    def _inputs_in(self, space: Space) -> dict[str, Numbers]:
-        """The value at u* of each name that g uses."""
-        inputs = dict(zip(space.names, space.to_x(self._u), strict=True)) | dict(space.constants)
+        def slopes_at(u: Array) -> Array:
+            _, *slopes = gradient(self._inputs_in(self._space, u))
+            return np.array([np.broadcast_to(slope, self._problem.shape).reshape(self._flat_shape) for slope in slopes])
+
+        return dict(zip(names, map(self._shaped, self._pieces.mean(slopes_at)), strict=True))
+
+    def _inputs_in(self, space: Space, u: Array) -> dict[str, Numbers]:
+        """The value at u of each name that g uses."""
+        inputs = dict(zip(space.names, space.to_x(u), strict=True)) | dict(space.constants)
         return {name: self._shaped(values) for name, values in inputs.items() if name in self._anatomy.g.names}
 
     def _as_rows(self, by_name: Mapping[str, Numbers]) -> Array:

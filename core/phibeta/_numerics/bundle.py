@@ -19,6 +19,11 @@ import numpy as np
 from phibeta._base import Array
 from phibeta._numerics import hlrf, projection
 
+# A function's differences must seldom straddle the kink that a search nears. With no noise, they can be this fine.
+FINE_STEP = 1e-6
+# The error in β that is aimed at, and the most steps, where no user's tolerance sets them.
+_GAP = 1e-7
+_MOST_STEPS = 200
 # An old plane is moved back by at least this times its squared distance, over β. With more, steps about a kink cycle
 # again; with less, old planes are renewed too seldom.
 _LOCALITY = 0.4
@@ -123,7 +128,7 @@ class _Bundles:
 
 
 @np.errstate(all="ignore")
-def search(space: LimitStates, starts: Array, sides: Array, gap: float, most_steps: int) -> Ends:
+def search(space: LimitStates, starts: Array, sides: Array, gap: float = _GAP, most_steps: int = _MOST_STEPS) -> Ends:
     """From each column of `starts`. `sides` are the signs of β, and `gap` is the error in β that is aimed at."""
     dimension, count = starts.shape
     bundles = _Bundles.empty(np.arange(count), _SPARE_PLANES, dimension)

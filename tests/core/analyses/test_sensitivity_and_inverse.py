@@ -42,9 +42,9 @@ def test_sensitivities_of_a_batch_with_both_signs_of_beta():
     assert found["S.std"] == pytest.approx(-(means - 2) * 4 / 125)
 
 
-def test_no_sensitivities_are_claimed_at_a_corner_or_without_a_design_point():
-    corner = pb.Problem("max(2 - a, 2 - b)", dict.fromkeys("ab", pb.Normal(mean=0, std=1)))
-    assert math.isnan(pb.solve(corner, "form", sensitivities=True).sensitivities["a.mean"])
+def test_no_sensitivities_are_claimed_at_a_jump_or_without_a_design_point():
+    jump = pb.Problem("where(a > 2, 2 - b, 1)", dict.fromkeys("ab", pb.Normal(mean=0, std=1)))
+    assert math.isnan(pb.solve(jump, "form", sensitivities=True).sensitivities["a.mean"])
     assert "need a design point" in pb.solve(problem()[0], "fosm", sensitivities=True).warnings[0]
 
 

@@ -35,6 +35,8 @@ _SMOOTH_REMAINDER = 1e-6
 # Above this noise it may hold too few stairs to show their height, and is measured again so many times longer.
 _COARSE_NOISE = 2e-4
 _LENGTHENING = 5
+# Stairs are about three times as high as the scatter that they cause, so lower jumps than this do not explain it.
+_LEAST_JUMP_PER_SCATTER = 0.3
 
 
 class _LongLine(NamedTuple):
@@ -129,8 +131,15 @@ def _steepest_course(lines: ProbeLines, step: float, rough: Array, suspect: bool
 
 
 def _noise_on_short_line(lines: ProbeLines, course: _Course, rough: Array) -> Array:
-    """Moré and Wild's estimate, or 0 where it is no more than a smooth g might leave."""
-    scatter = two_sided_scatter(lines.changes(course.direction, _SHORT_LENGTH * BOTH_WAYS))
+    """Moré and Wild's estimate, or 0 where it is no more than a smooth g or its kinks might leave."""
+    distances = _SHORT_LENGTH * BOTH_WAYS
+    changes = lines.changes(course.direction, distances)
+    scatter = two_sided_scatter(changes)
+    # A g that is smooth at the finest scale scatters by its jumps or by its kinks, and only jumps are noise.
+    may_be_kinks = ~rough & (scatter > _SMOOTH_REMAINDER * course.slope)
+    if np.any(may_be_kinks):
+        heights = _jump_heights(lines, course, distances, changes, slope_error=0)
+        scatter = np.where(may_be_kinks & (heights.max(axis=0) < _LEAST_JUMP_PER_SCATTER * scatter), 0.0, scatter)
     is_coarse = scatter > _COARSE_NOISE * course.slope
     if np.any(is_coarse):
         longer = two_sided_scatter(lines.changes(course.direction, _LENGTHENING * _SHORT_LENGTH * BOTH_WAYS))
@@ -143,22 +152,22 @@ def _jumps_and_noise_on_long_line(lines: ProbeLines, course: _Course, length: fl
     """How often g jumps on the line, and the noise level if those jumps are stairs."""
     distances = length * BOTH_WAYS
     changes = lines.changes(course.direction, distances)
-    local_slopes = (lines.changes(course.direction, distances + SLOPE_STEP) - changes) / SLOPE_STEP
-    order = np.argsort(distances)
-    jumps = _count_jumps(distances[order], changes[order], local_slopes[order], course.slope)
+    jumps = np.sum(_jump_heights(lines, course, distances, changes, _SLOPE_ERROR) > 0, axis=0)
     return jumps, pooled_scatter(changes) / course.slope
 
 
-def _count_jumps(distances: Array, changes: Array, local_slopes: Array, slope: Array) -> Array:
-    """The intervals in which g changes by more than its slopes at their ends can explain. The distances ascend."""
-    chord_slopes = np.diff(changes, axis=0) / as_column(np.diff(distances), changes)
+def _jump_heights(lines: ProbeLines, course: _Course, distances: Array, changes: Array, slope_error: float) -> Array:
+    """For each interval of a line, by how much more g changes than its slopes at the two ends can explain."""
+    local_slopes = (lines.changes(course.direction, distances + SLOPE_STEP) - changes) / SLOPE_STEP
+    order = np.argsort(distances)
+    changes, local_slopes = changes[order], local_slopes[order]
+    lengths = as_column(np.diff(distances[order]), changes)
+    chord_slopes = np.diff(changes, axis=0) / lengths
     unexplained = np.abs(chord_slopes - (local_slopes[1:] + local_slopes[:-1]) / 2)
     # The change of slope in each interval, with a zero beyond either end of the line.
     bends = np.abs(np.diff(local_slopes, axis=0, prepend=local_slopes[:1], append=local_slopes[-1:]))
-    allowed = (
-        _OWN_BEND_ALLOWANCE * bends[1:-1] + _NEIGHBOURS_BEND_ALLOWANCE * (bends[:-2] + bends[2:]) + _SLOPE_ERROR * slope
-    )
-    return np.sum(unexplained > allowed, axis=0)  # type: ignore[no-any-return]
+    allowed = _OWN_BEND_ALLOWANCE * bends[1:-1] + _NEIGHBOURS_BEND_ALLOWANCE * (bends[:-2] + bends[2:])
+    return (unexplained - allowed - slope_error * course.slope) * lengths  # type: ignore[no-any-return]
 
 
 def _with_widest_stairs(noise: Array, lines: ProbeLines, direction: Array) -> Array:

@@ -22,8 +22,6 @@ from phibeta_plugins.solvers.form.point import Iterate, PointArrays, side_of
 _CURVATURE_OF_A_KINK = 5
 # Farther from the surface than this, in u, a swing says nothing of the design point, and the line search is safer.
 _NEAR_SURFACE = 0.1
-# Differences must seldom straddle the kink on which the search closes in. With no noise, they can be this fine.
-_FINE_STEP = 1e-6
 # Differences that do straddle it blur the surface by up to this share of their step.
 _BLUR_OF_A_STEP = 0.05
 # β settles as the square of u does, so its error is asked to be this share of the tolerance on u.
@@ -55,7 +53,7 @@ def iterate(space: Space, starts: Array, start_beta: Array, settings: Settings) 
     gap = max(_GAP_PER_TOLERANCE * settings.tolerance, _LEAST_GAP)
     if not space.exact:
         if space.step == Model.step:
-            space = space.with_step(_FINE_STEP)
+            space = space.with_step(bundle.FINE_STEP)
         gap = max(gap, _BLUR_OF_A_STEP * space.step, ERROR_PER_NOISE * space.noise)
 
     ends = bundle.search(space, starts, side_of(start_beta), gap, _STEPS_PER_ITERATION * settings.max_iterations)
