@@ -53,3 +53,16 @@ def test_a_program_gets_the_elements(study_file):
 def test_a_wrong_element_in_a_template_is_refused(text, message):
     with pytest.raises(pb.InputError, match=message):
         Template(text, ["x", "k"]).filled({"x": np.ones(2), "k": 1.0})
+
+
+def test_an_observation_alone_may_give_a_model_a_vector():
+    seen = [{"measured": "first(x)", "value": 5, "std": 1}]
+    problem = pb.Problem("sum(x) - 4", {"x": X}, models={"first": lambda x: x[0]}, observations=seen)
+    assert pb.solve(problem, "form", workers=1, seed=1).beta == pytest.approx(4 / np.sqrt(1.5), abs=0.05)
+
+
+def test_active_learning_learns_a_model_of_a_vector():
+    problem = pb.Problem("total(x) - 5", {"x": X}, models={"total": lambda x: x[0] + 2 * x[1]})
+    result = pb.solve(problem, "active-learning", workers=1, seed=1)
+    assert result.beta == pytest.approx(BETA, abs=0.05)
+    assert result.design_point == pytest.approx({"x[1]": 1.8, "x[2]": 1.6}, abs=0.05)

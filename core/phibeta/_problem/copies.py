@@ -39,7 +39,11 @@ def at_an_instant(problem: Problem, t: Numbers = None) -> Problem:
     assert life is not None
     variables = {name: without_timing(table) for name, table in given.variables.items() if changes_with_time(table)}
     clock = {} if life.period is None else {"t": life.period if t is None else t}
-    return resolved_copy(problem, variables=variables, parameters=clock, time=None, observations=())
+    instant = resolved_copy(problem, variables=variables, parameters=clock, time=None, observations=())
+    # The observations are evaluated on this copy, and may be alone in giving a model a vector.
+    models = {name: problem._anatomy.functions[name] for name in problem.models}
+    vars(instant)["_anatomy"] = instant._anatomy._replace(functions={**instant._anatomy.functions, **models})
+    return instant
 
 
 def with_limit_state(problem: Problem, g: Formula) -> Problem:

@@ -87,19 +87,27 @@ def named_function(function: Callable[..., Any], lengths: Mapping[str, int | Non
     return _FunctionOfVectors(function, lengths, vectorized) if takes_vector else named
 
 
-def _argument_names(function: Callable[..., Any], declared: Sequence[str]) -> list[str]:
-    """The declared names that the function takes. With **keywords it takes them all."""
+def takes_any_name(function: Callable[..., Any]) -> bool:
+    return any(argument.kind is argument.VAR_KEYWORD for argument in _signature(function))
+
+
+def _signature(function: Callable[..., Any]) -> list[inspect.Parameter]:
     try:
-        arguments = inspect.signature(function).parameters.values()
+        return list(inspect.signature(function).parameters.values())
     except ValueError:
         raise InputError("the function has no signature; wrap it in one that names its variables") from None
+
+
+def _argument_names(function: Callable[..., Any], declared: Sequence[str]) -> list[str]:
+    """The declared names that the function takes. With **keywords it takes them all."""
+    arguments = _signature(function)
     for argument in arguments:
         if argument.kind in (argument.VAR_POSITIONAL, argument.POSITIONAL_ONLY):
             raise InputError(f"the function's argument {argument.name} is positional; name each variable instead")
         is_required = argument.default is argument.empty and argument.kind is not argument.VAR_KEYWORD
         if is_required and argument.name not in declared:
             raise unknown("name among the function's arguments", argument.name, declared)
-    if any(argument.kind is argument.VAR_KEYWORD for argument in arguments):
+    if takes_any_name(function):
         return list(declared)
     return [argument.name for argument in arguments if argument.name in declared]
 

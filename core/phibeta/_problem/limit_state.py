@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from phibeta._base import InputError, located
-from phibeta._formula import Formula, Node, is_sympy
-from phibeta._problem.functions import NamedFunction, named_function
+from phibeta._formula import Formula, Node, Scope, element_names, is_sympy
+from phibeta._problem.functions import NamedFunction, named_function, takes_any_name
 from phibeta._problem.system import System
 from phibeta._problem.vocabulary import Vocabulary
 from phibeta._workers import Layout, Model
@@ -66,10 +66,11 @@ def _compile(
         with located(key):
             if not is_function:
                 return scope.read(part)
-            lengths = {name: graph.length(scope.node(name)) for name in (*names, *vocabulary.vector_parameters)}
-            named = named_function(part.function if isinstance(part, Model) else part, lengths, vectorized)
+            function = part.function if isinstance(part, Model) else part
+            nodes = _offered_to(function, scope, names, vocabulary)
+            named = named_function(function, {name: graph.length(node) for name, node in nodes.items()}, vectorized)
             functions[key] = replace(part, function=named) if isinstance(part, Model) else named
-            arguments = (element for name in named.names for element in graph.elements(scope.node(name)))
+            arguments = (element for name in named.names for element in graph.elements(nodes[name]))
             return graph.intern(Node("call", tuple(arguments), key))
 
     if isinstance(g, System):
@@ -83,6 +84,19 @@ def _compile(
         root = read("limit_state.g", g)
     formulas = {name: Formula(graph, part) for name, part in parts.items()}
     return CompiledLimitState(Formula(graph, root), formulas, functions, scope.layouts)
+
+
+def _offered_to(function: Any, scope: Scope, names: tuple[str, ...], vocabulary: Vocabulary) -> dict[str, int]:
+    """The node of each name that a function may take. With **keywords it gets the variables as they were declared."""
+    by_elements = vocabulary.given_by_elements if takes_any_name(function) else frozenset()
+    nodes = {}
+    for name in (*names, *vocabulary.vector_parameters):
+        if name in by_elements:
+            elements = scope.graph.elements(scope.node(name))
+            nodes.update(zip(element_names(name, len(elements)), elements, strict=True))
+        else:
+            nodes[name] = scope.node(name)
+    return nodes
 
 
 _compile_text = lru_cache(maxsize=_CACHED_TEXTS)(_compile)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import ItemsView, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,23 @@ class Correlations(Mapping[Pair, Numbers]):
     def __iter__(self) -> Iterator[Pair]:
         return itertools.chain(self.pairs, *(itertools.combinations(names, 2) for names in self.blocks))
 
+    def items(self) -> ItemsView[Pair, Numbers]:
+        return _Items(self)
+
     def __len__(self) -> int:
         return len(self.pairs) + sum(len(names) * (len(names) - 1) // 2 for names in self.blocks)
+
+
+class _Items(ItemsView[Pair, Numbers]):
+    """It reads each matrix in one call, which is many times quicker than looking up each pair."""
+
+    _mapping: Correlations
+
+    def __iter__(self) -> Iterator[tuple[Pair, Numbers]]:
+        yield from self._mapping.pairs.items()
+        for names, matrix in self._mapping.blocks.items():
+            values = np.moveaxis(matrix[..., *np.triu_indices(len(names), 1)], -1, 0)
+            yield from zip(itertools.combinations(names, 2), values, strict=True)
 
 
 def correlation_blocks(

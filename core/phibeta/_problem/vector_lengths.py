@@ -20,7 +20,7 @@ from phibeta._problem.vocabulary import Names, Texts, Vocabulary
 
 # A calibration changes the numbers of a few problems many times, and their formulas never.
 _CACHED_STUDIES = 128
-_ELEMENT = re.compile(r"([^\[\]]+)\[(-?[0-9]{1,9})\]")
+_ELEMENT = re.compile(r"([^\[\]]+)\[(0|-?[1-9][0-9]{0,8})\]")
 # These keys of a vector variable hold one number for all its elements.
 _SHARED_KEYS = ("correlation", *TIMING_KEYS)
 
@@ -57,6 +57,7 @@ def with_vectors_found(
         definitions=vocabulary.definitions + tuple((key, text) for key, text in derived if key in lengths),
         vectors=tuple(vectors.items()),
         vector_numbers=frozenset(key for key, _ in formulas if key in lengths),
+        given_by_elements=frozenset(vectors.keys() - variables.keys()),
     )
 
 
@@ -110,7 +111,10 @@ def _names_in(key: str, text: str) -> set[str]:
 
 
 def _lengths_of_variables(variables: Mapping[str, Any], lengths: Mapping[str, int]) -> dict[str, int]:
-    """A key such as `su[3]` replaces one element of the vector `su`. With no such vector, the elements make it up."""
+    """A key such as `su[3]` replaces one element of the vector `su`.
+
+    With no such vector, its elements make it up if none is lacking. Otherwise they are just variables with such names.
+    """
     vectors = {}
     given_elements: dict[str, list[int]] = {}
     for name, given in variables.items():
@@ -122,13 +126,21 @@ def _lengths_of_variables(variables: Mapping[str, Any], lengths: Mapping[str, in
         elif length is not None:
             vectors[name] = length
     for name, indices in given_elements.items():
-        if name in variables and name not in vectors:
-            raise InputError(f"variables.{name}[{indices[0]}]: {name} is no vector; give it a size")
-        length = vectors.setdefault(name, len(indices))
-        for index in indices:
-            if not 1 <= index <= length or f"{name}[{index}]" not in variables:
-                raise InputError(f"variables.{name}[{index}]: the elements must be {name}[1] to {name}[{length}]")
+        if name in variables:
+            _check_elements(name, indices, vectors.get(name))
+        elif sorted(indices) == list(range(1, len(indices) + 1)):
+            vectors[name] = len(indices)
     return vectors
+
+
+def _check_elements(name: str, indices: list[int], length: int | None) -> None:
+    for index in indices:
+        if length is None:
+            raise InputError(f"variables.{name}[{index}]: {name} is no vector; give it a size")
+        if not 1 <= index <= length:
+            raise InputError(
+                f"variables.{name}[{index}]: is out of range: the elements are {name}[1] to {name}[{length}]"
+            )
 
 
 def _length_of(name: str, table: Mapping[str, Any], lengths: Mapping[str, int]) -> int | None:

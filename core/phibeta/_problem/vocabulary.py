@@ -22,6 +22,7 @@ class Vocabulary(NamedTuple):
     that no array among a problem's parameters is anything but a batch. `columns` go by names such as `soil.h`, and
     hold the cells, or the reason why they cannot be used. `vectors` give the length of each vector variable, and
     `vector_numbers` are the keys, such as `variables.su.mean`, whose formulas give a number for each element.
+    `given_by_elements` are the vectors that were declared only as `su[1]`, `su[2]` and so on.
     """
 
     definitions: Texts = ()
@@ -29,6 +30,7 @@ class Vocabulary(NamedTuple):
     columns: tuple[tuple[str, Cells | str], ...] = ()
     vectors: tuple[tuple[str, int], ...] = ()
     vector_numbers: frozenset[str] = frozenset()
+    given_by_elements: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, define: Mapping[str, str], models: Iterable[str], tables: Mapping[str, DataTable]) -> Vocabulary:
@@ -58,4 +60,8 @@ class Vocabulary(NamedTuple):
 
     def whole(self, names: Iterable[str]) -> Names:
         """The names, with each vector once in the place of its elements."""
-        return tuple(dict.fromkeys(name.partition("[")[0] for name in names) if self.vectors else names)
+        if not self.vectors:
+            return tuple(names)
+        vectors = dict(self.vectors)
+        stems = ((name.partition("[")[0], name) for name in names)
+        return tuple(dict.fromkeys(stem if stem in vectors else name for stem, name in stems))

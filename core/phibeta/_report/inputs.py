@@ -10,12 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from phibeta._base import Presentation, Table, shorten, show
-from phibeta._distributions import given_numbers, made_from
+from phibeta._base import Presentation, Table, shorten
 from phibeta._formula import Notation, is_sympy, symbol
-from phibeta._problem import TEXT_KEYS, Problem, Situations, System, anatomy
+from phibeta._problem import Problem, Situations, System, anatomy
 from phibeta._report.life_inputs import life_inputs
 from phibeta._report.typeset import LONGEST, Typesetter
+from phibeta._report.variable_inputs import (
+    correlation_rows,
+    data_tables,
+    listed_numbers,
+    notes_on_tables,
+    value_or_range,
+    variable_table,
+)
 from phibeta._workers import Model
 
 # A generated study may have thousands of formulas, or one of any length. The page says what it leaves out.
@@ -24,8 +31,6 @@ _LONGEST_TEXT = 3000
 _LONGEST_LIST = 300
 # LaTeX is usually at least twice as long as the text, so a longer formula than this is not worth converting.
 _LONGEST_TO_SET = LONGEST / 2
-# The table of variables has a column for each of these but the bias, which follows from them.
-_MOMENTS = {"mean", "std", "cov", "nominal", "bias"}
 _WEIGHT_DECIMALS = 4
 
 
@@ -39,7 +44,8 @@ class _NamedFormula(NamedTuple):
 
 def formulas(problem: Problem, typeset: Typesetter) -> tuple[list[Markup], list[str]]:
     """Return a line for the limit state and for each formula that it names, and notes on them."""
-    names = [*problem.variables, *problem.parameters, *problem.define]
+    given = anatomy(problem).given
+    names = [*given.variables, *given.parameters, *problem.define]
     if _has_time(problem):
         names.append("t")
     notation = Notation(names, problem.models)
@@ -87,6 +93,7 @@ def _notes(problem: Problem, named: list[_NamedFormula]) -> Iterator[str]:
         length = len(_as_text(formula.source))
         if length > _LONGEST_TEXT:
             yield f"Of the {length:,} characters of {shorten(formula.name)}, the first {_LONGEST_TEXT:,} are shown."
+    yield from notes_on_tables(problem)
     if problem.models:
         yield f"Computed by a model: {shorten(', '.join(problem.models), _LONGEST_LIST)}."
 
@@ -129,9 +136,10 @@ def _pieces(source: Any, notation: Notation) -> list[str]:
 def input_tables(problem: Problem, swept: Collection[str] = ()) -> list[Table]:
     """`swept` are the keys whose values here a sweep replaced."""
     tables = [
-        _variable_table(problem, "Random variables, before the sweep" if swept else "Random variables"),
+        variable_table(problem, "Random variables, before the sweep" if swept else "Random variables"),
         _parameter_table(problem, swept),
-        *life_inputs(problem, _value),
+        *data_tables(problem),
+        *life_inputs(problem, value_or_range),
         *_axis_tables(problem),
         *_dependence_tables(problem),
     ]
@@ -140,20 +148,12 @@ def input_tables(problem: Problem, swept: Collection[str] = ()) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def _variable_table(problem: Problem, title: str) -> Table:
-    rows = []
-    for name, variable in problem.variables.items():
-        moments = map(_value, (variable.mean, variable.std, variable.cov, variable.nominal))
-        rows.append((name, variable.name, *moments, _as_written(problem, name) or _native(variable), variable.source))
-    return Table(title, ("variable", "distribution", "mean", "std", "cov", "nominal", "given as", "source"), rows)
-
-
 def _parameter_table(problem: Problem, swept: Collection[str]) -> Table:
     """Without the parameters of the situations, which have tables of their own."""
     given = anatomy(problem).given.parameters
     grid = anatomy(problem).situations
     rows = [
-        (name, "swept" if name in swept else _value(value), _equation_of(given[name]))
+        (name, "swept" if name in swept else value_or_range(value), _equation_of(given[name]))
         for name, value in problem.parameters.items()
         if not (grid and name in grid.parameters)
     ]
@@ -161,8 +161,10 @@ def _parameter_table(problem: Problem, swept: Collection[str]) -> Table:
 
 
 def _dependence_tables(problem: Problem) -> list[Table]:
-    correlations = [(*pair, _value(rho)) for pair, rho in problem.correlation.items()]
-    copulas = [(copula.family, ", ".join(copula.variables), _listed(copula.parameters)) for copula in problem.copulas]
+    correlations = correlation_rows(problem)
+    copulas = [
+        (copula.family, ", ".join(copula.variables), listed_numbers(copula.parameters)) for copula in problem.copulas
+    ]
     return [
         Table(f"Correlation ({problem.correlation_measure.capitalize()})", ("of", "with", "value"), correlations),
         Table("Copulas", ("family", "variables", "parameters"), copulas),
@@ -171,7 +173,7 @@ def _dependence_tables(problem: Problem) -> list[Table]:
 
 def _reference_table(problem: Problem) -> Table:
     rows = [
-        (known.solver or "true value", _value(known.mean_beta or known.beta), known.pf, known.source)
+        (known.solver or "true value", value_or_range(known.mean_beta or known.beta), known.pf, known.source)
         for known in problem.references
     ]
     return Table("Known answers", ("of", "β", "pf", "source"), rows)
@@ -206,16 +208,6 @@ def _equation_of(given: Any) -> str | None:
     return given.get("equation") if isinstance(given, Mapping) else None
 
 
-def _value(numbers: Any) -> Any:
-    """One number, or a batch's range."""
-    if numbers is None or isinstance(numbers, str):
-        return numbers
-    low, high = float(np.min(numbers)), float(np.max(numbers))
-    if low < high:
-        return f"{show(low)} to {show(high)}"
-    return low if math.isfinite(low) else None
-
-
 def _axis_tables(problem: Problem) -> list[Table]:
     """A study's situations as they were given: a table for each axis."""
     situations = anatomy(problem).situations
@@ -237,26 +229,3 @@ def _axis_table(problem: Problem, situations: Situations, position: int) -> Tabl
     columns["weight"] = situations.weights.reshape(situations.shape).sum(axis=other_axes).round(_WEIGHT_DECIMALS)
     cells = list(zip(*(column.tolist() for column in columns.values()), strict=True))
     return Table(f"Situations, axis {position + 1}", tuple(columns), cells)
-
-
-def _as_written(problem: Problem, name: str) -> str:
-    """A variable's keys, if some are formulas."""
-    given = anatomy(problem).given.variables[name]
-    if not isinstance(given, dict):
-        return ""
-    numbers = {key: value for key, value in given.items() if key not in TEXT_KEYS}
-    return _listed(numbers) if any(isinstance(value, str) for value in numbers.values()) else ""
-
-
-def _native(variable: Any) -> str:
-    """The numbers that define a variable beyond its moments: bounds, a shape, a truncation."""
-    parent, changes = made_from(variable)
-    if parent is None:
-        return _listed({key: value for key, value in given_numbers(variable).items() if key not in _MOMENTS})
-    moments = _listed({"mean": parent.mean, "std": parent.std})
-    return "; ".join(filter(None, (_listed(changes), f"from {parent.name} with {moments}", _native(parent))))
-
-
-def _listed(numbers: Mapping[str, Any]) -> str:
-    values = {key: _value(value) for key, value in numbers.items()}
-    return ", ".join(f"{key} {show(value)}" for key, value in values.items() if value is not None)

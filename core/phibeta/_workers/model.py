@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 from phibeta._base import InputError, shorten
 
@@ -145,21 +146,27 @@ def regrouped(values: Any, layout: Layout) -> list[Any]:
 
 
 def with_vectors(models: Mapping[str, Model], layouts: Mapping[str, Layout]) -> dict[str, Model]:
-    """The models as functions of flat rows. Outputs of one model that get the same layout still share an analysis."""
-    wrapped: dict[tuple[Model, Layout], Model] = {}
+    """The models as functions of flat rows."""
+    return {
+        name: _flat(model, layouts[name]) if any(layouts.get(name, ())) else model for name, model in models.items()
+    }
 
-    def wrap(model: Model, layout: Layout) -> Model:
-        if (model, layout) not in wrapped:
-            function = model.function
-            if isinstance(function, OneOutput):
-                function = replace(function, whole=wrap(function.whole, layout))
-            elif isinstance(function, AllOutputs):
-                function = replace(function, function=WithVectors(function.function, layout))
-            else:
-                function = WithVectors(function, layout)
-            # The same row is another point under another layout, so a checkpoint must tell them apart.
-            fingerprint = model.fingerprint and f"{model.fingerprint} {list(layout)}"
-            wrapped[model, layout] = replace(model, function=function, fingerprint=fingerprint)
-        return wrapped[model, layout]
 
-    return {name: wrap(model, layouts[name]) if any(layouts.get(name, ())) else model for name, model in models.items()}
+# A runner knows a model by its identity. So a model's outputs, and a problem's copies, must get the same flat model.
+_FLAT_MODELS: WeakKeyDictionary[Model, dict[Layout, Model]] = WeakKeyDictionary()
+
+
+def _flat(model: Model, layout: Layout) -> Model:
+    by_layout = _FLAT_MODELS.setdefault(model, {})
+    if layout not in by_layout:
+        function = model.function
+        if isinstance(function, OneOutput):
+            function = replace(function, whole=_flat(function.whole, layout))
+        elif isinstance(function, AllOutputs):
+            function = replace(function, function=WithVectors(function.function, layout))
+        else:
+            function = WithVectors(function, layout)
+        # The same row is another point under another layout, so a checkpoint must tell them apart.
+        fingerprint = model.fingerprint and f"{model.fingerprint} {list(layout)}"
+        by_layout[layout] = replace(model, function=function, fingerprint=fingerprint)
+    return by_layout[layout]

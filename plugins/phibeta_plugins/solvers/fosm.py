@@ -101,10 +101,13 @@ def _std(run: Run, slopes: Array) -> Numbers:
     with np.errstate(all="ignore"):
         scaled = slopes / scale
     variance = np.sum(scaled * scaled, axis=0)
-    # A pair may be given in both orders.
-    correlations = {frozenset(pair): rho for pair, rho in problem.correlation.items()}
-    for pair, rho in correlations.items():
-        first, second = (scaled[run.space.names.index(name)] for name in pair)
-        rho_by_situation = np.broadcast_to(rho, problem.shape).reshape(np.shape(first))
-        variance = variance + 2 * first * second * rho_by_situation
+    by_name = dict(zip(run.space.names, scaled, strict=True))
+    counted = set()
+    for (first, second), rho in problem.correlation.items():
+        # A pair may be given in both orders.
+        if (second, first) in counted:
+            continue
+        counted.add((first, second))
+        rho_by_situation = np.broadcast_to(rho, problem.shape).reshape(np.shape(variance)) if problem.shape else rho
+        variance = variance + 2 * by_name[first] * by_name[second] * rho_by_situation
     return np.where(scale == 0, 0.0, scale * np.sqrt(variance))[()]

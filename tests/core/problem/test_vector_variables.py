@@ -206,9 +206,31 @@ def test_a_bad_vector_is_refused(keys, message):
         (lambda: pile().with_values({"soil.h": [1, 2, 3]}), "a table is fixed"),
         (lambda: pile(parameters={"h": "soil.h"}).with_values({"h": [1, 2, 3]}), "an array here would be a batch"),
         (lambda: pb.solve(pile(), find="su.mean", target_beta=3), "differs among the elements"),
-        (lambda: pb.Problem("x[1]", {"x[1]": LOAD, "x[3]": LOAD}), r"the elements must be x\[1\] to x\[2\]"),
+        (lambda: pb.Problem("x[1]", {"x": {"dist": LOAD, "size": 2}, "x[3]": LOAD}), r"x\[3\]: is out of range"),
     ],
 )
 def test_a_wrong_use_of_a_vector_is_refused(attempt, message):
     with pytest.raises(pb.InputError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize("treat_as", ["function", "model"])
+def test_a_benchmark_hides_a_formula_of_vectors(treat_as):
+    reference = pb.Reference(beta=exact(correlation=0.4))
+    su = SU | {"mean": "profile", "correlation": 0.4}
+    problem = pile(su=su, define={"profile": "soil.su"}, references=[reference], title="pile")
+    (trial,) = pb.benchmark([problem], ["form"], treat_as=treat_as, seeds=1, workers=1).trials
+    assert trial.pf == pytest.approx(stats.norm.sf(reference.beta), rel=1e-3)
+
+
+def test_a_report_shows_tables_and_functions_and_a_long_vector_in_brief(tmp_path):
+    x = {"dist": "normal", "mean": 1, "std": 1, "size": 40, "correlation": 0.5}
+    define = {"twice(a)": "2*a"}
+    problem = pb.Problem("sum(su) - twice(sum(x))", {"su": SU, "x": x}, tables={"soil": SOIL}, define=define)
+    result = pb.solve(problem, "form")
+    assert "x, 35 more together" in str(result) and "su[3]" in str(result)
+    assert len(result.tables()[1].rows) == 43
+    result.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    for text in ("Table soil", "stiff", "x[1] to x[40]", "each other", "twice(a) = 2*a"):
+        assert text in page

@@ -14,7 +14,7 @@ import numpy as np
 from phibeta._base import Array, Progress, shorten
 from phibeta._host import Solver, registry
 from phibeta._numerics import intervals
-from phibeta._problem import Problem, anatomy, resolved_copy
+from phibeta._problem import Problem, anatomy, rebuilt, resolved_copy
 from phibeta._solving import Evaluator, Result, Run, Seed, dispatch
 from phibeta._workers import Model
 
@@ -146,12 +146,14 @@ def _hidden(problem: Problem, treat_as: str, evaluator: Evaluator) -> Problem:
         return g_of_rows(np.transpose([values[name] for name in space.names]))
 
     # With the definitions gone, no number can stay a formula.
-    numbers = {"variables": problem.variables, "parameters": problem.parameters, "correlation": problem.correlation}
-    bare: dict[str, Any] = {"resistance": None, "load": None, "define": None, **numbers}
+    numbers = anatomy(problem).given._replace(
+        variables=problem.variables, parameters=problem.parameters, correlation=dict(problem.correlation)
+    )
+    bare: dict[str, Any] = {"resistance": None, "load": None, "define": None}
     if treat_as == "function":
-        return resolved_copy(problem, **bare, g=function, vectorized=True, models=None)
+        return rebuilt(problem, numbers, **bare, g=function, vectorized=True, models=None)
     call = f"hidden_g({', '.join(space.names)})"
-    return resolved_copy(problem, **bare, g=call, models={"hidden_g": Model(_HiddenFormula(g_of_rows))})
+    return rebuilt(problem, numbers, **bare, g=call, models={"hidden_g": Model(_HiddenFormula(g_of_rows))})
 
 
 @dataclass(frozen=True)

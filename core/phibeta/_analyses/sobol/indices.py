@@ -227,7 +227,9 @@ def _status(shortcomings: list[str], *, has_indices: bool) -> str:
 
 
 def _group_warnings(groups: dict[str, list[int]]) -> list[str]:
-    return [f"{name} are dependent, so they count as one" for name, rows in groups.items() if len(rows) > 1]
+    dependent = (name for name, rows in groups.items() if len(rows) > 1)
+    subjects = (name if "+" in name else f"the elements of {name}" for name in dependent)
+    return [f"{subject} are dependent, so they count as one" for subject in subjects]
 
 
 def _left_out_warnings(of_g: PooledIndices | None) -> list[str]:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from phibeta._base import Array, PathLike
+from phibeta._base import Array, PathLike, summed
 from phibeta._drawing import BLUE, GREY, RED, SMALL, NothingToPlot, axes, finish, legend, literal, require_kind
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def require_one_situation(result: Result, plot: str) -> None:
 
 
 def importance(result: Result, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:
-    """Each variable's importance factor at the design point, the largest first.
+    """Each variable's importance factor at the design point, the largest first. A long vector has one bar.
 
     Parameters
     ----------
@@ -52,7 +52,8 @@ def importance(result: Result, path: PathLike | None = None, *, ax: Axes | None 
     >>> figure = pb.plots.importance(pb.solve(pb.load("shaft"), "form"))
     """
     require_one_situation(result, "importance")
-    shares = {name: share for name, share in result.importance.items() if math.isfinite(share)}
+    shares = summed({name: share for name, share in result.importance.items() if math.isfinite(share)})
+    alphas = summed(result.alpha)
     if not shares:
         raise NothingToPlot(f"this result of {result.solver} has no importance factors; form finds them")
     ranked = sorted(shares, key=lambda name: -shares[name])
@@ -60,7 +61,7 @@ def importance(result: Result, path: PathLike | None = None, *, ax: Axes | None 
     ax = axes(ax, 1.6 + 0.28 * (len(shown) + bool(rest)), grid="x")
     widths = [shares[name] for name in shown]
     labels = [literal(name, 28) for name in shown]
-    resistances = [row for row, name in enumerate(shown) if result.alpha.get(name, 0) < 0]
+    resistances = [row for row, name in enumerate(shown) if alphas.get(name, 0) < 0]
     loads = [row for row in range(len(shown)) if row not in resistances]
     _draw_bars(ax, resistances, widths, BLUE, "α < 0, like a resistance")
     _draw_bars(ax, loads, widths, RED, "α ≥ 0, like a load")

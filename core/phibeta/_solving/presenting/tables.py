@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from phibeta._base import Table, show
+from phibeta._base import Table, condensed, show
 from phibeta._problem import anatomy
 from phibeta._solving.presenting.life import LIFE_TABLES, life_tables
 
@@ -40,19 +40,21 @@ def result_tables(result: Result) -> list[Table]:
 
 def main_tables(result: Result) -> list[Table]:
     """What is printed beneath the lead, which has said the rest."""
-    of_design_point = _design_point_tables(result) if math.isfinite(result.beta) else []
+    of_design_point = _design_point_tables(result, brief=True) if math.isfinite(result.beta) else []
     return of_design_point + life_tables(result, brief=True)
 
 
-def _design_point_tables(result: Result) -> list[Table]:
+def _design_point_tables(result: Result, *, brief: bool = False) -> list[Table]:
     """The design point, and the sensitivities if they were asked for."""
     tables = []
     if result.design_point:
         columns = (result.design_point, result.design_point_u, result.alpha, result.importance, result.partial_factors)
         rows = [(name, *(column.get(name) for column in columns)) for name in result.design_point]
-        tables.append(Table("Design point", ("variable", "x", "u", "α", "importance", "partial factor"), rows))
+        table = Table("Design point", ("variable", "x", "u", "α", "importance", "partial factor"), rows)
+        tables.append(condensed(table, "importance") if brief else table)
     if result.sensitivities:
-        tables.append(Table("Sensitivities", ("of β to", "derivative"), list(result.sensitivities.items())))
+        table = Table("Sensitivities", ("of β to", "derivative"), list(result.sensitivities.items()))
+        tables.append(condensed(table, "derivative") if brief else table)
     return tables
 
 

@@ -1,0 +1,130 @@
+"""A problem's variables and tables, as a report states them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from phibeta._base import LONGEST_WHOLE, Table, show
+from phibeta._distributions import Distribution, given_numbers, made_from
+from phibeta._formula import element_names
+from phibeta._problem import TEXT_KEYS, Correlations, Problem, anatomy
+
+# The table of variables has a column for each of these but the bias, which follows from them.
+_MOMENTS = {"mean", "std", "cov", "nominal", "bias"}
+# A vector's length shows in its rows, and its correlation has a table of its own.
+_SHOWN_ELSEWHERE = (*TEXT_KEYS, "size", "correlation")
+# Numbers that differ by less than this share are the same.
+_ROUNDING = 1e-12
+# So many digits of a checksum tell two tables apart.
+_CHECKSUM_DIGITS = 12
+
+
+def value_or_range(numbers: Any) -> Any:
+    """One number, or a batch's range."""
+    if numbers is None or isinstance(numbers, str):
+        return numbers
+    low, high = float(np.min(numbers)), float(np.max(numbers))
+    if low < high:
+        return f"{show(low)} to {show(high)}"
+    return low if math.isfinite(low) else None
+
+
+def listed_numbers(numbers: Mapping[str, Any]) -> str:
+    values = {key: value_or_range(value) for key, value in numbers.items()}
+    return ", ".join(f"{key} {show(value)}" for key, value in values.items() if value is not None)
+
+
+def variable_table(problem: Problem, title: str) -> Table:
+    rows = []
+    for label, names, given in _variable_rows(problem):
+        variables = [problem.variables[name] for name in names]
+        moments = (_range_over(variables, moment) for moment in ("mean", "std", "cov", "nominal"))
+        first = variables[0]
+        rows.append((label, first.name, *moments, _as_written(given) or _native(first), first.source))
+    return Table(title, ("variable", "distribution", "mean", "std", "cov", "nominal", "given as", "source"), rows)
+
+
+def _variable_rows(problem: Problem) -> Iterator[tuple[str, Sequence[str], Any]]:
+    """Each row's label, its variables, and what they were given as. A long vector has one row."""
+    given, vocabulary = anatomy(problem).given.variables, anatomy(problem).vocabulary
+    lengths = dict(vocabulary.vectors)
+    for name in vocabulary.whole(problem.variables):
+        elements = element_names(name, lengths[name]) if name in lengths else (name,)
+        if len(elements) <= LONGEST_WHOLE:
+            yield from ((element, [element], given.get(element, given.get(name))) for element in elements)
+            continue
+        by_themselves = [element for element in elements if element in given]
+        if len(by_themselves) < len(elements):
+            others = [element for element in elements if element not in given]
+            yield _span(elements) + (", but for those below" if by_themselves else ""), others, given[name]
+        yield from ((element, [element], given[element]) for element in by_themselves)
+
+
+def _span(elements: Sequence[str]) -> str:
+    return f"{elements[0]} to {elements[-1]}"
+
+
+def _range_over(variables: Sequence[Distribution], moment: str) -> Any:
+    values = [getattr(variable, moment) for variable in variables]
+    if values[0] is None or len(values) == 1:
+        return value_or_range(values[0])
+    ends = np.array([np.min(values), np.max(values)])
+    # A cov that all share is worked out for each, and so differs in its last digits.
+    return value_or_range(ends[0] if np.isclose(*ends, rtol=_ROUNDING, atol=0) else ends)
+
+
+def _as_written(given: Any) -> str:
+    """A variable's keys, if some are formulas."""
+    if not isinstance(given, dict):
+        return ""
+    numbers = {key: value for key, value in given.items() if key not in _SHOWN_ELSEWHERE}
+    return listed_numbers(numbers) if any(isinstance(value, str) for value in numbers.values()) else ""
+
+
+def _native(variable: Any) -> str:
+    """The numbers that define a variable beyond its moments: bounds, a shape, a truncation."""
+    parent, changes = made_from(variable)
+    if parent is None:
+        return listed_numbers({key: value for key, value in given_numbers(variable).items() if key not in _MOMENTS})
+    moments = listed_numbers({"mean": parent.mean, "std": parent.std})
+    return "; ".join(filter(None, (listed_numbers(changes), f"from {parent.name} with {moments}", _native(parent))))
+
+
+def correlation_rows(problem: Problem) -> list[tuple[str, str, Any]]:
+    """A row for each pair. A vector that is long, or has one number for all its pairs, takes one row."""
+    correlation = problem.correlation
+    if not isinstance(correlation, Correlations):
+        return [(*pair, value_or_range(rho)) for pair, rho in correlation.items()]
+    rows = [(*pair, value_or_range(rho)) for pair, rho in correlation.pairs.items()]
+    for names, matrix in correlation.blocks.items():
+        firsts, seconds = np.triu_indices(len(names), 1)
+        values = matrix[..., firsts, seconds]
+        if len(names) > LONGEST_WHOLE or np.all(values == values[..., :1]):
+            rows.append((_span(names), "each other", value_or_range(values)))
+        else:
+            pairs = zip(firsts, seconds, strict=True)
+            rows += [(names[row], names[column], value_or_range(matrix[..., row, column])) for row, column in pairs]
+    return rows
+
+
+def data_tables(problem: Problem) -> list[Table]:
+    """Each of the study's tables, with its rows numbered as the elements of its vectors are."""
+    tables = []
+    for name, table in problem.tables.items():
+        headings = [table.headings.get(column, column) for column in table]
+        rows = [(f"[{number}]", *row) for number, row in enumerate(zip(*table.cells.values(), strict=True), 1)]
+        tables.append(Table(f"Table {name}", ("element", *headings), rows))
+    return tables
+
+
+def notes_on_tables(problem: Problem) -> Iterator[str]:
+    for name, table in problem.tables.items():
+        if table.file:
+            checksum = table.checksum[:_CHECKSUM_DIGITS]
+            yield f"The table {name} was read from {PurePath(table.file).name}; its checksum begins {checksum}."
+        yield from (f"In the table {name}, {note}." for note in table.notes)
