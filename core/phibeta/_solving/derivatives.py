@@ -161,9 +161,12 @@ class DifferentiableMargin(Margin):
 
     def _value_and_slopes(self, x: Any, scales: Any, shape: tuple[int, ...]) -> tuple[Numbers, Array]:
         """A formula's g, and ∂g/∂x times the `scales`. Those and x have a row for each variable."""
+        inputs = self._inputs
         g, *slopes = self._run(self._derivatives.gradient, self._values(x), shape)
         scaled = np.empty((self.dimension, *shape))
-        for rows, slope in zip(self._inputs.rows, self._inputs.by_rows(slopes, scaled.ndim), strict=True):
+        if inputs.has_vectors:
+            slopes = inputs.by_rows(slopes, scaled.ndim)
+        for rows, slope in zip(inputs.rows, slopes, strict=True):
             scaled[rows] = slope * scales[rows]
         return g, scaled
 
@@ -173,8 +176,7 @@ class DifferentiableMargin(Margin):
         _, diagonal = self._value_and_slopes(x, bends, u.shape[1:])
         axes = np.eye(self.dimension).reshape(self.dimension, self.dimension, *[1] * (u.ndim - 1))
         matrix = self._hessian_in_x_times(x, slopes, axes, u.shape[1:])
-        rows = np.arange(self.dimension)
-        matrix[rows, rows] += diagonal
+        matrix.reshape(self.dimension**2, *u.shape[1:])[:: self.dimension + 1] += diagonal
         return matrix
 
     def _hessian_in_x_times(self, x: Any, slopes: Any, directions: Array, shape: tuple[int, ...]) -> Array:
@@ -187,11 +189,12 @@ class DifferentiableMargin(Margin):
         inputs = self._inputs
         if inputs.has_vectors:
             slopes = slopes[:, None]
-            moves = inputs.values(directions * slopes)
+            moves = dict(enumerate(inputs.values(directions * slopes)))
+            outputs = inputs.by_rows(program(self._values(x) | moves), products.ndim)
         else:
-            moves = [direction * slope for direction, slope in zip(directions, slopes, strict=True)]
-        outputs = program(self._values(x) | dict(enumerate(moves)))
-        for rows, output in zip(inputs.rows, inputs.by_rows(outputs, products.ndim), strict=True):
+            moves = {row: directions[row] * slopes[row] for row in inputs.rows}
+            outputs = program(self._values(x) | moves)
+        for rows, output in zip(inputs.rows, outputs, strict=True):
             products[rows] = output * slopes[rows]
         return products
 

@@ -39,14 +39,10 @@ class RandomInputs:
 
     def values(self, x: Any) -> list[Numbers]:
         """Each input's part of x, which has a row for each variable."""
-        if not self.has_vectors:
-            return x  # type: ignore[no-any-return]
         return [_elements_last(np.asarray(x[rows])) if type(rows) is slice else x[rows] for rows in self.rows]
 
     def by_rows(self, outputs: list[Numbers], ndim: int) -> list[Numbers]:
         """A program's output for each input, to be assigned to its rows of an array of so many axes."""
-        if not self.has_vectors:
-            return outputs
         return [
             _elements_first(output, ndim) if type(rows) is slice else output
             for rows, output in zip(self.rows, outputs, strict=True)

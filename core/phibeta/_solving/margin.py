@@ -15,6 +15,7 @@ from phibeta._problem import Problem, anatomy
 from phibeta._solving.evaluation import Evaluator
 from phibeta._solving.inputs import RandomInputs
 from phibeta._solving.normal_map import NormalMap, quietly
+from phibeta._solving.stacks import MOST_STACKED_POINTS
 from phibeta._workers import Model
 
 # With fewer numbers than this, looking for rows that are all zero would cost more than it saves.
@@ -103,14 +104,20 @@ class Margin(NormalMap):
         if not self.exact or not all(map(is_rising, self.variables)):
             return False
         ends = np.multiply.outer([-1.0, 1.0], np.atleast_1d(radius))
-        x = self._marginals(np.broadcast_to(ends, (self.dimension, 2, max(self.size, ends.shape[1]))), 0)[0]
-        if np.isnan(x).any():
+        ranges = dict(zip(self.names, self._ranges(ends), strict=True))
+        if any(math.isnan(low) for low, _ in ranges.values()):
             return False
-        lows, highs = np.min(x, axis=(1, 2)).tolist(), np.max(x, axis=(1, 2)).tolist()
-        ranges = dict(zip(self.names, zip(lows, highs, strict=True), strict=True))
         for name in self._formula.names.intersection(self._fixed):
             ranges[name] = float(self._fixed[name].min()), float(self._fixed[name].max())
         return monotonic(self._formula, ranges, frozenset(self.names))
+
+    def _ranges(self, ends: Array) -> list[tuple[float, float]]:
+        """Each variable's least and greatest value at these `ends` in z, of shape (2, 1) or (2, situations)."""
+        if not self._has_many or self.size > MOST_STACKED_POINTS // 2:
+            each = (map_from_u(variable, ends, 0)[0] for variable in self.variables)
+            return [(float(x.min()), float(x.max())) for x in each]
+        [x] = self._stacks.map(np.broadcast_to(ends, (self.dimension, 2, max(self.size, ends.shape[1]))), 0)
+        return list(zip(x.min(axis=(1, 2)).tolist(), x.max(axis=(1, 2)).tolist(), strict=True))
 
     @quietly
     def g(self, u: Array) -> Numbers:
@@ -163,7 +170,7 @@ class Margin(NormalMap):
 
     def _maps_in_stacks(self, u: Array) -> bool:
         """A vector is cut from an array of all the variables, however few they are."""
-        return self._inputs.has_vectors or super()._maps_in_stacks(u)
+        return self._inputs.has_vectors or (self._has_many and super()._maps_in_stacks(u))
 
     def _models(self) -> list[Model]:
         called = (self._evaluator.function(self._problem, name) for name in self._formula.models)
@@ -171,7 +178,10 @@ class Margin(NormalMap):
 
     def _values(self, x: Any) -> dict[Any, Numbers]:
         """The value of each name in the formula, given those of the random variables."""
-        return self._fixed | dict(zip(self._inputs.names, self._inputs.values(x), strict=True))
+        inputs = self._inputs
+        values = self._fixed.copy()
+        values.update(zip(inputs.names, inputs.values(x) if inputs.has_vectors else x, strict=True))
+        return values
 
     def _run(self, program: Callable[..., list[Any]], values: Mapping[Any, Any], shape: tuple[int, ...]) -> list[Any]:
         """The outputs of one of the formula's programs. The first is g, in the `shape` of the points."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._base import Array
+from phibeta._base import Array, Numbers
 from phibeta._distributions import (
     GEV,
     Beta,
@@ -26,14 +26,16 @@ from phibeta._distributions import (
     Rayleigh,
     Uniform,
     Weibull,
+    given_numbers,
+    made_from,
     map_from_u,
     narrowed,
 )
 from phibeta._distributions.base import Maximum, Rescaled, Truncated
 
 # The families whose maps are known to treat every number elementwise. Another's array may be a table of its own.
-_STACKABLE = {Beta, Exponential, Frechet, GEV, Gamma, Gumbel, GumbelMin, Lognormal, Normal, Rayleigh, Uniform, Weibull}
-_STACKABLE |= {Maximum, Rescaled, Truncated}
+_FAMILIES = {Beta, Exponential, Frechet, GEV, Gamma, Gumbel, GumbelMin, Lognormal, Normal, Rayleigh, Uniform, Weibull}
+_MADE_FROM_ANOTHER = {Maximum, Rescaled, Truncated}
 # With more points than this for each variable, a call for each costs no more, and needs far less memory.
 MOST_STACKED_POINTS = 500
 _NUMBERS = (float, int, np.ndarray, np.generic)
@@ -87,36 +89,32 @@ class _Stack:
 
 def _kind(variable: Distribution) -> Hashable | None:
     """What variables must share to be stacked. None for one that cannot be."""
-    if type(variable) not in _STACKABLE:
-        return None
-    kind: list[Hashable] = [type(variable)]
-    for key, value in vars(variable).items():
-        if isinstance(value, _NUMBERS):
-            kind.append(key)
-        elif isinstance(value, dict):
-            # These are the numbers as they were given. A map asks only which of them were.
-            kind.append((key, *value))
-        elif value is None or isinstance(value, str):
-            kind.append((key, value))
-        elif isinstance(value, Distribution) and (parent := _kind(value)) is not None:
-            kind.append((key, parent))
-        else:
-            return None
-    return tuple(kind)
+    family = type(variable)
+    if family in _FAMILIES:
+        # A map may ask which numbers were given, as a lognormal one does of its shift.
+        return family, *vars(variable), *given_numbers(variable)
+    parent = made_from(variable)[0] if family in _MADE_FROM_ANOTHER else None
+    inner = None if parent is None else _kind(parent)
+    return None if inner is None else (family, inner)
 
 
 def _stacked(variables: Sequence[Distribution]) -> Distribution:
-    """Each of its numbers has the shape (variables,), or (variables, situations)."""
+    """Each of its numbers has the shape (variables,), or (variables, situations). All else is the first variable's."""
     stack = object.__new__(type(variables[0]))
     attributes = [vars(variable) for variable in variables]
     for key, first in attributes[0].items():
-        values = [each[key] for each in attributes]
+        if key == "nominal":
+            # No map needs it, and not every variable has one.
+            continue
         if isinstance(first, Distribution):
-            vars(stack)[key] = _stacked(values)
+            vars(stack)[key] = _stacked([each[key] for each in attributes])
         elif not isinstance(first, _NUMBERS):
             vars(stack)[key] = first
-        elif np.ndarray in map(type, values):
-            vars(stack)[key] = np.array(np.broadcast_arrays(*values))
         else:
-            vars(stack)[key] = np.array(values)
+            vars(stack)[key] = _rows([each[key] for each in attributes])
     return stack
+
+
+def _rows(numbers: Sequence[Numbers]) -> Array:
+    is_batch = np.ndarray in map(type, numbers)
+    return np.array(np.broadcast_arrays(*numbers) if is_batch else numbers)
