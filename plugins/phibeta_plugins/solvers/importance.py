@@ -13,12 +13,13 @@ from phibeta import Result
 from phibeta._numerics import Budget, ImportanceSampler, Mixture, StoppingRule, Tally
 from phibeta._numerics.sequential import block_size, sample
 from phibeta.plugin import Run
+from phibeta_plugins.solvers.form import DesignPoint
 from phibeta_plugins.solvers.sampling.box_sample import BoxSample, check_by_boxes
 from phibeta_plugins.solvers.sampling.design_points import search_all_modes
 from phibeta_plugins.solvers.sampling.event import rarer_event
 from phibeta_plugins.solvers.sampling.options import TARGET_COV, checked_options
 from phibeta_plugins.solvers.sampling.outcome import outcome
-from phibeta_plugins.solvers.sampling.proposals import at_design_points
+from phibeta_plugins.solvers.sampling.proposals import at_and_beyond_design_points, at_design_points
 from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # No point of the mixture weighs more than so many times the event's probability; the boxes serve where one would.
@@ -36,7 +37,7 @@ def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = N
     if not search.findings.points:
         return search.result_without_points()
     boxes = check_by_boxes(event, budget, search.probability)
-    proposal = at_design_points(search.points)
+    proposal = _proposal(run, search.points)
     if boxes and boxes.fits:
         tally = _sample_with_boxes(proposal, boxes, rule, budget)
     else:
@@ -53,6 +54,16 @@ def solve(run: Run, *, target_cov: float = TARGET_COV, max_calls: int | None = N
         details=search.details(),
         **search.result_fields(),
     )
+
+
+def _proposal(run: Run, points: list[DesignPoint]) -> Mixture:
+    """A model's few calls go further with the sharper mixture.
+
+    With one design point it keeps the plain one, so that the samples in earlier checkpoints still serve.
+    """
+    if run.space.expensive and len(points) > 1 and all(point.curvatures is not None for point in points):
+        return at_and_beyond_design_points(points)
+    return at_design_points(points)
 
 
 def _sample_with_boxes(proposal: Mixture, boxes: BoxSample, rule: StoppingRule, budget: Budget) -> Tally:

@@ -16,7 +16,7 @@ from phibeta_plugins.solvers.auto.state import AutoState, Method, StageAnswer
 from phibeta_plugins.solvers.monte_carlo import crude_monte_carlo
 from phibeta_plugins.solvers.sampling.box_sample import BoxSample
 from phibeta_plugins.solvers.sampling.options import TARGET_COV
-from phibeta_plugins.solvers.sampling.proposals import at_design_points, beyond_design_points
+from phibeta_plugins.solvers.sampling.proposals import at_and_beyond_design_points, at_design_points
 from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
 # A formula gives this many crude samples in a few milliseconds, and more than the target precision with them.
@@ -31,8 +31,6 @@ _SPARE_CALLS = 4700
 # The calls that a draw costs vary, and a block that overspends is lost, so the first guess at them is raised by this.
 _COST_MARGIN = 1.2
 
-# About a proved design point, the narrow Gaussians beyond it get this share beside the safer ones at it.
-_BEYOND_SHARE = 1.3
 # That sample is given up once the relative variance of its terms proves larger than this, as the boxes or the searches
 # are still to come.
 _MOST_RELATIVE_VARIANCE = 8
@@ -83,8 +81,7 @@ def within_boxes(state: AutoState, pilot: BoxSample) -> Tally:
 
 def importance_about_design_points(state: AutoState) -> Tally:
     """One sample with no trials, for design points that are known to tell the whole story. It gives up early."""
-    points = state.design_points.points
-    proposal = blend((1.0, at_design_points(points)), (_BEYOND_SHARE, beyond_design_points(points)))
+    proposal = at_and_beyond_design_points(state.design_points.points)
     max_calls = int(max(_MOST_RELATIVE_VARIANCE / state.rule.target_cov**2, TRIAL_SIZE))
     rule = replace(state.rule, min_samples=TRIAL_SIZE, max_calls=max_calls)
     return _sampler(state, proposal).estimate(rule, SamplerStream.PROVED_DESIGN_POINT)

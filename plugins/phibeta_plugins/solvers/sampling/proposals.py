@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from phibeta._numerics import Component, Mixture
+from phibeta._numerics import Component, Mixture, blend
 from phibeta.plugin import Array
 from phibeta_plugins.solvers.form import DesignPoint
 from phibeta_plugins.solvers.sampling.design_points import MOST_DESIGN_POINTS, outward_normal
@@ -22,6 +22,8 @@ _NEGLIGIBLE_SHARE = 1e-3
 _DEPTH_OFFSET = 0.9
 # The tail falls off more slowly than a Gaussian with its variance does, so that variance is inflated.
 _DEPTH_VARIANCE_INFLATION = 1.3
+# About a proved design point, the narrow Gaussians beyond it get this share beside the safer ones at it.
+_BEYOND_SHARE = 1.3
 # No share may be 0, as its logarithm is taken.
 _SMALLEST_SHARE = 1e-9
 
@@ -45,6 +47,11 @@ def tempered_shares(distances: Array) -> Array:
     log_probabilities = special.log_ndtr(-distances)
     shares: Array = np.exp((log_probabilities - log_probabilities.max(initial=-np.inf)) / 2)
     return shares
+
+
+def at_and_beyond_design_points(points: Sequence[DesignPoint]) -> Mixture:
+    """A sharper mixture than that at the design points alone. Every point must have its curvatures."""
+    return blend((1.0, at_design_points(points)), (_BEYOND_SHARE, beyond_design_points(points)))
 
 
 def beyond_design_points(points: Sequence[DesignPoint]) -> Mixture:
