@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import phibeta as pb
 
@@ -27,3 +28,21 @@ def test_a_target_cov_that_no_budget_reaches_spends_the_budget(time):
 def test_gamma_names_its_poles(mean, std, has_pole):
     problem = pb.Problem("R - gamma(x)", {"R": pb.Normal(mean=6, std=1), "x": pb.Normal(mean=mean, std=std)})
     assert any("g has a pole" in warning for warning in pb.solve(problem, "form").warnings) == has_pole
+
+
+@pytest.mark.parametrize("solver", ["auto", "subset"])
+@pytest.mark.parametrize(
+    ("system", "undefined", "pf"),
+    [
+        (pb.System("series", {"a": "sqrt(x) + 1", "b": "2 - y"}), "safe", ndtr(-2)),
+        (pb.System("parallel", {"a": "sqrt(1 + x) + 1", "b": "1 - y"}), "failure", ndtr(-1) ** 2),
+        (
+            pb.System("k-of-n", {"a": "log(x) + 9e9", "b": "2 - y", "c": "9 + y"}, min_failures=2),
+            "failure",
+            ndtr(-2) / 2,
+        ),
+    ],
+)
+def test_an_undefined_component_does_not_decide_for_the_others(system, undefined, pf, solver):
+    problem = pb.Problem(system, dict.fromkeys("xy", STANDARD), undefined=undefined)
+    assert pb.solve(problem, solver, seed=1, workers=1).pf == pytest.approx(pf, rel=0.1)

@@ -19,11 +19,15 @@ _CACHED_TEXTS = 128
 
 
 class LimitStateSource(NamedTuple):
-    """As the user gave it: `g`, or the other two. Each is text, SymPy, a function or a Model, and g may be a System."""
+    """As the user gave it: `g`, or the other two. Each is text, SymPy, a function or a Model, and g may be a System.
+
+    `undefined` is what a value of NaN means.
+    """
 
     g: Any
     resistance: Any
     load: Any
+    undefined: str | None = None
 
 
 class CompiledLimitState(NamedTuple):
@@ -55,7 +59,7 @@ def compile_limit_state(
 def _compile(
     source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary, vectorized: bool
 ) -> CompiledLimitState:
-    g, resistance, load = source
+    g, resistance, load, undefined = source
     scope = vocabulary.scope(names)
     graph = scope.graph
     functions: dict[str, Model | NamedFunction] = {}
@@ -75,7 +79,7 @@ def _compile(
 
     if isinstance(g, System):
         parts = {name: read(f"components.{name}", part) for name, part in g.components.items()}
-        root = g._combine(graph, parts)
+        root = g._combine(graph, parts, undefined)
     elif g is None:
         parts = {"resistance": read("limit_state.resistance", resistance), "load": read("limit_state.load", load)}
         root = graph.apply("sub", *parts.values())

@@ -206,7 +206,7 @@ class Problem:
 
     def _compile_limit_state(self, vocabulary: Vocabulary, has_time: bool) -> CompiledLimitState:
         names = (*self.variables, *self.parameters, *(CLOCK if has_time else ()))
-        source = LimitStateSource(self.g, self.resistance, self.load)
+        source = LimitStateSource(self.g, self.resistance, self.load, self.undefined)
         return compile_limit_state(source, names, vocabulary, self._vectorized)
 
     def _assemble(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -105,8 +106,13 @@ class System:
         fault_tree.check_cut_set_count(math.comb(len(self.components), self._threshold))
         return list(itertools.combinations(self.components, self._threshold))
 
-    def _combine(self, graph: Graph, roots: Mapping[str, int]) -> int:
-        """One g for the system, from its components' nodes."""
+    def _combine(self, graph: Graph, roots: Mapping[str, int], undefined: str | None) -> int:
+        """One g for the system, from its components' nodes. What is `undefined` fails or is safe by component."""
+        # An undefined component makes g undefined, which is right only where one component decides for the system.
+        one_decides = (self.type, undefined) in (("series", "failure"), ("parallel", "safe"))
+        if undefined and not one_decides:
+            margin = graph.number(-math.inf if undefined == "failure" else math.inf)
+            roots = {name: graph.apply("or_else", root, margin) for name, root in roots.items()}
         if self.fails_when is not None:
             return fault_tree.margin_of(self._tree(), graph, roots)
         if self.type == "k-of-n":

@@ -287,4 +287,26 @@ OPERATOR_RECORDS = (
         sympy=SympyRule(lambda sympy, a, b: sympy.log(sympy.exp(a) + sympy.exp(b)), reads=()),
         latex=None,
     ),
+    # The first argument, or the second where that is undefined. It stands about the components of a system.
+    Operation(
+        name="or_else",
+        syntax=None,
+        arity=2,
+        value=lambda a, b: np.where(np.isnan(a), b, a)[()],
+        shortcut=None,
+        linear_in=(),
+        # The second argument is only ever a constant.
+        derivative=smooth(lambda a, b, y: 1.0, flat),
+        pieces=Pieces.ONE,
+        direction=None,
+        monotonicity=None,
+        interval=intervals.exact(intervals.or_else, nan=intervals.nan_by_own_rule),
+        affine=affine_forms.or_else,
+        logarithm=None,
+        pole=None,
+        factors=None,
+        takes_blame=False,
+        sympy=SympyRule(lambda sympy, a, b: a, reads=()),
+        latex=None,
+    ),
 )

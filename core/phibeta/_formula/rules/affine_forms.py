@@ -223,6 +223,15 @@ def log_add_exp(application: Application) -> AffineForm:
 
 
 @_rule
+def or_else(application: Application) -> AffineForm | None:
+    """The value's own form, in the boxes where it is sure to be defined."""
+    value = application.operands[0]
+    if value.form is None:
+        return None
+    return value.form._replace(error=np.where(value.interval.maybe_nan, np.inf, value.form.error))
+
+
+@_rule
 def where(application: Application) -> AffineForm | None:
     """The form of the branch that is taken. Where either may be, the plane half way between the two."""
     condition, chosen, otherwise = application.operands

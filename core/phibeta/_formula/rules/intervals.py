@@ -296,3 +296,9 @@ def where(condition: Interval, chosen: Interval, otherwise: Interval) -> Interva
     high = np.maximum(np.where(from_chosen, chosen.high, -np.inf), np.where(from_otherwise, otherwise.high, -np.inf))
     always_nan = condition.always_nan | ~(from_chosen | from_otherwise)
     return Interval(low, high, maybe_nan | always_nan, always_nan).unbounded_where(always_nan)
+
+
+def or_else(value: Interval, substitute: Interval) -> Interval:
+    """The value, and the substitute wherever that may be undefined."""
+    is_undefined = Interval(1.0 * value.always_nan, 1.0 * value.maybe_nan)
+    return where(is_undefined, substitute, value._replace(maybe_nan=np.False_))
