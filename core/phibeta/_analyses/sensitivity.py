@@ -5,7 +5,6 @@ On a kink, both derivatives are weighted means over the pieces of g that meet th
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -15,9 +14,9 @@ import numpy as np
 from phibeta._analyses.meeting_pieces import meeting_pieces
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
 from phibeta._distributions import Distribution, made_from, with_moments
-from phibeta._formula import Formula, canonical, is_smooth
+from phibeta._formula import Formula, is_smooth
 from phibeta._numerics import adaptive_difference
-from phibeta._problem import Problem, anatomy, resolved_copy, value_of
+from phibeta._problem import Problem, anatomy, names_read_by_numbers, resolved_copy, value_of
 from phibeta._solving import DEFAULT_STEP, Evaluator, Result, Space, amended
 
 _MOMENTS = ("mean", "std")
@@ -157,7 +156,7 @@ class _TangentPlane:
     def slope_as_set(self, key: str, with_values: _Change) -> Array:
         """dβ/dθ for a change by `with_values`, which sizes the member again."""
         g = self._anatomy.g
-        if "." not in key and not self._may_act_through_other_numbers(key):
+        if "." not in key and key not in self._read_by_numbers:
             if key not in g.names:
                 return 0 / self._gradient_norm
             if not g.models and _is_smooth_in(g, key):
@@ -236,21 +235,9 @@ class _TangentPlane:
     def _shaped(self, values: Numbers) -> Numbers:
         return np.reshape(values, self._problem.shape) if np.shape(values) == self._flat_shape else values
 
-    def _may_act_through_other_numbers(self, name: str) -> bool:
-        """Whether another parameter, a variable or a correlation may be written in terms of it."""
-        # A digit may come before the name, as in 2k, but no letter.
-        return bool(re.search(rf"(?<![^\W\d]){re.escape(canonical(name))}\b", self._formulas_of_numbers))
-
     @cached_property
-    def _formulas_of_numbers(self) -> str:
-        """The text of all numbers that are given as formulas, and of the definitions and cells that those use."""
-        given = [value for section in self._anatomy.given for value in section.values()]
-        tables = [value for value in given if isinstance(value, Mapping)]
-        given += [value for table in tables for key, value in table.items() if key != "dist"]
-        texts = [value for value in given if isinstance(value, str)]
-        if not texts:
-            return ""
-        return " ".join(map(canonical, [*texts, *self._problem.define.values(), *self._anatomy.vocabulary.cell_texts]))
+    def _read_by_numbers(self) -> frozenset[str]:
+        return names_read_by_numbers(self._problem)
 
     def _with_moment_moved(self, name: str, moment: str, change: Numbers) -> Problem:
         variable = _with_moment(self._problem.variables[name], moment, change)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from phibeta._problem.functions import NamedFunction
     from phibeta._problem.observations import Observation
     from phibeta._problem.problem import Problem, anatomy, rebuilt, require_plain
+    from phibeta._problem.readers import names_read_by_numbers
     from phibeta._problem.reference import Reference
     from phibeta._problem.service_life import NESTING_TOLERANCE, Life, Timing
     from phibeta._problem.situations import Situations

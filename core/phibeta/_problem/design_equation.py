@@ -192,13 +192,17 @@ def _no_root(name: str, search: roots.Roots, situation: int, shape: tuple[int, .
     return at_element(fault, situation, shape)
 
 
+def sides_of(equation: str) -> list[str]:
+    return _EQUALS.split(equation)
+
+
 def _read(table: Mapping[str, Any], scope: Scope) -> tuple[list[int], Numbers]:
     """The nodes of an equation's two sides, and the value from which its search starts."""
     keys = {str(key).lower(): value for key, value in table.items()}
     for key in keys.keys() - {"equation", "start"}:
         raise unknown("key", key, ("equation", "start"))
     text = keys.get("equation")
-    sides = _EQUALS.split(text) if isinstance(text, str) else []
+    sides = sides_of(text) if isinstance(text, str) else []
     if len(sides) != 2:
         raise InputError(f'equation: must have one =, as in "phi*Rn = 1.2*D + 1.6*L", not {shorten(repr(text))}')
     start = as_numbers(keys.get("start", 1.0), "start")

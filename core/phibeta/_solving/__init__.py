@@ -8,7 +8,7 @@ from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
     from phibeta._solving.derivatives import DEFAULT_STEP
-    from phibeta._solving.dispatch import amended, checked_options, dispatch, reshaped, stacked
+    from phibeta._solving.dispatch import amended, checked_options, dispatch, dispatch_situation, reshaped, stacked
     from phibeta._solving.evaluation import Evaluator
     from phibeta._solving.model_calls import ModelCalls
     from phibeta._solving.presenting.estimate_figures import convergence, importance

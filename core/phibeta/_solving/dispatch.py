@@ -38,6 +38,11 @@ def dispatch(run: Run, name: str, options: Mapping[str, Any]) -> Result:
     return amended(result, solver=solver.name, calls=run.calls, options={**solver.options, **options})
 
 
+def dispatch_situation(run: Run, index: int, name: str, options: Mapping[str, Any]) -> Result:
+    """The same for one situation of a batch, by its flat index, with plain numbers."""
+    return reshaped(dispatch(run._situation(index) if run.space.size > 1 else run, name, options), ())
+
+
 def amended(result: Result, **fields: Any) -> Result:
     """`dataclasses.replace` for fields that need no checking, at a tenth of its cost."""
     copy = object.__new__(Result)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, Numbers, Step, shape_of
+from phibeta._calibration.failures import explained
 from phibeta._calibration.members import formats, reporting, working
 from phibeta._calibration.members.batch import first
 from phibeta._calibration.members.comparisons import closed_form_answers, fit_alpha
@@ -21,11 +22,13 @@ from phibeta._calibration.members.resistance_factor import known_phi, recommende
 from phibeta._calibration.members.rule import MemberRule, checked_knots
 from phibeta._calibration.members.situations import GAMMA_M
 from phibeta._calibration.results.outputs import Calibration
-from phibeta._calibration.results.wording import listed
+from phibeta._calibration.results.wording import described, listed
 from phibeta._calibration.search.factors import USUAL_ROUNDING, rounded_down
 from phibeta._calibration.search.found_factors import FoundFactors
 from phibeta._calibration.search.objective import Objective
 from phibeta._calibration.search.optimiser import minimise
+from phibeta._calibration.search.safe_rounding import safe_rounding
+from phibeta._calibration.solver_session import Unanswered
 from phibeta._host import Combination, DesignFormat, expanded, show_combination
 
 
@@ -105,29 +108,53 @@ def _with_shared_factors(tasks: Sequence[_Task], goal: Goal, weights: Array) -> 
     target = np.concatenate([task.reliability.situations.flat(task.target) for task in tasks])
     objective = Objective(target, weights, goal.penalty)
     rule = MemberRule(reliabilities, [task.design_format for task in tasks], goal.free, knots, goal.bounds, objective)
-    minimum = minimise(rule, objective)
-    found = FoundFactors(rule, objective, minimum, goal.round_to or USUAL_ROUNDING)
+    try:
+        minimum = minimise(rule, objective)
+    except Unanswered as error:
+        raise _explained(error, reliabilities) from None
+    round_to = goal.round_to or USUAL_ROUNDING
+    found = FoundFactors(rule, objective, minimum, round_to)
 
     search_step = objective.step(f"{listed(rule.factors.names, found.values)}; rms error {found.rms_error:.3g}")
     as_found = rule.sized(found.values)
-    as_rounded = rule.sized(found.rounded)
-    members = []
-    for index, task in enumerate(tasks):
-        rounded = _rounded_columns(task, as_rounded[index].phi, as_rounded[index].strength)
-        member = _CalibratedMember(
+    rounded = [
+        _rounded_columns(task, member.phi, member.strength)
+        for task, member in zip(tasks, rule.sized(found.rounded), strict=True)
+    ]
+    beta_rounded = np.concatenate([columns["beta_rounded"] for columns in rounded])
+    safe = safe_rounding(
+        rule.factors, objective, minimum, round_to, beta_rounded, lambda values: rule.solve(values).beta
+    )
+    fields = _shared_fields(rule, found)
+    warnings = found.warnings
+    if safe:
+        for columns, beta in zip(rounded, np.split(safe.beta, len(tasks)), strict=True):
+            columns["beta_rounded_safe"] = beta
+        fields["factors_rounded_safe"] = safe.factors
+        warnings = [*warnings, *safe.warnings]
+    return [
+        _CalibratedMember(
             phi=as_found[index].phi,
             combinations=as_found[index].combinations,
             answers=minimum.solution.details[index],
             search_step=search_step,
-            rounded=rounded,
-            rounding_steps=[_shared_rounding_step(rule, found, rounded)],
+            rounded=rounded[index],
+            rounding_steps=[_shared_rounding_step(rule, found, rounded[index]), *([safe.step] if safe else [])],
             beta_before=_beta_before(rule, index),
             # The search's warnings are given once, with the first member.
-            warnings=found.warnings if index == 0 else [],
-            fields=_shared_fields(rule, found),
+            warnings=warnings if index == 0 else [],
+            fields=fields,
         )
-        members.append(member)
-    return members
+        for index in range(len(tasks))
+    ]
+
+
+def _explained(error: Unanswered, reliabilities: Sequence[MemberReliability]) -> Unanswered:
+    """The members' situations follow one another in the search's batch."""
+    member, row = divmod(error.situation or 0, reliabilities[0].situations.size)
+    situations = reliabilities[member].situations
+    labels = described({name: situations.flat(column) for name, column in situations.grid.items()}, row)
+    return explained(error, reliabilities[member].session, ", ".join(filter(None, (situations.title, labels))))
 
 
 def _rounded_columns(task: _Task, phi: Numbers, strength: Array) -> dict[str, Numbers]:
@@ -243,7 +270,8 @@ def _grid(
         grid["safety_factor"] = 1 / member.phi
     elif GAMMA_M in situations.parameters:
         grid[GAMMA_M] = 1 / member.phi
-    # It goes last, so that the columns which scripts read by position stay in place.
-    if "beta_before" in grid:
-        grid["beta_before"] = grid.pop("beta_before")
+    # These go last, so that the columns which scripts read by position stay in place.
+    for name in ("beta_before", "beta_rounded_safe"):
+        if name in grid:
+            grid[name] = grid.pop(name)
     return {name: situations.flat(column) for name, column in grid.items()}

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phibeta._base import KeyFigure, Numbers, shorten, show, span
+from phibeta._base import KeyFigure, Numbers, span
 from phibeta._calibration.results import spread
-from phibeta._calibration.results.wording import joined, listed
+from phibeta._calibration.results.wording import described, listed
 
 if TYPE_CHECKING:
     from phibeta._calibration.results.outputs import Assessment, Calibration, Designs
@@ -133,6 +133,8 @@ def _is_or_runs(values: Numbers, form: str) -> str:
 
 
 def _method(result: Designs) -> str:
+    if result.method:
+        return result.method
     if result.seed is not None:
         return f"by {result.solver}, to within its sampling error"
     if result.solver == "integration":
@@ -153,16 +155,8 @@ def _weakest(result: Designs) -> str:
     if not np.isfinite(beta).any() or np.nanmax(beta) - np.nanmin(beta) < _UNSEEN_IN_BETA:
         return ""
     row = int(np.nanargmin(beta))
-    words = []
-    for name in result.labels or _input_columns(result):
-        value = grid[name][row]
-        if np.all(grid[name] == grid[name][0]):
-            continue
-        if isinstance(value, str):
-            words.append(value)
-        elif not np.isnan(value):
-            words.append(f"{name} = {show(value)}")
-    return f" It is lowest, {beta[row]:.2f}, for {shorten(joined(words), 200)}." if words else ""
+    situation = described({name: grid[name] for name in result.labels or _input_columns(result)}, row)
+    return f" It is lowest, {beta[row]:.2f}, for {situation}." if situation else ""
 
 
 def _input_columns(result: Designs) -> list[str]:

@@ -132,6 +132,7 @@ class Designs(Worked):
     by: Sequence[str] = field(default=(), metadata=_IF_ANY)
     groups: Mapping[str, Any] = field(default_factory=dict, metadata=_IF_ANY)
     options: Mapping[str, Any] = field(default_factory=dict, metadata=_IF_ANY)
+    method: str = field(default="", metadata=_IF_ANY)
     _problem: Any = None
 
     def __post_init__(self) -> None:
@@ -237,6 +238,8 @@ class Assessment(Designs):
         Those that a member used, by role.
     steps : list of Step
         The working, for the first situation.
+    method : str
+        For a study with vectors or fields and no solver named, why its solver was chosen.
     title, is_study, solver, options, seed, calls, warnings
 
     Examples
@@ -288,6 +291,9 @@ class Calibration(Designs):
     factors, factors_before, factors_rounded : dict
         The factors that the situations share, by name: as found, as they were, and rounded.
     target_beta, beta_before, beta_rounded : float or array
+    factors_rounded_safe, beta_rounded_safe
+        The factors rounded to the safe side, and their β, where `factors_rounded` lower β markedly.
+        Otherwise they are empty and None.
     penalty : str
         What was minimised.
     rms_error : float
@@ -329,6 +335,8 @@ class Calibration(Designs):
     beta_before: Numbers = math.nan
     penalty: str = field(default="", metadata=_IF_ANY)
     found: Mapping[str, Numbers] = field(default_factory=dict, metadata=_IF_ANY)
+    factors_rounded_safe: Mapping[str, float] = field(default_factory=dict, metadata=_IF_ANY)
+    beta_rounded_safe: Numbers = field(default=None, metadata=_IF_ANY)
 
     @cached_property
     def _factor_tables(self) -> list[Table]:

@@ -38,6 +38,8 @@ def stacked(results: Sequence[_Result]) -> _Result:
     if isinstance(first, Calibration):
         combinations = [text for result in results for text in result.combinations]  # type: ignore[attr-defined]
         fields["combinations"] = tuple(dict.fromkeys(combinations))
+        if first.factors_rounded_safe:
+            fields["beta_rounded_safe"] = np.array([result.beta_rounded_safe for result in results])  # type: ignore[attr-defined]
         fields["factors"] = first.factors if first.penalty else {}
     statistics: dict[str, Any] = {}
     warnings: list[str] = []

@@ -14,7 +14,9 @@ from phibeta._calibration.closed_forms import not_negative
 # More rows than this are no summary.
 MOST_GROUPS = 30
 # The columns of a grid that hold β, and what each adds to the names of its summaries.
-STAGES = {"beta_before": "_before", "beta": "", "beta_rounded": "_rounded"}
+STAGES = {"beta_before": "_before", "beta": "", "beta_rounded": "_rounded", "beta_rounded_safe": "_rounded_safe"}
+# A search meets its target only to its tolerance, so a β that is lower by less than this is no shortfall.
+_LEAST_SHORTFALL = 1e-3
 
 
 def shares(weights: Numbers, shape: tuple[int, ...]) -> Array:
@@ -41,6 +43,13 @@ def moments(beta: Array, weights: Array | None) -> tuple[float, float]:
     weights = weights[counted] / weights.sum()
     mean = float(weights @ beta)
     return mean, float(np.sqrt(weights @ (beta - mean) ** 2))
+
+
+def share_below(beta: Array, target: Array, weights: Array) -> float:
+    """The share of the weight whose β is below its target; NaN if a situation that counts has no β."""
+    counted = weights > 0
+    excess = (beta - target)[counted]
+    return float(weights[counted] @ np.where(np.isnan(excess), np.nan, excess < -_LEAST_SHORTFALL))
 
 
 def checked_by(by: Any, choices: Sequence[str]) -> tuple[str, ...]:

@@ -18,10 +18,9 @@ if TYPE_CHECKING:
 # So many tables by label, and so many rows of the weakest situations, fit on a page or two.
 _MOST_LABELS = 6
 _WEAKEST = 10
-# A search meets its target only to its tolerance, so a β that is lower by less than this is no shortfall.
-_LEAST_SHORTFALL = 1e-3
+_SAFE_SIDE = "rounded to the safe side"
 # What the tables call the factors at each stage, and the column of the grid that holds their β.
-_BETA_COLUMNS = {"before": "beta_before", "found": "beta", "rounded": "beta_rounded"}
+_BETA_COLUMNS = {"before": "beta_before", "found": "beta", "rounded": "beta_rounded", _SAFE_SIDE: "beta_rounded_safe"}
 
 
 def rows_of(columns: Iterable[Array]) -> list[tuple[Any, ...]]:
@@ -68,11 +67,12 @@ def factor_tables(result: Calibration) -> list[Table]:
         return [Table("Factors", ("quantity", "value"), list(result.factors.items()))]
     if not result.penalty:
         return [] if math.isnan(result.rms_error) else [_as_in_format_1(result)]
-    rows = [
-        (name, result.factors_before[name], round(value, 4), result.factors_rounded[name])
-        for name, value in result.factors.items()
-    ]
-    factors = Table("Factors", ("factor", *_BETA_COLUMNS), rows)
+    found = {name: round(value, 4) for name, value in result.factors.items()}
+    stages = {"before": result.factors_before, "found": found, "rounded": result.factors_rounded}
+    if result.factors_rounded_safe:
+        stages[_SAFE_SIDE] = result.factors_rounded_safe
+    rows = [(name, *(values[name] for values in stages.values())) for name in found]
+    factors = Table("Factors", ("factor", *stages), rows)
     return [factors, _spread_by_stage(result)] if np.size(result.beta) > 1 else [factors]
 
 
@@ -89,7 +89,7 @@ def _spread_by_stage(result: Calibration) -> Table:
         error = beta - grid["target_beta"][counted]
         mean, std = spread.moments(grid[key], weights)
         rms_error = np.sqrt(weights[counted] @ error**2)
-        share_below = weights[counted] @ np.where(np.isnan(error), np.nan, error < -_LEAST_SHORTFALL)
+        share_below = spread.share_below(grid[key], grid["target_beta"], weights)
         rows.append((stage, *np.round([mean, std, beta.min(), beta.max(), rms_error, share_below], 3).tolist()))
     columns = ("factors", "mean β", "std of β", "lowest β", "highest β", "rms error", "share below target")
     return Table("β with these factors", columns, rows)

@@ -8,5 +8,6 @@
 | `gauss_newton` | one descent, to a local minimum |
 | `optimiser` | the search, which starts the descent again where there may be a better minimum |
 | `identifiability` | which combinations of factors the situations determine |
+| `safe_rounding` | the rounding on the safe side, where the nearest multiple does harm |
 | `found_factors` | the answer: checked, rounded, and as fields of a result |
 """

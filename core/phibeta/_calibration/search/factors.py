@@ -18,8 +18,8 @@ _LEAST_SCALE = 0.1
 _ON_LIMIT = 1e-6
 # A bound that is a multiple of the rounding step may miss it by this share of a step, in binary arithmetic.
 _BOUND_SLACK = 1e-9
-# A φ that is a multiple to within the search's precision, as this share of a step, must not lose a whole step.
-_PHI_SLACK = 1e-5
+# A factor that is a multiple to within the search's precision, as this share of a step, must not lose a whole step.
+_MULTIPLE_SLACK = 1e-5
 # Multiples are tidied to so many decimals, so that 17 × 0.05 prints as 0.85.
 _DECIMALS = 12
 
@@ -82,15 +82,29 @@ class Factors:
         """
         if self.phi_count:
             return np.append(rounded_down(values[: self.phi_count], step), values[self.phi_count :])
-        fewest_steps = np.ceil(self.lower / step - _BOUND_SLACK)
-        most_steps = np.floor(self.upper / step + _BOUND_SLACK)
-        steps = np.clip(np.round(values / step), fewest_steps, most_steps)
-        return np.where(fewest_steps <= most_steps, np.round(steps * step, _DECIMALS), values)
+        return self._multiples(np.clip(np.round(values / step), *self._steps_within_bounds(step)), values, step)
+
+    def rounded_to_safe_side(self, values: Array, step: float, slopes: Array) -> Array:
+        """Each goes to the next multiple of `step` on the side where β is higher, by its `slopes` to the factors.
+
+        It stays as it is if that multiple lies outside its bounds.
+        """
+        above = np.ceil(values / step - _MULTIPLE_SLACK)
+        below = np.floor(values / step + _MULTIPLE_SLACK)
+        return self._multiples(np.where(slopes > 0, above, below), values, step)
+
+    def _steps_within_bounds(self, step: float) -> tuple[Array, Array]:
+        """The fewest and the most."""
+        return np.ceil(self.lower / step - _BOUND_SLACK), np.floor(self.upper / step + _BOUND_SLACK)
+
+    def _multiples(self, steps: Array, values: Array, step: float) -> Array:
+        fewest, most = self._steps_within_bounds(step)
+        return np.where((fewest <= steps) & (steps <= most), np.round(steps * step, _DECIMALS), values)
 
 
 def rounded_down(phi: Numbers, step: float) -> Numbers:
     """The multiple of `step` at or below φ, or NaN if that is zero."""
-    rounded = np.round(np.floor(phi / step + _PHI_SLACK) * step, _DECIMALS)
+    rounded = np.round(np.floor(phi / step + _MULTIPLE_SLACK) * step, _DECIMALS)
     return np.where(rounded > 0, rounded, np.nan)[()]
 
 

@@ -16,6 +16,7 @@ from phibeta._calibration.search.design_rule import FactorIterate, RuleEvaluator
 from phibeta._calibration.search.factors import Factors
 from phibeta._calibration.search.identifiability import spectrum_of
 from phibeta._calibration.search.objective import Objective
+from phibeta._calibration.solver_session import Unanswered
 
 # Near a minimum a few rounds are enough. So many let a factor double or halve its way to a distant limit.
 _MOST_ROUNDS = 60
@@ -44,6 +45,10 @@ class LocalMinimum(NamedTuple):
     slopes: Array
     proposed: Array
 
+    def mean_slopes(self, objective: Objective) -> Array:
+        """Of the weighted mean β to each factor."""
+        return objective.weights[objective.counted] @ self.slopes[objective.counted]  # type: ignore[no-any-return]
+
     def effects(self, factors: Factors, objective: Objective) -> Array:
         """The change of √weight·β, in each situation that counts, for a change of each factor by its own size."""
         root_weights = np.sqrt(objective.weights[objective.counted])
@@ -54,14 +59,16 @@ def descend(evaluate: RuleEvaluator, factors: Factors, objective: Objective) -> 
     """From `factors.start`, until a step would move no β by more than the rule's precision or its own tolerance."""
     solver = evaluate.rule.solver
     current = evaluate(factors.start)
-    _require_finite(current.solution.beta, objective, solver)
+    if missing := _missing(current.solution.beta, objective, solver):
+        raise missing
     slopes = current.slopes()
     radius = _FIRST_RADIUS
     # Why the last factors that had no β had none.
-    obstacle = ""
+    obstacle: PhibetaError | None = None
 
     for _ in range(_MOST_ROUNDS):
-        _require_finite(slopes, objective, solver, " when a factor was moved")
+        if missing := _missing(slopes, objective, solver):
+            raise _stopped(f"the factors could not be moved from {listed(factors.names, current.values)}", missing)
         scale = factors.scale(current.values)
         step = _trust_region_step(current, slopes, factors, objective, radius)
         step_length = np.abs(step).max()
@@ -71,18 +78,18 @@ def descend(evaluate: RuleEvaluator, factors: Factors, objective: Objective) -> 
         is_negligible = predicted_change <= np.fmax(current.solution.tolerance, evaluate.rule.precision)
         if is_negligible[objective.counted].all():
             if obstacle and step_length > _AT_RADIUS * radius:
-                raise PhibetaError(f"the factors could not go past {listed(factors.names, current.values)}: {obstacle}")
+                raise _stopped(f"the factors could not go past {listed(factors.names, current.values)}", obstacle)
             return LocalMinimum(current.values, current.solution, slopes, proposed)
 
         try:
             candidate = evaluate(proposed)
         except InputError as error:
             actual_reduction = np.nan
-            obstacle = str(error)
+            obstacle = error
         else:
             actual_reduction = objective(current.solution.beta) - objective(candidate.solution.beta)
             if np.isnan(actual_reduction):
-                obstacle = f"{solver} gave no β there"
+                obstacle = _missing(candidate.solution.beta, objective, solver)
 
         # A rise that the error of β could explain is no reason to refuse a step.
         is_accepted = actual_reduction > -_objective_error(current.solution, objective)
@@ -95,11 +102,17 @@ def descend(evaluate: RuleEvaluator, factors: Factors, objective: Objective) -> 
     raise PhibetaError(f"the factors did not settle in {_MOST_ROUNDS} rounds; the last were {last}")
 
 
-def _require_finite(by_situation: Array, objective: Objective, solver: str, when: str = "") -> None:
+def _missing(by_situation: Array, objective: Objective, solver: str) -> Unanswered | None:
+    """The error to raise if a situation that counts lacks a number."""
     is_finite = np.isfinite(by_situation).reshape(len(by_situation), -1).all(axis=1)
     is_missing = objective.counted & ~is_finite
-    if is_missing.any():
-        raise PhibetaError(f"{solver} gave no β in situation {np.argmax(is_missing)}{when}")
+    return Unanswered(f"{solver} gave no β", int(np.argmax(is_missing))) if is_missing.any() else None
+
+
+def _stopped(where: str, obstacle: PhibetaError) -> PhibetaError:
+    if isinstance(obstacle, Unanswered):
+        return Unanswered(f"{where}: {obstacle}", obstacle.situation)
+    return PhibetaError(f"{where}: {obstacle}")
 
 
 def _objective_error(solution: RuleSolution, objective: Objective) -> float:

@@ -20,6 +20,7 @@ from phibeta._calibration.search.found_factors import FoundFactors
 from phibeta._calibration.search.gauss_newton import LocalMinimum
 from phibeta._calibration.search.objective import Objective, checked_target
 from phibeta._calibration.search.optimiser import minimise
+from phibeta._calibration.search.safe_rounding import safe_rounding
 from phibeta._calibration.studies.free_parameters import FreeParameters
 from phibeta._calibration.studies.hlrf_guide import GuidedRule, can_guide
 from phibeta._calibration.studies.rule import StudyRule
@@ -73,14 +74,31 @@ def calibrate_study(
         "beta": stages.found.beta,
         "beta_rounded": stages.rounded.beta,
     }
+    safe = safe_rounding(
+        rule.factors,
+        objective,
+        stages.minimum,
+        round_to,
+        study.flat(stages.rounded.beta),
+        lambda values: study.flat(_solved_if_valid(rule, values).beta),
+    )
+    steps = _working(rule, objective, stages, found, round_to)
+    warnings = found.warnings
+    safe_fields: dict[str, Any] = {}
+    if safe:
+        columns["beta_rounded_safe"] = safe.beta.reshape(study.shape)[()]
+        safe_fields = {"factors_rounded_safe": safe.factors, "beta_rounded_safe": columns["beta_rounded_safe"]}
+        steps.append(safe.step)
+        warnings = [*warnings, *safe.warnings]
     return Calibration(
         **study.result_fields(columns, stages.found, free.problem(found.values)),
         **found.result_fields(),
         target_beta=target,
         beta_before=stages.before.beta,
         beta_rounded=stages.rounded.beta,
-        steps=_working(rule, objective, stages, found, round_to),
-        warnings=(*found.warnings, *_solver_warnings(stages)),
+        **safe_fields,
+        steps=steps,
+        warnings=(*warnings, *_solver_warnings(stages)),
     )
 
 
@@ -123,18 +141,17 @@ def _stage_of(batch: Result, index: int) -> Result:
 def _search_with_solver(rule: StudyRule, objective: Objective, start: Array | None, round_to: float) -> _Stages:
     study = rule.study
     before = study.solve(study.problem)
-    try:
-        minimum = minimise(rule, objective, start)
-    except PhibetaError as error:
-        if before.ok or not before.warnings:
-            raise
-        # The solver's own warning says why it gives no β.
-        raise type(error)(f"{error}: {before.warnings[0]}") from None
-    try:
-        rounded = study.solve(rule.free.problem(rule.factors.rounded(minimum.values, round_to)))
-    except InputError as error:
-        rounded = Result(beta=np.full(study.shape, np.nan)[()], warnings=(str(error),))
+    minimum = minimise(rule, objective, start)
+    rounded = _solved_if_valid(rule, rule.factors.rounded(minimum.values, round_to))
     return _Stages(minimum, before, minimum.solution.details, rounded)
+
+
+def _solved_if_valid(rule: StudyRule, values: Array) -> Result:
+    """Rounded factors may make a study that is not valid, which is no reason to withhold those found."""
+    try:
+        return rule.study.solve(rule.free.problem(values))
+    except InputError as error:
+        return Result(beta=np.full(rule.study.shape, np.nan)[()], warnings=(str(error),))
 
 
 def _solver_warnings(stages: _Stages) -> list[str]:
@@ -153,7 +170,7 @@ def _working(
     penalty_before = objective(study.flat(stages.before.beta))
     penalty_after = objective(study.flat(stages.found.beta))
     sums = f"the sum is {penalty_before:.4g} before and {penalty_after:.4g} after"
-    mean_slopes = objective.weights[objective.counted] @ stages.minimum.slopes[objective.counted]
+    mean_slopes = stages.minimum.mean_slopes(objective)
     worth = joined(f"{name}: {slope:.3g}" for name, slope in zip(names, mean_slopes, strict=True))
     return [
         *study.opening_steps(),

@@ -37,15 +37,22 @@ class StudyRule:
     def solve(self, values: Array) -> RuleSolution:
         study = self.study
         wanted = self.free.names if self.has_exact_sensitivities else False
-        result = study.solve(self.free.problem(values), sensitivities=wanted)
+        problem = self.free.problem(values)
+        result = study.solve(problem, sensitivities=wanted)
         tolerance = study.flat(beta_tolerance(result))
         is_sampled = result.pf_cov is not None
+        sensitivities = self._sensitivities(result)
+        slope_error = self._slope_error(tolerance, is_sampled)
+        if study.has_slopes_by_form and not self.has_exact_sensitivities:
+            # An error in the slopes costs rounds, but hardly moves the factors: those follow from the solver's β.
+            sensitivities = self._sensitivities(study.session.solve_by("form", problem, sensitivities=self.free.names))
+            slope_error = slope_error if sensitivities is None else 0.0
         return RuleSolution(
             beta=study.flat(result.beta),
             tolerance=tolerance,
             is_sampled=is_sampled,
-            sensitivities=self._sensitivities(result),
-            slope_error=self._slope_error(tolerance, is_sampled),
+            sensitivities=sensitivities,
+            slope_error=slope_error,
             details=result,
         )
 

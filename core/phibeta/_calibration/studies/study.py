@@ -11,10 +11,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from phibeta._base import Array, Kind, Notice, Numbers, PhibetaError, Step, kind_of, located, read_toml, shorten
+from phibeta._calibration.failures import explained
 from phibeta._calibration.options import SharedKeywords, one_seed
 from phibeta._calibration.results import spread
-from phibeta._calibration.results.outputs import Worked
-from phibeta._calibration.solver_session import MOST_WARNINGS, SolverSession
+from phibeta._calibration.results.outputs import Designs
+from phibeta._calibration.results.wording import described
+from phibeta._calibration.solver_session import MOST_WARNINGS, SolverSession, Unanswered
+from phibeta._calibration.studies.default_solver import confirmed_answer, needs_confirming
 from phibeta._calibration.studies.unread_keys import check_unread_keys
 from phibeta._host import is_statistic_file, registry
 from phibeta._problem import Problem, System, anatomy, load
@@ -24,7 +27,7 @@ from phibeta._solving import Result
 _LONGEST_WARNING = 2000
 # The columns that a result adds to the grid. A parameter of such a name is shown under another.
 _RESULT_COLUMNS = ("weight", "pf", "target_beta", *spread.STAGES)
-_Answer = TypeVar("_Answer", bound=Worked)
+_Answer = TypeVar("_Answer", bound=Designs)
 
 
 def is_study(given: Any) -> bool:
@@ -62,13 +65,20 @@ class Study:
         self.shape = self.problem.shape
         self.size = self.problem.size
         self.weights = self._normalised_weights(keywords.weights)
-        self.solver: str = registry().find("solver", keywords.solver or _usual_solver(problem)).name
+        solver = registry().find("solver", keywords.solver or _usual_solver(problem)).name
+        self._chooses_solver = keywords.solver is None and needs_confirming(self.problem)
 
         self.columns = self._label_columns()
         self._by = self._checked_by(keywords.by)
-        self._warnings = self._system_warnings()
+        self._warnings = self._system_warnings(solver)
         self._warnings += check_unread_keys(self.problem, self.changed, [*self._by, *read_by_question])
-        self.session = SolverSession(self.solver, one_seed(keywords.seed, keywords.options), keywords.options)
+        # Whether a sampled search takes its slopes from FORM, which spares two sampled solves for each parameter.
+        self.has_slopes_by_form = self._chooses_solver and not isinstance(problem.g, System)
+        self.session = SolverSession(solver, one_seed(keywords.seed, keywords.options), keywords.options)
+
+    @property
+    def solver(self) -> str:
+        return self.session.solver
 
     def flat(self, values: Any) -> Array:
         return np.broadcast_to(values, self.shape).ravel()
@@ -83,11 +93,22 @@ class Study:
     def answer(self, question: Callable[[], _Answer]) -> _Answer:
         """Its solves share the workers, and the values that a model has given. The study's warnings are added."""
         with self.session:
-            answer = question()
+            try:
+                answer = confirmed_answer(self, question) if self._chooses_solver else question()
+            except Unanswered as error:
+                raise self.explained(error) from None
         warnings = dict.fromkeys([*self._warnings, *answer.warnings, *self.session.evaluator.warnings()])
         # A batch that has too many warnings of its own ends them with one more, which counts the rest.
         kept = list(warnings)[: MOST_WARNINGS + 1]
         return replace(answer, warnings=tuple(Notice(shorten(text, _LONGEST_WARNING), kind_of(text)) for text in kept))
+
+    def explained(self, error: Unanswered) -> Unanswered:
+        """The error, with the situation's labels, the cause and a solver that would work."""
+        situation = error.situation
+        if situation is None and self.session.last_unanswered is not None:
+            _, result = self.session.last_unanswered
+            situation = int(np.argmax(np.isnan(result.beta))) % self.size
+        return explained(error, self.session, described(self.columns, situation or 0), situation)
 
     def result_fields(self, answers: Mapping[str, Numbers], result: Result, problem: Problem) -> dict[str, Any]:
         """The fields that assessments and calibrations share. `answers` are columns, and `result` solves `problem`."""
@@ -136,11 +157,11 @@ class Study:
             weights = np.ravel(weights)
         return spread.shares(weights, self.shape)
 
-    def _system_warnings(self) -> list[str]:
-        if not (isinstance(self.problem.g, System) and self.solver in ("form", "sorm") and self.size > 1):
+    def _system_warnings(self, solver: str) -> list[str]:
+        if not (isinstance(self.problem.g, System) and solver in ("form", "sorm") and self.size > 1):
             return []
         text = "counts the nearest way in which the system fails, and no other; system-form or auto counts them all"
-        return [Notice(f"{self.solver} {text}", Kind.OTHER_REGIONS)]
+        return [Notice(f"{solver} {text}", Kind.OTHER_REGIONS)]
 
     def _label_columns(self) -> dict[str, Array]:
         """The columns that tell the situations apart: arrays that the user gave, then the study's axes."""

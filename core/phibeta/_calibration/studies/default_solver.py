@@ -1,0 +1,136 @@
+"""The solver for a study with vectors or fields, where the user names none.
+
+With many variables FORM may be far off, so the answer is SORM's only if sampling confirms it, both as the study
+stands and at the factors found. Otherwise it is sampled.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from phibeta._base import Array, PhibetaError, Step, unknown
+from phibeta._calibration.results.outputs import Designs
+from phibeta._distributions import normal_density
+from phibeta._host import registry
+from phibeta._problem import Problem, System, anatomy
+from phibeta._solving import Result
+
+if TYPE_CHECKING:
+    from phibeta._calibration.studies.study import Study
+
+_SAMPLER = "auto"
+# This gives β a standard error of 0.006 near 3, and of 0.013 near 1.
+_TARGET_COV = 0.02
+# The aim is a β that is right to 0.05. A checked situation may be off by this, with two standard errors of its check
+# added. The rest is left for the situations between those checked.
+_TOLERATED_ERROR = 0.04
+_STANDARD_ERRORS = 2
+# Of more situations than this, so many are checked.
+_MOST_CHECKED = 12
+
+_Answer = TypeVar("_Answer", bound=Designs)
+
+
+def needs_confirming(problem: Problem) -> bool:
+    """A study with time or observations is sampled in any case."""
+    parts = anatomy(problem)
+    has_random_vector = any(f"{name}[1]" in parts.random for name, _ in parts.vocabulary.vectors)
+    return not parts.life and (has_random_vector or bool(getattr(parts, "fields", None)))
+
+
+def confirmed_answer(study: Study, question: Callable[[], _Answer]) -> _Answer:
+    """The answer to the question, whose `method` says how it was found and why."""
+    session = study.session
+    approximation = "system-form" if isinstance(study.problem.g, System) else "sorm"
+    own_options, sampling = _split_options(dict(session.users_options), approximation)
+    session.use(approximation, own_options)
+    check = _SamplingCheck(study, sampling)
+    if check.confirms(study.problem):
+        # Whatever stops the approximation, sampling has still to try.
+        with suppress(PhibetaError):
+            answer = question()
+            if answer.ok and (answer._problem is study.problem or check.confirms(answer._problem)):
+                return _with_method(answer, f"by {approximation}, which sampling confirms {check.extent}")
+    session.use(_SAMPLER, sampling)
+    return _with_method(question(), f"by sampling ({_SAMPLER}), since {approximation} {check.objection}")
+
+
+def _split_options(options: dict[str, Any], approximation: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The user's options for the approximation, and those for the sampler."""
+    of_approximation, of_sampler = (registry().find("solver", name).options for name in (approximation, _SAMPLER))
+    for key in options.keys() - {*of_approximation, *of_sampler}:
+        raise unknown(f"option of {approximation} or {_SAMPLER}", key, [*of_approximation, *of_sampler])
+    sampling = {key: value for key, value in options.items() if key in of_sampler}
+    own = {key: value for key, value in options.items() if key not in of_sampler}
+    return own, {"target_cov": _TARGET_COV, **sampling}
+
+
+def _with_method(answer: _Answer, method: str) -> _Answer:
+    return replace(answer, method=method, steps=[Step("Choice of solver", "", method), *answer.steps])
+
+
+class _SamplingCheck:
+    """Compares the session's solver with sampling. `objection` says what was last held against it."""
+
+    def __init__(self, study: Study, options: dict[str, Any]) -> None:
+        self._study = study
+        self._options = options
+        self._largest_difference = 0.0
+        self._checked_count = 0
+        self.objection = "gave no trustworthy β on the way to the answer"
+
+    @property
+    def extent(self) -> str:
+        size = self._study.size
+        where = "" if self._checked_count == size else f" in the {self._checked_count} situations checked"
+        return f"to {max(self._largest_difference, 0.01):.2f}{where}"
+
+    def confirms(self, problem: Problem) -> bool:
+        session = self._study.session
+        result = session.solve_by(session.solver, problem, **session.options)
+        if not result.ok:
+            self.objection = "gives no trustworthy β here"
+            return False
+        beta = np.ravel(result.beta)
+        situations = _situations_to_check(result, self._study.weights)
+        self._checked_count = len(situations)
+        for done, situation in enumerate(situations):
+            session.evaluator.progress("checks by sampling", done, len(situations))
+            if not self._agrees(beta[situation], session.trial(_SAMPLER, problem, situation, self._options)):
+                return False
+        return True
+
+    def _agrees(self, beta: float, sampled: Result) -> bool:
+        if not sampled.ok:
+            self.objection = "could not be confirmed"
+            return False
+        difference = abs(beta - sampled.beta)
+        standard_error = (sampled.pf_cov or 0.0) * sampled.pf / normal_density(sampled.beta)
+        self._largest_difference = max(self._largest_difference, difference)
+        if difference + _STANDARD_ERRORS * standard_error <= _TOLERATED_ERROR:
+            return True
+        self.objection = f"gave β = {beta:.2f} where sampling gave {sampled.beta:.2f}"
+        return False
+
+
+def _situations_to_check(result: Result, weights: Array) -> list[int]:
+    """Flat indices. Those in which the approximation is most in doubt come first, since one objection is enough.
+
+    They are those furthest from FORM's β, then the least and most reliable, then some spread evenly over the rest.
+    """
+    counted = np.flatnonzero(weights > 0)
+    beta = np.ravel(result.beta)[counted]
+    first_order = np.ravel(np.broadcast_to(result.details.get("beta_form", result.beta), np.shape(result.beta)))[
+        counted
+    ]
+    by_correction = np.argsort(-np.abs(beta - first_order), kind="stable")
+    if len(counted) <= _MOST_CHECKED:
+        return counted[by_correction].tolist()  # type: ignore[no-any-return]
+    doubtful = [*by_correction[: _MOST_CHECKED // 3], np.argmin(beta), np.argmax(beta)]
+    evenly = np.linspace(0, len(counted) - 1, _MOST_CHECKED - len(doubtful)).round().astype(int)
+    return counted[list(dict.fromkeys([*doubtful, *evenly]))].tolist()  # type: ignore[no-any-return]
