@@ -6,7 +6,8 @@ a row for each.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,8 +37,10 @@ from phibeta._distributions.base import Maximum, Rescaled, Truncated
 # The families whose maps are known to treat every number elementwise. Another's array may be a table of its own.
 _FAMILIES = {Beta, Exponential, Frechet, GEV, Gamma, Gumbel, GumbelMin, Lognormal, Normal, Rayleigh, Uniform, Weibull}
 _MADE_FROM_ANOTHER = {Maximum, Rescaled, Truncated}
-# With more points than this for each variable, a call for each costs no more, and needs far less memory.
+# With more points than this for each variable, a stack saves less than it costs to gather the rows into one array.
 MOST_STACKED_POINTS = 500
+# A stack is mapped in blocks of about so many numbers, which stay in the processor's cache.
+_NUMBERS_AT_ONCE = 2**14
 _NUMBERS = (float, int, np.ndarray, np.generic)
 
 
@@ -45,7 +48,6 @@ class Stacks:
     """`variables` have their situations, if they have any, in one axis."""
 
     def __init__(self, variables: Sequence[Distribution]) -> None:
-        self._variables = variables
         # Equal elements of a vector may be one object.
         distinct = {id(variable): variable for variable in variables}
         kinds = {identity: _kind(variable) or identity for identity, variable in distinct.items()}
@@ -57,34 +59,39 @@ class Stacks:
     def map(self, z: Array, order: int) -> list[Array]:
         """x and `order` of its derivatives, each in the shape of z: (dimension, ...)."""
         mapped = [np.empty(z.shape) for _ in range(order + 1)]
-        parts: Any = enumerate(self._variables)
-        if z[0].size <= MOST_STACKED_POINTS:
-            parts = [(stack.rows, stack.aligned(z.ndim)) for stack in self._stacks]
-        for rows, variable in parts:
-            for whole, part in zip(mapped, map_from_u(variable, z[rows], order), strict=False):
-                whole[rows] = part
+        rows_at_once = max(_NUMBERS_AT_ONCE // max(z[0].size, 1), 1)
+        for stack in self._stacks:
+            for rows, variable in stack.blocks(rows_at_once, z.ndim):
+                for whole, part in zip(mapped, map_from_u(variable, z[rows], order), strict=False):
+                    whole[rows] = part
         return mapped
 
 
 class _Stack:
     def __init__(self, rows: list[int], variables: Sequence[Distribution]) -> None:
-        self.rows: int | slice | Array = np.array(rows)
-        if len(rows) == 1:
-            self.rows = rows[0]
-        elif rows[-1] - rows[0] == len(rows) - 1:
-            self.rows = slice(rows[0], rows[-1] + 1)
+        self._rows = rows
         self._is_shared = all(variable is variables[0] for variable in variables)
         self._variable = variables[0] if self._is_shared else _stacked(variables)
 
-    def aligned(self, ndim: int) -> Distribution:
-        """With its rows in the first of so many axes, and its situations in the last."""
-        if self._is_shared or ndim == 1:
-            return self._variable
+    def blocks(self, count: int, ndim: int) -> Iterator[tuple[Any, Distribution]]:
+        """Yield the rows of so many variables at a time, and one distribution for a z of `ndim` axes in those rows."""
+        for start in range(0, len(self._rows), count):
+            block = slice(start, start + count)
+            if self._is_shared:
+                yield _index(self._rows[block]), self._variable
+            else:
+                yield _index(self._rows[block]), narrowed(self._variable, partial(_aligned, block, ndim))
 
-        def with_axes(values: Array) -> Array:
-            return values.reshape(len(values), *[1] * (ndim - 2), -1)
 
-        return narrowed(self._variable, with_axes)
+def _index(rows: list[int]) -> slice | list[int]:
+    """A slice makes no copy."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
+
+
+def _aligned(block: slice, ndim: int, numbers: Array) -> Array:
+    """Some of a stack's numbers, with the variables in the first of `ndim` axes and the situations in the last."""
+    numbers = numbers[block]
+    return numbers.reshape(len(numbers), *[1] * (ndim - numbers.ndim), *numbers.shape[1:])
 
 
 def _kind(variable: Distribution) -> Hashable | None:
