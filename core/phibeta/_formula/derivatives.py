@@ -15,8 +15,8 @@ from phibeta._formula.operations import KINKS, OPERATIONS
 from phibeta._formula.operations.record import Derivative
 from phibeta._formula.operations.vectors import VECTOR_OPERATIONS
 
-# The operations that leave some of a vector's elements unused, as a branch that is not taken is.
-_SELECTS = KINKS | {"element"}
+# The operations that leave a branch or some elements unused. A `where` needs no kink for that if a column decides it.
+_SELECTS = KINKS | {"where", "element"}
 
 
 def gradient(graph: Graph, root: int, inputs: Sequence[int]) -> list[int]:

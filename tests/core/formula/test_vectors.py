@@ -145,6 +145,8 @@ def test_slopes_are_exact_at_a_zero_factor_and_beside_an_undefined_element():
     v = np.array([2.0, 0, 3, -1, 5])
     assert read("prod(v)").derivatives(("v",)).gradient({"v": v})[1].tolist() == [0, -30, 0, 0, 0]
     assert read("sqrt(v*2)[1]").derivatives(("v",)).gradient({"v": v})[1].tolist() == [0.5, 0, 0, 0, 0]
+    by_column = read("sum(where(soil.h == 4, sqrt(v*2), 0))")
+    assert by_column.derivatives(("v",)).gradient({"v": v})[1].tolist() == [0.5, 0, 0, 0, 0]
 
 
 def test_a_sum_is_known_to_be_linear_and_a_minimum_to_have_kinks():
