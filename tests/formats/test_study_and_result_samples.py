@@ -50,3 +50,9 @@ def test_an_assessment_by_allowable_stress_keeps_its_safety_factor():
     for assessment in (pb.load_result(SAMPLES / "assessment-asd-1.json"), new, without_steps):
         assert assessment.is_asd and "with a safety factor of 1.67" in str(assessment)
     assert not pb.load_result(SAMPLES / "assessment-1.json").is_asd
+
+
+def test_a_study_with_tables_and_vectors():
+    """Three standard normals with a correlation of 0.5 are all negative with probability 1/4."""
+    result = pb.solve(pb.load(SAMPLES / "study-tables-1.toml"), "system-form")
+    assert result.pf == pytest.approx(1 / 4 / 2, rel=1e-3)

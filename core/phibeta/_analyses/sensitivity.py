@@ -13,7 +13,7 @@ import numpy as np
 
 from phibeta._analyses.meeting_pieces import meeting_pieces
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
-from phibeta._distributions import Distribution, made_from, with_moments
+from phibeta._distributions import Distribution, is_discrete, made_from, with_moments
 from phibeta._formula import Formula, is_smooth
 from phibeta._numerics import adaptive_difference
 from phibeta._problem import Problem, anatomy, names_read_by_numbers, resolved_copy, value_of
@@ -151,7 +151,26 @@ class _TangentPlane:
         variable = _as_given(self._problem.variables[name])
         scale = np.where(variable.std > 0, variable.std, _scale_of(variable.mean))
         longest_step = np.maximum(_MOST_STDS * scale, np.abs(variable.mean) / _SIZE_OVER_SCALE)
+        if self._moves_alone(name):
+            return self._derivative(partial(self._change_of_element, name, attribute), scale, longest_step)
         return self._by_differences(partial(self._with_moment_moved, name, attribute), scale, longest_step)
+
+    def _moves_alone(self, name: str) -> bool:
+        """Whether it is a vector's element whose moments change no other variable's value at the design point."""
+        variable = self._problem.variables[name]
+        if "[" not in name or self._anatomy.g.models or is_discrete(variable) or not np.all(variable.std > 0):
+            return False
+        # Otherwise the correlation of the underlying normals would follow the moments.
+        return self._space.independent or variable.name == "normal" or self._problem.correlation_measure != "pearson"
+
+    def _change_of_element(self, name: str, moment: str, change: Numbers) -> adaptive_difference.Change:
+        """The change of β with no copy of the problem, since a thousand elements would need thousands of copies."""
+        shift = np.zeros(self._problem.shape)
+        if name in self._inputs:
+            variable = self._problem.variables[name]
+            z = variable.to_u(self._inputs[name])
+            shift = (_with_moment(variable, moment, change).from_u(z) - variable.from_u(z)) * self._exact_slopes[name]
+        return adaptive_difference.Change(net=shift / self._gradient_norm, gross=np.abs(shift) / self._gradient_norm)
 
     def slope_as_set(self, key: str, with_values: _Change) -> Array:
         """dβ/dθ for a change by `with_values`, which sizes the member again."""
@@ -175,8 +194,13 @@ class _TangentPlane:
 
     def _by_differences(self, moved: Callable[[Numbers], Problem], scale: Numbers, longest_step: Numbers) -> Array:
         """`moved` gives the problem after a change of θ, and `scale` is a first guess at one that moves β by 1."""
+        return self._derivative(lambda change: self._change_in(moved(change)), scale, longest_step)
+
+    def _derivative(
+        self, change_of_beta: Callable[[Numbers], adaptive_difference.Change], scale: Numbers, longest_step: Numbers
+    ) -> Array:
         return adaptive_difference.derivative(
-            lambda change: self._change_in(moved(change)),
+            change_of_beta,
             self.is_regular,
             first_step=(self._change_of_beta * scale)[()],
             longest_step=longest_step,

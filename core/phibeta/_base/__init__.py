@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     )
     from phibeta._base.excerpts import Excerpt, excerpt, excerpts, leading, situations
     from phibeta._base.files import PathLike, check_format, decode, read_bytes, read_toml, write_atomically
-    from phibeta._base.long_vectors import LONGEST_WHOLE, condensed, summed
+    from phibeta._base.long_vectors import LONGEST_WHOLE, condensed, leading_elements, summed
     from phibeta._base.notices import Kind, Notice, kind_of, prefixed
     from phibeta._base.numbers import (
         Array,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from phibeta._base.table import Table
@@ -24,11 +24,17 @@ def long_vectors(names: Iterable[str]) -> dict[str, list[str]]:
     return {vector: elements for vector, elements in vectors.items() if len(elements) > LONGEST_WHOLE}
 
 
+def leading_elements(names: Collection[str]) -> list[str]:
+    """The names, with only the first few elements of each long vector."""
+    later = {element for elements in long_vectors(names).values() for element in elements[_LEADING:]}
+    return [name for name in names if name not in later]
+
+
 def summed(values: Mapping[str, float]) -> dict[str, float]:
     """The values, with one sum in the place of each long vector's elements."""
     sums = dict(values)
     for vector, elements in long_vectors(values).items():
-        sums[f"{vector}, all {len(elements):,}"] = math.fsum(sums.pop(element) for element in elements)
+        sums[f"{vector}[1…{len(elements)}]"] = math.fsum(sums.pop(element) for element in elements)
     return sums
 
 

@@ -20,6 +20,9 @@ _MOMENTS = {"mean", "std", "cov", "nominal", "bias"}
 _SHOWN_ELSEWHERE = (*TEXT_KEYS, "size", "correlation")
 # Numbers that differ by less than this share are the same.
 _ROUNDING = 1e-12
+# A table that fits on a printed page is shown whole, and a longer one by its ends.
+_LONGEST_WHOLE_TABLE = 50
+_ROWS_AT_EACH_END = 8
 # So many digits of a checksum tell two tables apart.
 _CHECKSUM_DIGITS = 12
 
@@ -118,13 +121,16 @@ def data_tables(problem: Problem) -> list[Table]:
     for name, table in problem.tables.items():
         headings = [table.headings.get(column, column) for column in table]
         rows = [(f"[{number}]", *row) for number, row in enumerate(zip(*table.cells.values(), strict=True), 1)]
-        tables.append(Table(f"Table {name}", ("element", *headings), rows))
+        title = f"Columns of {name}"
+        if len(rows) > _LONGEST_WHOLE_TABLE:
+            title += f": the first and last {_ROWS_AT_EACH_END} of {len(rows):,} rows"
+            rows = rows[:_ROWS_AT_EACH_END] + rows[-_ROWS_AT_EACH_END:]
+        tables.append(Table(title, ("element", *headings), rows))
     return tables
 
 
 def notes_on_tables(problem: Problem) -> Iterator[str]:
     for name, table in problem.tables.items():
-        if table.file:
-            checksum = table.checksum[:_CHECKSUM_DIGITS]
-            yield f"The table {name} was read from {PurePath(table.file).name}; its checksum begins {checksum}."
+        origin = f", from {PurePath(table.file).name}," if table.file else ""
+        yield f"The table {name}{origin} has a checksum that begins {table.checksum[:_CHECKSUM_DIGITS]}."
         yield from (f"In the table {name}, {note}." for note in table.notes)

@@ -74,7 +74,7 @@ class NormalMap:
 
     def importance(self, u: Array, alpha: Array) -> Array:
         """Shares that sum to 1. They are α² for independent variables, and do not depend on the order of correlated
-        ones, as α does.
+        ones, as α does. The elements of a correlated vector together get the share that it has as one variable.
 
         Parameters
         ----------
@@ -85,7 +85,20 @@ class NormalMap:
             # α is a gradient in u. In z, each row is one variable.
             alpha = self._dependence.slopes_in_z(u, alpha)
         squares = alpha * alpha
+        for names in self._dependence.blocks if self._dependence else ():
+            # Squares alone leave out the covariances, which are nearly all the variance of a long vector's sum.
+            first = self.names.index(names[0])
+            rows = slice(first, first + len(names))
+            total = squares[rows].sum(axis=0)
+            squares[rows] *= self._variance_from(rows, alpha) / np.where(total > 0, total, 1.0)
         return squares / squares.sum(axis=0)  # type: ignore[no-any-return]
+
+    def _variance_from(self, rows: slice, slopes_in_z: Array) -> Numbers:
+        """The variance of a linear function of z, if only these rows of z varied."""
+        assert self._dependence is not None
+        slopes = np.zeros_like(slopes_in_z)
+        slopes[rows] = slopes_in_z[rows]
+        return np.square(self._dependence.pull_back(slopes)).sum(axis=0)
 
     def _map(self, u: Array, order: int) -> Sequence[Any]:
         """x, followed by at least `order` of its derivatives to z. Each has a row for each variable."""

@@ -142,7 +142,7 @@ def _notes(table: Sheet, needed: Sequence[Column]) -> Iterator[str]:
         if skipped.reason.kind not in (SkipKind.UNITS, SkipKind.HEADER):
             numbers_by_reason.setdefault(skipped.reason, []).append(skipped.row)
     for reason, numbers in numbers_by_reason.items():
-        yield f"{listed(numbers)}: left out ({reason})"
+        yield f"{listed(numbers)}: left out: {reason}"
     kept = [number for number, _ in table.rows]
     if hidden := [number for number in kept if number in table.hidden]:
         yield f"{listed(hidden)}: hidden in the workbook, but kept"
@@ -150,6 +150,6 @@ def _notes(table: Sheet, needed: Sequence[Column]) -> Iterator[str]:
         # With one column, a row whose value is missing is a blank row, which the readers pass over.
         seen = {*kept, *(skipped.row for skipped in table.skipped)}
         if blank := [number for number in range(kept[0], kept[-1]) if number not in seen]:
-            yield f"{listed(blank)}: left out (blank)"
+            yield f"{listed(blank)}: left out: blank"
     yield from filter(None, (column.conversion_note for column in needed))
     yield from dict.fromkeys(table.notes)

@@ -50,7 +50,7 @@ def test_a_file_as_people_save_it(load, content):
 
 
 def test_a_total_row_is_left_out_aloud(load):
-    with pytest.warns(pb.PhibetaWarning, match=r"tables.soil: .*soil.csv: row 5: left out \(a summary \(Total\)\)"):
+    with pytest.warns(pb.PhibetaWarning, match=r"tables.soil: .*soil.csv: row 5: left out: a summary \(Total\)"):
         problem = load("layer,h,su\nA,4,35\nB,6.5,70\nC,10,120\nTotal,20.5,\n")
     with warnings.catch_warnings(action="error"):
         check(problem.with_values({"su.std": 10}))

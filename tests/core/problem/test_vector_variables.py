@@ -39,6 +39,9 @@ def test_results_name_the_elements():
     result = pb.solve(pile(), "form", sensitivities=True)
     assert list(result.design_point) == ["su[1]", "su[2]", "su[3]", "Q"]
     assert result.sensitivities["su[3].mean"] == pytest.approx(10 / np.sqrt(np.sum((H * STD) ** 2) + 150**2), rel=1e-5)
+    assert result.sensitivities["su[3].std"] == pytest.approx(
+        -(exact() ** 3) * 100 * 12 / (H @ MEAN - 1000) ** 2, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,6 +76,13 @@ def test_a_vectors_axis_is_never_the_batchs():
     )
     assert problem.shape == (3,)
     assert beta(problem) == pytest.approx([exact(each * MEAN, np.full(3, 10 * each), H, each / 2) for each in k])
+
+
+def test_a_correlated_vector_has_its_share_of_the_variance():
+    importance = pb.solve(pile(su=SU | {"correlation": [0.2, 0.8]}), "form").importance
+    of_load = [(150 * exact(correlation=rho) / (H @ MEAN - 1000)) ** 2 for rho in (0.2, 0.8)]
+    assert importance["Q"] == pytest.approx(of_load)
+    assert importance["su[1]"] / importance["su[3]"] == pytest.approx((42 / 120) ** 2)
 
 
 def test_a_matrix_and_a_pair_with_another_variable():
@@ -232,5 +242,5 @@ def test_a_report_shows_tables_and_functions_and_a_long_vector_in_brief(tmp_path
     assert len(result.tables()[1].rows) == 43
     result.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    for text in ("Table soil", "stiff", "x[1] to x[40]", "each other", "twice(a) = 2*a"):
+    for text in ("Columns of soil", "stiff", "x[1] to x[40]", "each other", "twice(a) = 2*a"):
         assert text in page

@@ -132,8 +132,8 @@ class Study:
         }
 
     def opening_steps(self) -> list[Step]:
-        """The working that says what the situations are, and how their β is found."""
-        steps = []
+        """The working that says what the tables and situations are, and how their β is found."""
+        steps = [Step(f"Table {name}", "", f"checksum {table.checksum}") for name, table in self.problem.tables.items()]
         situations = self.situations
         if situations and len(situations.shape) > 1 and len(situations.weights) == self.size:
             names = [axis[0] if axis else "weight" for axis in situations.axes]

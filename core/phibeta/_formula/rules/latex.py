@@ -40,7 +40,7 @@ def _bracketed(text: str) -> str:
 
 
 def upright(word: str) -> str:
-    return r"\mathrm{" + word.replace("_", r"\_") + "}"
+    return r"\mathrm{" + word.replace("_", r"\_").replace(".", "{.}") + "}"
 
 
 def number(value: float) -> Latex:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from phibeta._base import Numbers
+from phibeta._base import Numbers, summed
 from phibeta._solving.presenting.life import life_sentences
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _caution(result: Result) -> str:
 
 
 def _governing(result: Result) -> str:
-    shares = sorted(((share, name) for name, share in result.importance.items() if share > 0), reverse=True)
+    shares = sorted(((share, name) for name, share in summed(result.importance).items() if share > 0), reverse=True)
     if len(result.importance) < 2 or not shares:
         return ""
     leaders = [

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from phibeta._base import Table, condensed, show
+from phibeta._base import Table, condensed, leading_elements, show
 from phibeta._problem import anatomy
 from phibeta._solving.presenting.life import LIFE_TABLES, life_tables
 
@@ -119,7 +119,9 @@ def history_tables(result: Result) -> list[Table]:
     rows = [
         (step["iteration"], step["g"], step["beta"], name, *(step[key][name] for key in keys))
         for step in result.history
-        for name in step["x"]
+        for name in leading_elements(step["x"])
     ]
     columns = ("iteration", "g", "β", "variable", *(key.replace("_", " ") for key in keys))
-    return [Table("Iterations", columns, rows)] if rows else []
+    is_whole = len(rows) == sum(len(step["x"]) for step in result.history)
+    title = "Iterations" if is_whole else "Iterations, with the first elements of each long vector"
+    return [Table(title, columns, rows)] if rows else []
