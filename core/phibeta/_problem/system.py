@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any

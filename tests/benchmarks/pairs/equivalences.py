@@ -36,7 +36,8 @@ def _each_situation(study):
 
 def _designed_size(study):
     """The root of the design equation, by SciPy, with each variable at its nominal value or mean, and t = 0."""
-    variables = study.changed(sized_by_equation=False).problem().variables
+    study = study.in_longhand()
+    variables = study.problem().variables
     nominal = {name: each.mean if each.nominal is None else each.nominal for name, each in variables.items()}
     left, right = study.design_equation.split("=")
     excess = as_python(f"{left} - ({right})", study.define)
@@ -68,7 +69,7 @@ def other_units_of_force(study, rng):
 @equivalence
 def formulas_against_typed_numbers(study, rng):
     require(not study.situations)
-    typed = study.changed()
+    typed = study.in_longhand()
     for table in [*typed.variables.values(), typed.time or {}]:
         table |= {key: number(value, study.parameters) for key, value in table.items() if key not in _TEXT_KEYS}
     return study, typed
@@ -95,8 +96,9 @@ def batch_against_one_at_a_time(study, rng):
 
 @equivalence
 def formula_against_function(study, rng):
-    function = as_python(study.g, study.define)
-    return study, study.changed(limit_state={"g": function, "vectorized": True})
+    plain = study.in_longhand()
+    function = as_python(plain.g, plain.define)
+    return study, plain.changed(limit_state={"g": function, "vectorized": True})
 
 
 @equivalence
@@ -104,14 +106,48 @@ def definition_against_inline(study, rng):
     define = study.define | {"strength": study.capacity, "effect": study.demand}
     defined = study.changed(capacity="strength", demand="effect", define=define)
     capacity, demand = (substituted(formula, study.define) for formula in (study.capacity, study.demand))
-    return defined, study.changed(capacity=capacity, demand=demand, define={})
+    functions = {key: formula for key, formula in study.define.items() if "(" in key}
+    return defined, study.changed(capacity=capacity, demand=demand, define=functions)
 
 
 @equivalence
 def system_against_min_or_max(study, rng):
+    """`undefined` goes by component in a system, and by the whole in a formula. For failure in series that is one."""
+    require(study.system == "series" or "undefined" not in study.extras)
     if not study.other_modes:
         features.series_mode(study, rng)
     return study.changed(limit_state={"g": pb.System(study.system, study.modes)}), study
+
+
+@equivalence
+def fails_when_against_min_and_max(study, rng):
+    require(not study.other_modes)
+    study.variables |= {name: {"dist": "lognormal", "mean": "0.75*kN", "cov": 0.12} for name in ("T1", "T2", "T3")}
+    modes = study.modes | {name.lower(): f"z*{name} - w*(D + Q)" for name in ("T1", "T2", "T3")}
+    system = pb.System(components=modes, fails_when="member or at_least(2, t1, t2, t3)")
+    g = substituted("min(member, max(t1, t2), max(t1, t3), max(t2, t3))", modes)
+    return study.changed(limit_state={"g": system}), study.changed(limit_state={"g": g})
+
+
+def _against_longhand(feature, study, rng):
+    if feature not in study.longhands:
+        features.FEATURES[feature](study, rng)
+    return study, study.in_longhand(feature)
+
+
+@equivalence
+def vector_against_scalars(study, rng):
+    return _against_longhand(str(rng.choice(["vector_of_layers", "weakest_link"])), study, rng)
+
+
+@equivalence
+def interp_against_nested_where(study, rng):
+    return _against_longhand("chart", study, rng)
+
+
+@equivalence
+def defined_function_against_inline(study, rng):
+    return _against_longhand("defined_function", study, rng)
 
 
 @equivalence

@@ -3,6 +3,8 @@
 One that clashes with what is already there calls `require`. Write forces in `kN` and times in `year`.
 """
 
+import itertools
+
 from scipy import stats
 
 from pairs.study import between, require
@@ -178,6 +180,67 @@ def undefined_means_failure(study, rng):
     study.variables["h"] = {"dist": "normal", "mean": 1, "std": between(rng, 0.25, 0.32)}
     study.capacity = f"({study.capacity})*(0.9 + 0.1*sqrt(h))"
     study.extras["undefined"] = "failure"
+
+
+# Vectors, charts and functions. Each leaves its longhand, for the equivalences that need plain formulas.
+
+
+@feature
+def vector_of_layers(study, rng):
+    thicknesses, means, rho = [0.2, 0.3, 0.5], [0.9, 1.0, 1.1], between(rng, 0, 0.6)
+    study.extras["tables"] = {"soil": {"h": thicknesses, "strength": means}}
+    study.variables["su"] = {"dist": "lognormal", "mean": "soil.strength", "cov": 0.1, "correlation": rho}
+    factor = "(0.9*sum(su*soil.h) + 0.1*su[-1])"
+    study.capacity = f"({study.capacity})*{factor}"
+
+    def longhand(study):
+        del study.extras["tables"], study.variables["su"]
+        names = ["su1", "su2", "su3"]
+        study.variables |= {name: _lognormal(mean, 0.1) for name, mean in zip(names, means, strict=True)}
+        study.correlation |= dict.fromkeys(itertools.combinations(names, 2), rho)
+        terms = (f"{name}*{thickness}" for name, thickness in zip(names, thicknesses, strict=True))
+        study.rewrite(factor, f"(0.9*({' + '.join(terms)}) + 0.1*su3)")
+
+    study.longhands["vector_of_layers"] = longhand
+
+
+@feature
+def weakest_link(study, rng):
+    study.variables["link"] = _lognormal(1.05, between(rng, 0.04, 0.08)) | {"size": 3}
+    study.capacity = f"({study.capacity})*min(link)"
+
+    def longhand(study):
+        link = study.variables.pop("link")
+        del link["size"]
+        study.variables |= {f"link{number}": dict(link) for number in (1, 2, 3)}
+        study.rewrite("min(link)", "min(link1, link2, link3)")
+
+    study.longhands["weakest_link"] = longhand
+
+
+@feature
+def chart(study, rng):
+    """Its middle knot lies near the design point."""
+    knot = between(rng, 1.4, 1.9)
+    factor = f"interp(Q/kN, [1, {knot}, 3], [0.95, 1.05, 1])"
+    study.demand = f"({study.demand})*{factor}"
+    rising, falling = f"0.95 + 0.1*(Q/kN - 1)/({knot} - 1)", f"1.05 - 0.05*(Q/kN - {knot})/(3 - {knot})"
+    branches = f"where(Q/kN < 1, 0.95, where(Q/kN < {knot}, {rising}, where(Q/kN < 3, {falling}, 1)))"
+    study.longhands["chart"] = lambda study: study.rewrite(factor, branches)
+
+
+@feature
+def defined_function(study, rng):
+    """Its argument has the name of a variable, which it must hide."""
+    power = between(rng, 0.1, 0.3)
+    study.define["size_effect(D)"] = f"(D/kN)^{power}"
+    study.capacity = f"({study.capacity})*size_effect(R)/size_effect(kN)"
+
+    def longhand(study):
+        del study.define["size_effect(D)"]
+        study.rewrite("size_effect(R)/size_effect(kN)", f"(R/kN)^{power}")
+
+    study.longhands["defined_function"] = longhand
 
 
 # Design and situations

@@ -48,6 +48,8 @@ class Study:
     situations: list = field(default_factory=list)
     # Any other keywords of `Problem`.
     extras: dict = field(default_factory=dict)
+    # By feature, a function that rewrites it in a study with plain variables and formulas.
+    longhands: dict = field(default_factory=dict)
     # The keywords of `Problem` that give the limit state, if it is not to be the formula `g`.
     limit_state: dict | None = None
     # What turns the keywords into a problem.
@@ -78,6 +80,17 @@ class Study:
         other = copy.deepcopy(self)
         vars(other).update(fields)
         return other
+
+    def in_longhand(self, *features):
+        """A copy with these features, or else all that have a longhand, written out."""
+        other = self.changed()
+        for name in features or self.longhands:
+            other.longhands.pop(name)(other)
+        return other
+
+    def rewrite(self, text, other_text):
+        self.capacity = self.capacity.replace(text, other_text)
+        self.demand = self.demand.replace(text, other_text)
 
     def problem(self):
         sizing = {"z": {"equation": self.design_equation}} if self.sized_by_equation else {}
