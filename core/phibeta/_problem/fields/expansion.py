@@ -31,7 +31,7 @@ class Expansion:
 
     def __init__(self, kernel: Kernel, points: Array, ranges: Sequence[Array], terms: int, extent: float) -> None:
         self._kernel = kernel
-        self._points = points
+        self.points = points
         self._ranges = ranges
         self._extent = extent
         self._weights = [_legendre_weights(edges, terms, extent) for edges in ranges]
@@ -53,7 +53,7 @@ class Expansion:
         return loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1)  # type: ignore[no-any-return]
 
     def _covariance_of_points(self, points: Array) -> Array:
-        with_points = self._kernel.correlation(points[:, None] - self._points)
+        with_points = self._kernel.correlation(points[:, None] - self.points)
         with_averages = [
             self._kernel.between_points_and_cells(points, edges) @ weights
             for edges, weights in zip(self._ranges, self._weights, strict=True)
@@ -61,7 +61,7 @@ class Expansion:
         return np.hstack([with_points, *with_averages])
 
     def _covariance_of_cells(self, edges: Array) -> Array:
-        with_points = self._kernel.between_points_and_cells(self._points, edges).T
+        with_points = self._kernel.between_points_and_cells(self.points, edges).T
         with_averages = [
             self._kernel.between_cells(edges, other_edges) @ weights
             for other_edges, weights in zip(self._ranges, self._weights, strict=True)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phibeta._base import Array, Numbers
+from phibeta._formula import RELATIVE_STEP, Computed, Graph
+from phibeta._problem.remembered import remembered
 
 # By the number of fields in an integrand: the points along each field's normal, and their spacing. They reach about
 # ±5 for one field. The cost is their product, so several fields get fewer each.
@@ -16,6 +19,8 @@ _NORMAL_GRIDS = {1: (8, 1.25), 2: (6, 1.5), 3: (4, 1.7)}
 MOST_FIELDS_IN_INTEGRAND = max(_NORMAL_GRIDS)
 # The multiples of these irrational numbers fill a cube evenly. The first is the golden ratio.
 _SHIFTS = np.array([(5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1])
+# A panel of no width may lie at a limit, where the integrand may be infinite. Its points move inward by this share.
+_INSET = 1e-9
 
 
 class GaussRule(NamedTuple):
@@ -32,18 +37,55 @@ class GaussRule(NamedTuple):
     def size(self) -> int:
         return (self.panels + self.breaks) * self.order
 
-    def points_and_weights(self, lower: Numbers, upper: Numbers, breaks: Sequence[Numbers]) -> tuple[Array, Array]:
-        """Both have the shape (..., size). A break outside the limits makes a panel of no width."""
-        lower, upper, *breaks = (np.asarray(end)[..., None] for end in np.broadcast_arrays(lower, upper, *breaks))
+    @remembered
+    def between(self, lower: Numbers, upper: Numbers, *breaks: Numbers) -> tuple[Array, Array]:
+        """The points and the weights, of shape (..., size). A break outside the limits makes a panel of no width."""
+        lower, upper, *inner = (end[..., None] for end in np.broadcast_arrays(lower, upper, *breaks))
         least, greatest = np.minimum(lower, upper), np.maximum(lower, upper)
         even = least + (greatest - least) * np.linspace(0, 1, self.panels + 1)
-        edges = np.sort(np.clip(np.concatenate([even, *breaks], axis=-1), least, greatest))
+        edges = np.sort(np.fmin(np.fmax(np.concatenate([even, *inner], axis=-1), least), greatest))
         widths = np.diff(edges)[..., None]
         fractions, shares = _legendre(self.order)
         points = edges[..., :-1, None] + widths * fractions
         weights = widths * shares
         shape = (*edges.shape[:-1], self.size)
-        return points.reshape(shape), np.sign(upper - lower) * weights.reshape(shape)
+        inset = _INSET * (greatest - least)
+        points = np.clip(points.reshape(shape), least + inset, greatest - inset)
+        return points, np.sign(upper - lower) * weights.reshape(shape)
+
+
+@dataclass(frozen=True)
+class _Quadrature(Computed):
+    """A point of a rule, or its weight. The arguments are its number, the two limits and the breaks."""
+
+    rule: GaussRule
+    is_weight: bool
+
+    def value(self, *args: Any) -> Any:
+        numbers, *ends = args
+        points, weights = self.rule.between(*ends)
+        return rows_of(weights if self.is_weight else points, numbers, axis=-1)
+
+    def step(self, position: int, *args: Any) -> Any:
+        """All the arguments are positions, so the limits set their scale."""
+        scale = np.abs(args[1]) + np.abs(args[2])
+        return RELATIVE_STEP * np.where(scale == 0, 1.0, scale)
+
+
+def points_and_weights(graph: Graph, rule: GaussRule, ends: Sequence[int], numbers: Iterable[int]) -> list[int]:
+    """Two vectors of the graph, with these `numbers` of the rule. `ends` are the nodes of its limits and breaks."""
+    picked = graph.numbers(numbers)
+    return [graph.apply(_Quadrature(rule, is_weight), picked, *ends) for is_weight in (False, True)]
+
+
+def rows_of(table: Array, numbers: Any, axis: int) -> Array:
+    """The rows of a table for each situation, as an elementwise operation gives them. `axis` counts from the end.
+
+    Where the numbers are a vector, the other arguments were given a last axis of length 1, which the rows replace.
+    """
+    rows = table.take(np.asarray(numbers, int), axis)
+    has_spare_axis = np.ndim(numbers) and table.ndim > -axis
+    return rows.squeeze(axis - 1) if has_spare_axis else rows
 
 
 @cache

@@ -1,0 +1,88 @@
+"""A distribution inside a formula: operations whose arguments are the distribution's own numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phibeta._base import InputError, located
+from phibeta._distributions import Distribution, map_from_u
+from phibeta._formula import Computed, Expression, call
+from phibeta._problem.remembered import remembered
+from phibeta._problem.variables import as_distribution
+
+# A distribution gives so many derivatives of its map from u.
+_KNOWN_DERIVATIVES = 2
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """A variable's table, with its numbers left open. `settled` are its other keys, such as `dist`, with their values."""
+
+    name: str
+    settled: tuple[tuple[str, Any], ...]
+    keys: tuple[str, ...]
+
+    @remembered
+    def given(self, *numbers: Any) -> Distribution:
+        """The distribution with these values for its `keys`."""
+        table = {key: number[()] for key, number in zip(self.keys, numbers, strict=True)}
+        return as_distribution(dict(self.settled) | table)
+
+
+@dataclass(frozen=True)
+class Quantile(Computed):
+    """x, or its derivative of some `order` to u. The arguments are a standard normal u and the marginal's numbers."""
+
+    marginal: Marginal
+    order: int = 0
+
+    def __str__(self) -> str:
+        return self.marginal.name
+
+    def value(self, *args: Any) -> Any:
+        u, *numbers = args
+        with located(f"variables.{self.marginal.name}"):
+            distribution = self.marginal.given(*numbers)
+        return _in_shape_of(args, map_from_u(distribution, u, self.order)[self.order])
+
+    def nearby_value(self, *args: Any) -> Any:
+        try:
+            return self.value(*args)
+        except InputError:
+            return _in_shape_of(args, np.nan)
+
+    def partial(self, position: int, *args: Expression) -> Expression | None:
+        if position == 0 and self.order < _KNOWN_DERIVATIVES:
+            return call(replace(self, order=self.order + 1), *args)
+        return super().partial(position, *args)
+
+
+@dataclass(frozen=True)
+class Nominal(Computed):
+    """The nominal value, or the mean if there is none. The arguments are a position, unused, and the marginal's numbers.
+
+    It is NaN where the numbers make no distribution, as they may at a design that a search merely tries.
+    """
+
+    marginal: Marginal
+
+    def value(self, *args: Any) -> Any:
+        try:
+            distribution = self.marginal.given(*args[1:])
+        except InputError:
+            return self._one_by_one(args)
+        return _in_shape_of(args, distribution.mean if distribution.nominal is None else distribution.nominal)
+
+    def _one_by_one(self, args: tuple[Any, ...]) -> Any:
+        """Row by row, so that one situation's fault does not spread to the others."""
+        arrays = np.broadcast_arrays(*args)
+        if arrays[0].ndim == 0:
+            return np.float64(np.nan)
+        return np.array([self.value(*row) for row in zip(*arrays, strict=True)])
+
+
+def _in_shape_of(args: tuple[Any, ...], value: Any) -> Any:
+    return np.broadcast_to(value, np.broadcast_shapes(*map(np.shape, args)))[()]
