@@ -9,7 +9,7 @@ import numpy as np
 
 from phibeta._base import InputError, Numbers, as_numbers, located, shorten, unknown
 from phibeta._distributions import Distribution, batch_shape
-from phibeta._formula import Formula, check_names
+from phibeta._formula import check_names
 from phibeta._problem.fields.kernels import KERNELS
 from phibeta._problem.quantile import Marginal
 from phibeta._problem.variables import TEXT_KEYS, TIMING_KEYS
@@ -28,15 +28,13 @@ _EXAMPLE = "along = { z = [0, 30] }"
 
 
 class Field(NamedTuple):
-    """`definitions` are keyed as a Scope takes them. `terms` is None unless the study sets it."""
+    """`definitions` are keyed as a Scope takes them."""
 
     name: str
     coordinate: str
     kernel: str
     marginal: Marginal
-    terms: int | None
     definitions: tuple[tuple[str, str], ...]
-    also_read_by: tuple[Formula, ...]
 
     @property
     def form(self) -> str:
@@ -52,7 +50,7 @@ def read_field(name: str, table: Mapping[str, Any]) -> tuple[Field, dict[str, Nu
     with located(f"variables.{name}.kernel"):
         kernel = _kernel(table.get("kernel", "exponential"))
     with located(f"variables.{name}.terms"):
-        terms = _terms(table.get("terms"))
+        _check_terms(table.get("terms", USUAL_TERMS))
     marginal = _marginal(name, table)
 
     definitions = {f"variables.{name}.start": ends[0], f"variables.{name}.end": ends[1]}
@@ -68,9 +66,7 @@ def read_field(name: str, table: Mapping[str, Any]) -> tuple[Field, dict[str, Nu
             parameters[argument] = as_numbers(table[key], f"variables.{argument}")
         arguments.append(argument)
     definitions[f"variables.{name}({coordinate})"] = f"{name}.at({', '.join(arguments)})"
-
-    also_read_by = table.get(ALSO_READ_BY, ())
-    return Field(name, coordinate, kernel, marginal, terms, tuple(definitions.items()), also_read_by), parameters
+    return Field(name, coordinate, kernel, marginal, tuple(definitions.items())), parameters
 
 
 def _check_keys(name: str, table: Mapping[str, Any]) -> None:
@@ -112,16 +108,13 @@ def _kernel(kernel: Any) -> str:
     return folded
 
 
-def _terms(terms: Any) -> int | None:
-    if terms is None:
-        return None
+def _check_terms(terms: Any) -> None:
     if isinstance(terms, bool | str) or np.ndim(terms) or terms not in range(1, MOST_TERMS + 1):
         raise InputError(f"must be a whole number from 1 to {MOST_TERMS}, not {shorten(repr(terms))}")
-    return int(terms)
 
 
 def _marginal(name: str, table: Mapping[str, Any]) -> Marginal:
-    settled = tuple((key, table[key]) for key in TEXT_KEYS if key in table and key not in _OWN_KEYS)
+    settled = tuple((key, table[key]) for key in TEXT_KEYS if key in table)
     family = table.get("dist")
     if isinstance(family, Distribution) and batch_shape(family):
         raise InputError(f"variables.{name}.dist: for a batch, name the distribution and give its numbers as keys")

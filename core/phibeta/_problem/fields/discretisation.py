@@ -25,7 +25,7 @@ from phibeta._formula import Computed, Expression, call
 from phibeta._problem.fields.definition import Field
 from phibeta._problem.fields.expansion import Expansion
 from phibeta._problem.fields.kernels import KERNELS, product
-from phibeta._problem.fields.quadrature import GaussRule, normal_grids, rows_of
+from phibeta._problem.fields.quadrature import GaussRule, normal_grids, points_in_cell, rows_of
 from phibeta._problem.fields.reads import Limits, Reads
 from phibeta._problem.remembered import remembered
 
@@ -40,11 +40,15 @@ Product = tuple[Field, ...]
 
 
 class Site(NamedTuple):
-    """Where a field is read: at its points, or if there are `limits`, in an integrand that reads this `group`."""
+    """Where a field is read: at its points, or if there are `limits`, in an integrand that reads this `group`.
+
+    Without its `residual` the field is only its likeliest profile, which is for messages and never for β.
+    """
 
     field: Field
     limits: Limits | None = None
     group: Product = ()
+    residual: bool = True
 
 
 class Discretisation:
@@ -90,6 +94,16 @@ class Discretisation:
         products = self._products_at(site) if site.limits else [(site.field,)]
         return [name for factors in products for name in self.variables[factors]]
 
+    @property
+    def table_size(self) -> int:
+        """How many numbers the tables of one situation hold."""
+        size = sum(len(points) * len(self.variables[field,]) for field, points in self.reads.points.items())
+        for limits, entry in self.reads.ranges.items():
+            for group in entry.groups:
+                rows = self.rules[limits].size * points_in_cell(len(group))
+                size += rows * sum(len(self.variables_at(Site(field, limits, group))) for field in group)
+        return size
+
     def table(self, site: Site, *parameters: Any) -> Array:
         """For one situation, a row for each point of the site: a constant, then the slope along each variable."""
         expansions, cells = self.expansions(*parameters)
@@ -108,7 +122,7 @@ class Discretisation:
         residuals = dict(zip(site.group, grids[..., None], strict=True))
         itself, *polynomials = self._products_at(site)
         bends = [_bend(factors, residuals, in_cells(factors)) for factors in polynomials]
-        return _rows_in_cells(in_cells(itself), residuals[site.field], bends)
+        return _rows_in_cells(in_cells(itself), residuals[site.field], bends, site.residual)
 
     @remembered
     def expansions(self, *parameters: Any) -> tuple[dict[Product, Expansion], dict[Limits, Array]]:
@@ -150,9 +164,9 @@ def _bend(factors: Product, residuals: dict[Field, Array], averages: Array) -> _
     return _Bend(polynomial * averages, variance / degree)
 
 
-def _rows_in_cells(slopes: Array, residuals: Array, bends: list[_Bend]) -> Array:
+def _rows_in_cells(slopes: Array, residuals: Array, bends: list[_Bend], has_residual: bool) -> Array:
     """The rows of b·u + σξ, cell by cell. The bends take their variance from ξ, so that the whole stays 1."""
-    deviation = np.sqrt(np.maximum(1 - np.sum(slopes * slopes, axis=-1, keepdims=True), 0))
+    deviation = has_residual * np.sqrt(np.maximum(1 - np.sum(slopes * slopes, axis=-1, keepdims=True), 0))
     bent = sum(bend.variance for bend in bends)
     columns = [
         deviation * np.sqrt(np.maximum(1 - bent, 0)) * residuals,

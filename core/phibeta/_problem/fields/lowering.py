@@ -45,9 +45,10 @@ def at_nominal(graph: Graph, root: int) -> int:
 class Lowering:
     """Writes formulas in the variables of a discretisation. `integrals` collects those over fields that it meets."""
 
-    def __init__(self, discretisation: Discretisation) -> None:
+    def __init__(self, discretisation: Discretisation, *, residual: bool = True) -> None:
         self._discretisation = discretisation
         self._reads = discretisation.reads
+        self._residual = residual
         self.integrals: list[Formula] = []
 
     def __call__(self, formula: Formula) -> Formula:
@@ -87,7 +88,7 @@ class Lowering:
         for index in depending_on(graph, integrand, coordinate):
             value, value_args, _ = graph.nodes[index]
             if isinstance(value, FieldValue):
-                normal = self._normal_field(graph, Site(value.field, limits, op.fields), rows)
+                normal = self._normal_field(graph, Site(value.field, limits, op.fields, self._residual), rows)
                 numbers = [graph.substitute(number, {coordinate: points}) for number in value_args[5:]]
                 replacements[index] = graph.apply(Quantile(value.field.marginal), normal, *numbers)
 
