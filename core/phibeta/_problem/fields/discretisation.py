@@ -20,12 +20,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from phibeta._base import Array
+from phibeta._base import Array, InputError
 from phibeta._formula import Computed, Expression, call
 from phibeta._problem.fields.definition import Field
 from phibeta._problem.fields.expansion import Expansion
 from phibeta._problem.fields.kernels import KERNELS, product
-from phibeta._problem.fields.quadrature import GaussRule, normal_grids, points_in_cell, rows_of
+from phibeta._problem.fields.quadrature import GaussRule, normal_grids, rows_of
 from phibeta._problem.fields.reads import Limits, Reads
 from phibeta._problem.remembered import remembered
 
@@ -34,6 +34,8 @@ _PANELS_FOR_EACH_TERM = 3
 _CELLS_IN_PANEL = 2
 # The residual's square gets one variable for so many terms, and each higher power half as many as the one before.
 _TERMS_FOR_EACH_SQUARE = 3
+# A batch holds a table for each situation. So many numbers take most of a gigabyte.
+_MOST_NUMBERS = 100_000_000
 
 # A product of fields, with repeats. One field alone is the field itself; more are a polynomial of their residuals.
 Product = tuple[Field, ...]
@@ -93,16 +95,6 @@ class Discretisation:
     def variables_at(self, site: Site) -> list[str]:
         products = self._products_at(site) if site.limits else [(site.field,)]
         return [name for factors in products for name in self.variables[factors]]
-
-    @property
-    def table_size(self) -> int:
-        """How many numbers the tables of one situation hold."""
-        size = sum(len(points) * len(self.variables[field,]) for field, points in self.reads.points.items())
-        for limits, entry in self.reads.ranges.items():
-            for group in entry.groups:
-                rows = self.rules[limits].size * points_in_cell(len(group))
-                size += rows * sum(len(self.variables_at(Site(field, limits, group))) for field in group)
-        return size
 
     def table(self, site: Site, *parameters: Any) -> Array:
         """For one situation, a row for each point of the site: a constant, then the slope along each variable."""
@@ -190,6 +182,12 @@ class NormalField(Computed):
         if not shape:
             return self.discretisation.table(self.site, *parameters)
         situations = np.stack(np.broadcast_arrays(*parameters), axis=-1).reshape(-1, len(parameters))
+        most_situations = _MOST_NUMBERS // self.tables(*situations[0]).size
+        if len(situations) > most_situations:
+            raise InputError(
+                f"variables.{self.site.field.name}: a batch in which the field's scale or limits vary may have "
+                f"{most_situations:,} situations, not {len(situations):,}; solve fewer at a time"
+            )
         distinct, of_situation = np.unique(situations, axis=0, return_inverse=True)
         return np.array([self.tables(*situation) for situation in distinct])[of_situation.reshape(shape)]
 

@@ -95,10 +95,6 @@ def _legendre(order: int) -> tuple[Array, Array]:
     return (points + 1) / 2, weights / 2
 
 
-def points_in_cell(fields: int) -> int:
-    return int(_NORMAL_GRIDS[fields][0] ** fields)
-
-
 def normal_grids(cells: int, fields: int) -> tuple[Array, Array]:
     """For each cell, a rule for a mean over independent standard normals, one for each field.
 

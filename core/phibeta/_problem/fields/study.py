@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phibeta._base import InputError, Numbers
+from phibeta._base import Array, InputError, Numbers
 from phibeta._formula import Formula
 from phibeta._problem.anatomy import Given
 from phibeta._problem.fields.definition import ALSO_READ_BY, USUAL_TERMS, read_field
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 
 # A calibration changes the numbers of a few problems many times, and their formulas never.
 _CACHED_STUDIES = 32
-# A batch holds a table of slopes for each situation. So many numbers in all take most of a gigabyte.
-_MOST_NUMBERS = 100_000_000
 # The covariance of a field's variables is decomposed for each situation, which takes seconds at this size.
 MOST_VARIABLES = 1500
 
@@ -76,8 +74,24 @@ class Fields:
         """g with each field's likeliest profile in its integrals, and no fluctuation about it."""
         return Lowering(self.discretisation, residual=False)(next(iter(self.lowered)))
 
-    def as_parsed(self, formula: Formula) -> Formula:
-        return next(parsed for parsed, lowered in self.lowered.items() if lowered is formula)
+    def normal_profile(self, name: str, values: Mapping[str, Numbers], u: Mapping[str, float], positions: Array) -> Array:
+        """The likeliest values of a field's underlying normal field, given u. `values` are those of one situation."""
+        field = self.trends[name].field
+        discretisation = self.discretisation
+        expansions, _ = discretisation.expansions(*(values[key] for key in discretisation.reads.parameters))
+        return expansions[field,].at(positions) @ np.array([u[key] for key in discretisation.variables[field,]])
+
+    def level_rows(self, name: str) -> list[int]:
+        """The places among a field's variables of those that raise it: its points, and each range's plain average."""
+        field = self.trends[name].field
+        points = len(self.discretisation.reads.points[field])
+        return [*range(points), *range(points, len(self.discretisation.variables[field,]), self.terms)]
+
+    def points(self, name: str, values: Mapping[str, Numbers]) -> list[float]:
+        """Where a field is read at a point, in one situation."""
+        reads = self.discretisation.reads
+        numbers = reads.evaluate(values)
+        return [float(numbers[node]) for node in reads.points.get(self.trends[name].field, ())]
 
 
 _cached_fields = lru_cache(maxsize=_CACHED_STUDIES)(Fields)
@@ -112,13 +126,26 @@ def discretised(
     terms = max((int(table["terms"]) for table in tables if "terms" in table), default=USUAL_TERMS)
     fields = _cached_fields(trends, (limit_state.g, *limit_state.parts.values(), *observed), tuple(values), terms)
     fields.discretisation.reads.check_positions(values, problem.shape)
-    _check_size(fields, problem.size)
 
     lowered = fields.lowered
     parts = {name: lowered[part] for name, part in limit_state.parts.items()}
     if life is not None:
         life = life._replace(observations=tuple(each._replace(formula=lowered[each.formula]) for each in observations))
     return fields, limit_state._replace(g=lowered[limit_state.g], parts=parts), life
+
+
+def with_table_keys(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables of a problem's fields, with these keys added to each."""
+    variables = problem._anatomy.given.variables
+    return {name: table | keys for name, table in variables.items() if is_field(table)}
+
+
+def keeping_observed(problem: Problem) -> dict[str, Any]:
+    """The fields' tables for a copy that drops the observations, and must still have the variables that those read."""
+    fields, life = problem._anatomy.fields, problem._anatomy.life
+    assert fields is not None and life is not None
+    as_parsed = {lowered: parsed for parsed, lowered in fields.lowered.items()}
+    return with_table_keys(problem, {ALSO_READ_BY: tuple(as_parsed[each.formula] for each in life.observations)})
 
 
 def _refuse_dependence(problem: Problem, fields: list[str]) -> None:
@@ -130,12 +157,3 @@ def _refuse_dependence(problem: Problem, fields: list[str]) -> None:
                 f"{linked[name]}: {name} is a field, which is independent of the other variables. Write what they "
                 "share as a variable or a field of its own"
             )
-
-
-def _check_size(fields: Fields, situations: int) -> None:
-    numbers = situations * fields.discretisation.table_size
-    if numbers > _MOST_NUMBERS:
-        raise InputError(
-            f"the fields of {situations:,} situations need {numbers:,} numbers, past the limit of {_MOST_NUMBERS:,}; "
-            "solve fewer at a time"
-        )

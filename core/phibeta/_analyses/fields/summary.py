@@ -1,0 +1,78 @@
+"""A result in terms of the fields themselves, where the solver knew only their standard normals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from phibeta._analyses.fields.error import error_warnings
+from phibeta._base import Array, Numbers
+from phibeta._problem import Fields, anatomy, fixed_values
+from phibeta._solving import Result, amended
+
+# A profile is given in the middle of so many equal parts, and at each point that the study reads.
+_PROFILE_PARTS = 120
+# The scatter is shown between the 5 % and the 95 % fractiles.
+_SCATTER_IN_U = float(special.ndtri(0.95))
+
+
+def with_fields(result: Result, error: float) -> Result:
+    """Each field has one importance and one α. Only `design_point_u` still lists its variables, to start a search."""
+    fields = anatomy(result._problem).fields
+    assert fields is not None
+    importance = _without(result.importance, fields)
+    alpha = _without(result.alpha, fields)
+    for name, variables in fields.variables.items():
+        if variables[0] in result.importance:
+            importance[name] = sum(result.importance[variable] for variable in variables)
+        if variables[0] in result.alpha:
+            alpha[name] = _signed_length(np.array([result.alpha[variable] for variable in variables]), fields, name)
+    records = [_record(result, fields, name) for name in fields.trends]
+    return amended(
+        result,
+        design_point=_without(result.design_point, fields),
+        importance=importance,
+        alpha=alpha,
+        details={**result.details, "discretisation_error": error, "fields": records},
+        warnings=(*result.warnings, *error_warnings(error)),
+    )
+
+
+def _without(by_name: Mapping[str, Numbers], fields: Fields) -> dict[str, Numbers]:
+    return {name: values for name, values in by_name.items() if name not in fields.owners}
+
+
+def _signed_length(alphas: Array, fields: Fields, name: str) -> Numbers:
+    """It is negative where low values of the field fail, as its largest α among the plain averages and points says."""
+    levels = alphas[fields.level_rows(name)]
+    largest = np.take_along_axis(levels, np.abs(np.nan_to_num(levels)).argmax(axis=0)[None], axis=0)[0]
+    return np.copysign(np.linalg.norm(alphas, axis=0), largest)[()]
+
+
+def _record(result: Result, fields: Fields, name: str) -> dict[str, Any]:
+    record = {"field": name, "variables": len(fields.variables.get(name, ())), "terms": fields.terms}
+    return record if result._problem.shape else record | {"profile": _profile(result, fields, name)}
+
+
+def _profile(result: Result, fields: Fields, name: str) -> dict[str, Any]:
+    """The field's mean and scatter, and its likeliest values at the design point if there is one."""
+    values = fixed_values(result._problem)
+    trend = fields.trends[name]
+    start, end, _ = trend.extent(values)
+    middles = start + (end - start) * (np.arange(_PROFILE_PARTS) + 0.5) / _PROFILE_PARTS
+    positions = np.union1d(middles, fields.points(name, values))
+    marginal = trend.marginal(values, positions)
+    curves = {
+        "position": positions,
+        "mean": marginal.mean,
+        "lower": marginal.from_u(-_SCATTER_IN_U),
+        "upper": marginal.from_u(_SCATTER_IN_U),
+    }
+    u = result.design_point_u
+    if name in fields.variables and u and np.isfinite(list(u.values())).all():
+        curves["design_point"] = marginal.from_u(fields.normal_profile(name, values, u, positions))
+    lists = {key: np.broadcast_to(curve, positions.shape).tolist() for key, curve in curves.items()}
+    return {"coordinate": trend.field.coordinate, **lists}

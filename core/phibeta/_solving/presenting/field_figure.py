@@ -1,0 +1,30 @@
+"""A random field along its coordinate: its mean, its scatter and its profile at the design point."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.figure import Figure
+
+from phibeta._drawing import BLUE, RED, axes, finish, legend, literal
+
+if TYPE_CHECKING:
+    from phibeta._solving.result import Result
+
+
+def draw_field(result: Result, record: Mapping[str, Any]) -> Figure:
+    """`record` is one of the result's details under `fields`."""
+    profile = record["profile"]
+    positions = profile["position"]
+    ax = axes(None, 3.6)
+    ax.fill_between(
+        positions, profile["lower"], profile["upper"], color=BLUE, alpha=0.15, linewidth=0, label="5 % to 95 %"
+    )
+    ax.plot(positions, profile["mean"], color=BLUE, linestyle="--", label="mean")
+    if "design_point" in profile:
+        ax.plot(positions, profile["design_point"], color=RED, label="design point")
+    ax.set(xlabel=literal(profile["coordinate"]), ylabel=literal(record["field"]))
+    ax.margins(x=0)
+    legend(ax)
+    return finish(ax, result, None)
