@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from phibeta._analyses.session import Session
@@ -93,9 +94,13 @@ def solve(
         recheck=recheck,
         progress=progress,
     ) as session:
-        result = solve_in(
-            session, problem, solver, sensitivities=sensitivities, find=find, target_beta=target_beta, **options
-        )
+        answer = partial(solve_in, session, sensitivities=sensitivities, find=find, target_beta=target_beta, **options)
+        if anatomy(problem).fields is None:
+            result = answer(problem, solver)
+        else:
+            from phibeta._analyses.fields.summary import solve_with_fields
+
+            result = solve_with_fields(problem, lambda chosen: answer(chosen, solver))
     return amended(
         result,
         seconds=time.perf_counter() - started,

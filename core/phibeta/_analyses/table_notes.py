@@ -25,7 +25,9 @@ def _chart_warnings(problem: Problem, evaluator: Evaluator, result: Result) -> l
     parts = anatomy(problem)
     call_model = partial(evaluator.call, problem)
     if result.design_point:
-        return beyond_charts(problem, parts.g, result.design_point, call_model)
+        # An integral also visits a field's far tails, which are no part of the design point.
+        g = parts.fields.of_profiles(parts.g) if parts.fields else parts.g
+        return beyond_charts(problem, g, result.design_point, call_model)
     if parts.life or result.solver != "system-form":
         return []
     # Each component has a design point of its own, at u = β·α.
@@ -34,6 +36,7 @@ def _chart_warnings(problem: Problem, evaluator: Evaluator, result: Result) -> l
     for component in result.details.get("components", ()):
         x = space.to_x(component["beta"] * np.array(list(component["alpha"].values())))
         point = dict(zip(space.names, x, strict=True))
-        found = beyond_charts(problem, parts.parts[component["name"]], point, call_model)
+        g = parts.parts[component["name"]]
+        found = beyond_charts(problem, parts.fields.of_profiles(g) if parts.fields else g, point, call_model)
         warnings += [prefixed(f"component {component['name']}: ", warning) for warning in found]
     return warnings

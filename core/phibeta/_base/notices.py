@@ -14,6 +14,7 @@ class Kind(enum.Enum):
     CHECKPOINT = "stored values were reused, or could not be"
     CONTRADICTION = "a second method disagrees with the answer"
     CURVATURE = "the limit surface is far from flat at the design point, or has a corner there"
+    DISCRETISATION = "the discretisation of a random field may have moved β"
     NO_ANSWER = "why there is no β, or only a bound"
     NOISE = "g is noisy, rounded, or moves in steps"
     OTHER_REGIONS = "failure regions may lie away from the design point"

@@ -13,14 +13,16 @@ if TYPE_CHECKING:
     from phibeta._formula.affine import AffineForm, Enclosure, as_shares
     from phibeta._formula.charts import Chart, charts_in
     from phibeta._formula.definitions import defined_name, signature
-    from phibeta._formula.elements import element_names, vector_and_position
+    from phibeta._formula.elements import element_names, vector_and_position, write_out
     from phibeta._formula.enclosure import enclose
+    from phibeta._formula.expression import Expression, call, expressions
     from phibeta._formula.formula import Formula
     from phibeta._formula.graph import Graph, Node
     from phibeta._formula.kinks import is_smooth, modes_with_knots, smooth_modes
     from phibeta._formula.monotony import monotonic
     from phibeta._formula.notation import GREEK, Notation, symbol
-    from phibeta._formula.operations import COMPARISONS, OPERATIONS
+    from phibeta._formula.operations import COMPARISONS, KINKS, OPERATIONS, STAIRS
+    from phibeta._formula.operations.computed import RELATIVE_STEP, Computed
     from phibeta._formula.parser import Form, Parser, UnknownName
     from phibeta._formula.program import Program
     from phibeta._formula.rows import Cells, RowFormula, RowScope
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from phibeta._formula.scope import Scope, check_names, is_sympy
     from phibeta._formula.signs import SignProxies
     from phibeta._formula.terms import divisors, terms_of_min, undefined_term
-    from phibeta._formula.tokens import Token, canonical, tokenize
+    from phibeta._formula.text import written
+    from phibeta._formula.tokens import Token, canonical, is_name, tokenize
 else:
     __getattr__, __dir__, __all__ = face(__name__)

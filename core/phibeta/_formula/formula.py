@@ -10,6 +10,7 @@ from phibeta._formula import derivatives
 from phibeta._formula.elements import element_names, write_out, written_size
 from phibeta._formula.graph import Graph, Node
 from phibeta._formula.operations import KINKS, STAIRS
+from phibeta._formula.operations.computed import Computed
 from phibeta._formula.program import Program
 
 _KINKS = KINKS | {"least", "greatest"}
@@ -20,7 +21,8 @@ class Formula:
 
     `names` are its inputs, where each element of a vector is one, and `models` what it calls. It is `smooth` if it has
     no kink and no comparison. `stepped` are the names under floor or ceil: g climbs in stairs along them, and no slope
-    shows it. `vectors` are the lengths of the inputs that it reads whole, by name.
+    shows it. `vectors` are the lengths of the inputs that it reads whole, by name. It `is_boundable` unless it has
+    a computed operation.
 
     Its values and derivatives keep each vector as one node. `graph` and `root` hold it written out element by element,
     in about `size` nodes, so that whatever walks them meets numbers alone.
@@ -37,6 +39,7 @@ class Formula:
         self.names = _names(nodes)
         self.models = frozenset(node.label for node in nodes if node.op == "call")
         self.smooth = not any(node.op in _KINKS for node in nodes)
+        self.is_boundable = not any(isinstance(node.op, Computed) for node in nodes)
         stairs = [index for index in order if graph.nodes[index].op in STAIRS]
         self.stepped = _names([graph.nodes[index] for index in graph.reachable(stairs)])
         self._derivatives: dict[tuple[str, ...], Derivatives] = {}

@@ -6,6 +6,7 @@ import math
 
 from phibeta._formula.graph import Graph, Node
 from phibeta._formula.operations import OPERATIONS
+from phibeta._formula.operations.computed import Computed
 from phibeta._formula.operations.record import ATOM, COMPARISON, PREFIX, SUM, Infix, Prefix, Relation
 from phibeta._formula.operations.vectors import VECTOR_FUNCTIONS
 
@@ -44,6 +45,8 @@ def _text_and_precedence(graph: Graph, node: Node, depth: int) -> tuple[str, int
         return text, SUM if label < 0 else ATOM
     if not depth:
         return "…", ATOM
+    if isinstance(op, Computed):
+        return f"{op}(…)", ATOM
     if op == "interp":
         return f"interp({_written(graph, args[0], depth - 1)}, …)", ATOM
     syntax = OPERATIONS[op].syntax if op in OPERATIONS else None

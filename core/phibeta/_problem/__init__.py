@@ -9,8 +9,10 @@ from phibeta._base.lazy import face
 if TYPE_CHECKING:
     from phibeta._problem.charts import beyond_charts, has_charts
     from phibeta._problem.constants import resolve_numbers
-    from phibeta._problem.copies import at_an_instant, resolved_copy, with_limit_state
+    from phibeta._problem.copies import at_an_instant, resolved_copy, with_limit_state, with_terms
     from phibeta._problem.dependence import Copula
+    from phibeta._problem.fields.definition import MOST_TERMS
+    from phibeta._problem.fields.study import Fields, fixed_values
     from phibeta._problem.functions import NamedFunction
     from phibeta._problem.observations import Observation
     from phibeta._problem.problem import Problem, anatomy, rebuilt, require_plain

@@ -14,6 +14,7 @@ from phibeta._problem.vocabulary import Vocabulary
 from phibeta._workers import Model
 
 if TYPE_CHECKING:
+    from phibeta._problem.fields.study import Fields
     from phibeta._problem.service_life import Life
 
 
@@ -36,7 +37,8 @@ class Given(NamedTuple):
 class Anatomy(NamedTuple):
     """`parts` are `resistance` and `load`, or a system's components. `functions` stand behind g's call nodes.
 
-    `random` holds each element of a vector by itself, as `su[3]`; `given` holds the vector.
+    `random` holds each element of a vector by itself, as `su[3]`; `given` holds the vector. Likewise it holds
+    the standard normals of the `fields`, as `su#3`.
     With a `life`, g is the margin at one instant and before any observation, which alone answers nothing.
     """
 
@@ -49,3 +51,4 @@ class Anatomy(NamedTuple):
     situations: Situations | None
     life: Life | None
     vocabulary: Vocabulary
+    fields: Fields | None = None

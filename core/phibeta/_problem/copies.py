@@ -38,12 +38,25 @@ def at_an_instant(problem: Problem, t: Numbers = None) -> Problem:
     given, life = problem._anatomy.given, problem._anatomy.life
     assert life is not None
     variables = {name: without_timing(table) for name, table in given.variables.items() if changes_with_time(table)}
+    if problem._anatomy.fields is not None:
+        from phibeta._problem.fields.study import keeping_observed
+
+        variables |= keeping_observed(problem)
     clock = {} if life.period is None else {"t": life.period if t is None else t}
     instant = resolved_copy(problem, variables=variables, parameters=clock, time=None, observations=())
     # The observations are evaluated on this copy, and may be alone in giving a model a vector.
     models = {name: problem._anatomy.functions[name] for name in problem.models}
     vars(instant)["_anatomy"] = instant._anatomy._replace(functions={**instant._anatomy.functions, **models})
     return instant
+
+
+def with_terms(problem: Problem, terms: int) -> Problem:
+    """The same study with its fields discretised in so many terms. No design depends on that."""
+    from phibeta._problem.fields.study import with_table_keys
+
+    given = problem._anatomy.given
+    changed = given._replace(variables=given.variables | with_table_keys(problem, {"terms": terms}))
+    return rebuilt(problem, changed, references=problem.references, tags=problem.tags)
 
 
 def with_limit_state(problem: Problem, g: Formula) -> Problem:

@@ -59,16 +59,21 @@ def with_designs(
     scope = vocabulary.scope([*values, *tables, *variables], derived)
     inputs = {*values, *tables}
     equations = {}
+    sides = {}
     for name, table in tables.items():
         with located(f"parameters.{name}"):
-            sides, values[name] = _read(table, scope)
-            equations[name] = _Equation(scope, sides, inputs, variables, vocabulary)
+            sides[name], values[name] = _read(table, scope)
+            equations[name] = _Equation(scope, sides[name], inputs, variables, vocabulary)
     common_shape({name: shape_of(value) for name, value in values.items()})
 
     needs = {name: equation.names & tables.keys() for name, equation in equations.items()}
     for group in _in_order_of_needs(needs):
         solve = _sweep if len(group) == 1 else _solve_circle
         values = solve({name: equations[name] for name in group}, values)
+    if vocabulary.fields:
+        from phibeta._problem.fields.nominal import check_designs
+
+        check_designs(scope.graph, sides, values)
     return {**parameters, **{name: values[name] for name in tables}}
 
 
@@ -136,6 +141,10 @@ class _Equation:
     def __init__(
         self, scope: Scope, sides: list[int], inputs: set[str], variables: Mapping[str, Any], vocabulary: Vocabulary
     ) -> None:
+        if vocabulary.fields:
+            from phibeta._problem.fields.nominal import at_nominal
+
+            sides = [at_nominal(scope.graph, side) for side in sides]
         left, right = (Formula(scope.graph, side) for side in sides)
         models = left.models | right.models
         if models:

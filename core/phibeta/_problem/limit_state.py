@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -70,6 +72,7 @@ def _compile(
         with located(key):
             if not is_function:
                 return scope.read(part)
+            _refuse_fields(part.function if isinstance(part, Model) else part, vocabulary)
             function = part.function if isinstance(part, Model) else part
             nodes = _offered_to(function, scope, names, vocabulary)
             named = named_function(function, {name: graph.length(node) for name, node in nodes.items()}, vectorized)
@@ -101,6 +104,21 @@ def _offered_to(function: Any, scope: Scope, names: tuple[str, ...], vocabulary:
         else:
             nodes[name] = scope.node(name)
     return nodes
+
+
+def _refuse_fields(function: Any, vocabulary: Vocabulary) -> None:
+    """A field has a value at every position, so it cannot be an argument as it stands."""
+    for field in vocabulary.fields:
+        # A function with no signature is refused later.
+        with suppress(ValueError):
+            if field.name in inspect.signature(function).parameters:
+                break
+    else:
+        return
+    raise InputError(
+        f"{field.name} is a field, and a function cannot take it whole. List the function under models, and call it "
+        f'from a formula with the values that it needs, as in "f({field.name}(5), {field.name}([10, 15]))"'
+    )
 
 
 _compile_text = lru_cache(maxsize=_CACHED_TEXTS)(_compile)

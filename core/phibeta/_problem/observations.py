@@ -84,8 +84,14 @@ def _check_observable(problem: Problem, formula: Formula, changing: Collection[s
             f"{changing_here[0]} changes with time, and only what is drawn once can be observed. Give the load of a "
             "test as a number, or as a variable of its own; give years in service as time.survived"
         )
-    if all(problem.variables[name].name == "constant" for name in formula.names & problem.variables.keys()):
+    is_constant = (problem.variables[name].name == "constant" for name in formula.names & problem.variables.keys())
+    if all(is_constant) and not _fields_in(problem, formula):
         raise InputError("depends on no random variable, so it tells nothing")
+
+
+def _fields_in(problem: Problem, formula: Formula) -> frozenset[str]:
+    """The fields are not among the variables until all the formulas have been read."""
+    return formula.names.difference(problem.variables, problem.parameters, ["t"])
 
 
 def _read_formula(problem: Problem, scope: Scope, text: Any, kind: str) -> Formula:
@@ -98,6 +104,7 @@ def _read_formula(problem: Problem, scope: Scope, text: Any, kind: str) -> Formu
         for name, variable in problem.variables.items()
         if variable.name != "constant" and not is_discrete(variable)
     }
+    continuous |= _fields_in(problem, Formula(scope.graph, root))
     margin = _margin(scope.graph, root, continuous)
     if kind == "measured" and margin is not None:
         raise InputError("is a comparison; write it under holds, or give the amount that was measured")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from phibeta._base import BadElement, InputError, Numbers, cause_of, common_shape, explained, shorten
-from phibeta._distributions import Distribution, with_scatter
+from phibeta._distributions import Distribution, Normal, with_scatter
 from phibeta._formula import UnknownName
 from phibeta._problem.anatomy import Anatomy, Given
 from phibeta._problem.arguments import USAGE, check_arguments, checked_step, checked_undefined
@@ -27,6 +27,7 @@ from phibeta._problem.vocabulary import Vocabulary
 from phibeta._workers import Layout, Model, with_vectors
 
 if TYPE_CHECKING:
+    from phibeta._problem.fields.study import Fields
     from phibeta._problem.service_life import Life
     from phibeta._problem.tables import DataTable
 
@@ -57,7 +58,8 @@ class Problem:
         A function's arguments are named after variables and parameters.
     variables : dict
         Each is a distribution, a frozen SciPy one, or a dict of the keys that a study file would give. Its `dist`
-        may be a distribution too, as in `{"dist": pb.Gumbel(mean=1, std=0.3), "renews_every": 1}`.
+        may be a distribution too, as in `{"dist": pb.Gumbel(mean=1, std=0.3), "renews_every": 1}`. With `along` and
+        `scale_of_fluctuation` it is a random field.
         With a `size`, or a vector formula for one of its numbers, it is a vector. An array is always a batch.
     resistance, load : optional
         In place of `g`, which is then their difference.
@@ -167,10 +169,13 @@ class Problem:
             resolved = self._resolve_numbers(given, grid, has_time)
             life = self._read_life(given, resolved.vocabulary, time, observations)
             limit_state = self._compile_limit_state(resolved.vocabulary, has_time)
+            fields = None
+            if resolved.vocabulary.fields:
+                fields, limit_state, life = self._discretise(given, resolved.vocabulary, limit_state, life)
             check_charts(self, limit_state.g, "components" if isinstance(g, System) else "limit_state")
         except InputError as error:
             raise _with_hint(error, grid, has_time) from None
-        self._anatomy = self._assemble(limit_state, resolved, given, grid, life)
+        self._anatomy = self._assemble(limit_state, resolved, given, grid, life, fields)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dict__ and name != "title":
@@ -209,6 +214,17 @@ class Problem:
         source = LimitStateSource(self.g, self.resistance, self.load, self.undefined)
         return compile_limit_state(source, names, vocabulary, self._vectorized)
 
+    def _discretise(
+        self, given: Given, vocabulary: Vocabulary, limit_state: CompiledLimitState, life: Life | None
+    ) -> tuple[Fields, CompiledLimitState, Life | None]:
+        """The fields' standard normals join the variables, and the formulas are written in them."""
+        from phibeta._problem.fields.study import discretised
+
+        fields, limit_state, life = discretised(self, given, vocabulary, limit_state, life)
+        normals = dict.fromkeys(fields.owners, Normal(mean=0, std=1))
+        vars(self)["variables"] = _Fixed(self.variables | normals)
+        return fields, limit_state, life
+
     def _assemble(
         self,
         limit_state: CompiledLimitState,
@@ -216,6 +232,7 @@ class Problem:
         given: Given,
         grid: Situations | None,
         life: Life | None,
+        fields: Fields | None,
     ) -> Anatomy:
         """Pick out the random variables, and build their dependence."""
         random = {name: variable for name, variable in self.variables.items() if variable.name != "constant"}
@@ -228,7 +245,16 @@ class Problem:
         layouts = _layouts(limit_state, life)
         functions = {**limit_state.functions, **(with_vectors(self.models, layouts) if layouts else self.models)}
         return Anatomy(
-            limit_state.g, limit_state.parts, functions, random, dependence, given, grid, life, resolved.vocabulary
+            limit_state.g,
+            limit_state.parts,
+            functions,
+            random,
+            dependence,
+            given,
+            grid,
+            life,
+            resolved.vocabulary,
+            fields,
         )
 
     @property

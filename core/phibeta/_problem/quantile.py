@@ -19,7 +19,7 @@ _KNOWN_DERIVATIVES = 2
 
 @dataclass(frozen=True)
 class Marginal:
-    """A variable's table, with its numbers left open. `settled` are its other keys, such as `dist`, with their values."""
+    """A variable's table, with its numbers left open. `settled` are its other keys and values, as of `dist`."""
 
     name: str
     settled: tuple[tuple[str, Any], ...]
@@ -62,9 +62,10 @@ class Quantile(Computed):
 
 @dataclass(frozen=True)
 class Nominal(Computed):
-    """The nominal value, or the mean if there is none. The arguments are a position, unused, and the marginal's numbers.
+    """The nominal value, or the mean if there is none.
 
-    It is NaN where the numbers make no distribution, as they may at a design that a search merely tries.
+    The arguments are a position, which only gives the shape, and the marginal's numbers. It is NaN where those make no
+    distribution, as they may at a design that a search merely tries.
     """
 
     marginal: Marginal

@@ -11,7 +11,7 @@ from phibeta._formula import check_names
 from phibeta._problem.anatomy import Given
 from phibeta._problem.constants import resolve_numbers
 from phibeta._problem.situations import Situations
-from phibeta._problem.variables import CLOCK, formulas_in
+from phibeta._problem.variables import CLOCK, formulas_in, is_field
 from phibeta._problem.vector_correlation import Blocks, Pair, check_pairs_of_elements, correlation_blocks
 from phibeta._problem.vector_lengths import split_element, with_vectors_found
 from phibeta._problem.vector_variables import build_variables
@@ -44,10 +44,15 @@ def resolve(
     has_time: bool,
 ) -> Resolved:
     _check_declarations(given, define, models)
+    vocabulary = Vocabulary.of(define, models, tables)
+    if any(map(is_field, given.variables.values())):
+        from phibeta._problem.fields.study import without_fields
+
+        given, vocabulary = without_fields(given, vocabulary)
     # A formula for a number may not use the variables, but must know them to say so.
     declared = CLOCK | given.variables if has_time else given.variables
 
-    vocabulary = with_vectors_found(Vocabulary.of(define, models, tables), declared, given.parameters)
+    vocabulary = with_vectors_found(vocabulary, declared, given.parameters)
     _check_count(given, vocabulary)
     numbers = dict(given.parameters)
     for name in vocabulary.vector_parameters:
@@ -79,6 +84,7 @@ def _check_declarations(given: Given, define: Mapping[str, str], models: Mapping
 
 def _check_count(given: Given, vocabulary: Vocabulary) -> None:
     count = len(vocabulary.whole(given.variables)) + sum(length - 1 for _, length in vocabulary.vectors)
+    count += len(vocabulary.fields)
     if not 0 < count <= MAX_VARIABLES:
         hint = ", counting each element of a vector" if vocabulary.vectors else ""
         raise InputError(f"variables: a problem has 1 to {MAX_VARIABLES:,}, not {count:,}{hint}")

@@ -61,6 +61,7 @@ _NUMBER = schema.float_schema(strict=True, allow_inf_nan=False)
 _VALUE = schema.no_info_plain_validator_function(_number_or_formula)
 _VARIABLE_KEY = schema.no_info_plain_validator_function(_number_or_vector)
 _PARAMETER = schema.no_info_plain_validator_function(_parameter)
+_VARIABLE = {"dist": _TEXT, "statistic": _TEXT, "source": _TEXT, "correlation": _ANY, "along": _ANY}
 _REFERENCE = {
     "beta": schema.union_schema([(_NUMBER, UNION_CHOICE), (_list(_NUMBER), UNION_CHOICE)]),
     "mean_beta": _NUMBER,
@@ -74,9 +75,7 @@ _STUDY = {
     "source": _TEXT,
     "tags": _list(_TEXT),
     "undefined": _TEXT,
-    "variables": _named(
-        _table({"dist": _TEXT, "statistic": _TEXT, "source": _TEXT, "correlation": _ANY}, others=_VARIABLE_KEY)
-    ),
+    "variables": _named(_table(_VARIABLE, others=_VARIABLE_KEY)),
     "tables": _named(_named(_ANY)),
     "situations": _list(_named(_ANY)),
     "parameters": _named(_PARAMETER),

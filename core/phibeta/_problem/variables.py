@@ -44,6 +44,10 @@ def with_numbers(name: str, given: Any, values: Mapping[str, Numbers]) -> Distri
         return as_distribution(given)
 
 
+def is_field(given: Any) -> bool:
+    return isinstance(given, dict) and ("along" in given or "scale_of_fluctuation" in given)
+
+
 def changes_with_time(given: Any) -> bool:
     return isinstance(given, dict) and not given.keys().isdisjoint(TIMING_KEYS)
 

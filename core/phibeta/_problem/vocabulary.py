@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from phibeta._formula import Scope
+from phibeta._formula import Form, Parser, Scope, Token
 
 if TYPE_CHECKING:
+    from phibeta._problem.fields.definition import Field
     from phibeta._problem.tables import Cells, DataTable
 
 Names = tuple[str, ...]
@@ -21,7 +22,8 @@ class Vocabulary(NamedTuple):
     `definitions` go by keys such as `define.area`. A parameter that is a vector is among them, as `parameters.h`, so
     that no array among a problem's parameters is anything but a batch. `columns` go by names such as `soil.h`, and
     hold the cells, or the reason why they cannot be used. `vectors` give the length of each vector variable, and
-    `vector_numbers` are the keys, such as `variables.su.mean`, whose formulas give a number for each element.
+    `vector_numbers` are the keys, such as `variables.su.mean`, whose formulas give a number for each element. The
+    random `fields` are functions among the definitions.
     `given_by_elements` are the vectors that were declared only as `su[1]`, `su[2]` and so on.
     """
 
@@ -30,6 +32,7 @@ class Vocabulary(NamedTuple):
     columns: tuple[tuple[str, Cells | str], ...] = ()
     vectors: tuple[tuple[str, int], ...] = ()
     vector_numbers: frozenset[str] = frozenset()
+    fields: tuple[Field, ...] = ()
     given_by_elements: frozenset[str] = frozenset()
 
     @classmethod
@@ -56,7 +59,15 @@ class Vocabulary(NamedTuple):
         """`names` are the inputs, and `derived` are further definitions."""
         definitions = dict(derived + self.definitions)
         inputs = self.whole(names)
-        return Scope(inputs, definitions, self.models, vectors=dict(self.vectors), columns=dict(self.columns))
+        vectors, columns = dict(self.vectors), dict(self.columns)
+        return Scope(inputs, definitions, self.models, vectors=vectors, columns=columns, forms=self._forms())
+
+    def _forms(self) -> dict[str, Form]:
+        if not self.fields:
+            return {"integral": _integral}
+        from phibeta._problem.fields.syntax import forms_of
+
+        return {"integral": _integral, **forms_of(self.fields)}
 
     def whole(self, names: Iterable[str]) -> Names:
         """The names, with each vector once in the place of its elements."""
@@ -65,3 +76,10 @@ class Vocabulary(NamedTuple):
         vectors = dict(self.vectors)
         stems = ((name.partition("[")[0], name) for name in names)
         return tuple(dict.fromkeys(stem if stem in vectors else name for stem, name in stems))
+
+
+def _integral(parser: Parser, arguments: list[list[Token]]) -> int:
+    """Its module loads only for a study that has an integral."""
+    from phibeta._problem.fields.syntax import integral
+
+    return integral(parser, arguments)

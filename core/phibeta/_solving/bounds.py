@@ -82,7 +82,7 @@ def bounds_of(
     """`undefined` is the infinity that stands for an undefined g, if any does."""
     nodes = formula.size
     boxes = lower.shape[1]
-    if nodes > _MOST_NODES or not boxes:
+    if nodes > _MOST_NODES or not formula.is_boundable or not boxes:
         infinite = np.full(boxes, np.inf)
         return Bounds(low=-infinite, high=infinite, slopes=0 * lower, below=-infinite, above=infinite, slack=0 * lower)
     if boxes > 1 and nodes * lower.size > _MOST_NUMBERS:

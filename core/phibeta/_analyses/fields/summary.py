@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from phibeta._analyses.fields.error import error_warnings
+from phibeta._analyses.fields.error import discretisation_error, error_warnings, refined
 from phibeta._base import Array, Numbers
-from phibeta._problem import Fields, anatomy, fixed_values
+from phibeta._problem import Fields, Problem, anatomy, fixed_values
 from phibeta._solving import Result, amended
 
 # A profile is given in the middle of so many equal parts, and at each point that the study reads.
@@ -19,7 +19,17 @@ _PROFILE_PARTS = 120
 _SCATTER_IN_U = float(special.ndtri(0.95))
 
 
-def with_fields(result: Result, error: float) -> Result:
+def solve_with_fields(problem: Problem, solve: Callable[[Problem], Result]) -> Result:
+    """The discretisation is chosen first, so that the solver runs once."""
+    problem, error = refined(problem)
+    result = solve(problem)
+    if result._problem is not problem:
+        # A search for a parameter has ended at another design.
+        error = discretisation_error(result._problem)
+    return _in_terms_of_fields(result, error)
+
+
+def _in_terms_of_fields(result: Result, error: float) -> Result:
     """Each field has one importance and one α. Only `design_point_u` still lists its variables, to start a search."""
     fields = anatomy(result._problem).fields
     assert fields is not None

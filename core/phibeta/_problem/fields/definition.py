@@ -71,7 +71,9 @@ def read_field(name: str, table: Mapping[str, Any]) -> tuple[Field, dict[str, Nu
 
 def _check_keys(name: str, table: Mapping[str, Any]) -> None:
     if "along" not in table:
-        raise InputError(f"variables.{name}.along: is missing: a field needs its coordinate and range, as in {_EXAMPLE}")
+        raise InputError(
+            f"variables.{name}.along: is missing: a field needs its coordinate and range, as in {_EXAMPLE}"
+        )
     if SCALE not in table:
         raise InputError(f"variables.{name}.{SCALE}: is missing: a variable that has along is a field, and needs it")
     for key in table:

@@ -10,14 +10,15 @@ from phibeta._formula import Formula, Graph, Node
 from phibeta._problem.fields.breaks import depending_on
 from phibeta._problem.fields.discretisation import Discretisation, NormalField, Site
 from phibeta._problem.fields.quadrature import normal_grids, points_and_weights
-from phibeta._problem.fields.syntax import FieldIntegral, FieldValue, weighted_sum
-from phibeta._problem.quantile import Nominal, Quantile
+from phibeta._problem.fields.syntax import FieldIntegral, FieldValue
+from phibeta._problem.quantile import Quantile
 
 # Given a node and its arguments as they now are, the node to put in its place, or None to keep its operation.
 _Rule = Callable[[Node, list[int]], int | None]
 
 
-def _rewritten(graph: Graph, root: int, rule: _Rule) -> int:
+def rewritten(graph: Graph, root: int, rule: _Rule) -> int:
+    """The root after the rule has been applied to each node under it, from the inputs up."""
     changed: dict[int, int] = {}
     for index in graph.reachable([root]):
         node = graph.nodes[index]
@@ -27,19 +28,6 @@ def _rewritten(graph: Graph, root: int, rule: _Rule) -> int:
             replacement = index if args == list(node.args) else graph.rebuilt(node, args)
         changed[index] = replacement
     return changed[root]
-
-
-def at_nominal(graph: Graph, root: int) -> int:
-    """With each field at its nominal value, as a design equation takes it."""
-
-    def rule(node: Node, args: list[int]) -> int | None:
-        if isinstance(node.op, FieldValue):
-            return graph.apply(Nominal(node.op.field.marginal), args[1], *args[5:])
-        if isinstance(node.op, FieldIntegral):
-            return weighted_sum(graph, args[0], args[1], args[2:4])
-        return None
-
-    return _rewritten(graph, root, rule)
 
 
 class Lowering:
@@ -63,7 +51,7 @@ class Lowering:
                 return self._at_points(graph, node.op, args)
             return None
 
-        return Formula(graph, _rewritten(graph, root, rule))
+        return Formula(graph, rewritten(graph, root, rule))
 
     def _normal_field(self, graph: Graph, site: Site, rows: int) -> int:
         names = (*self._reads.parameters, *self._discretisation.variables_at(site))

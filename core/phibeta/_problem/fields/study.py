@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Fields:
     """A study's fields, discretised for the formulas that read them. It holds no parameter's value.
 
     `variables` are the names of each field's standard normals, and `integrals` are the integrals over fields in
-    terms of them. `lowered` maps each formula as it was parsed to the one that solvers get.
+    terms of them. `lowered` maps each formula as it was parsed to the one that solvers get, and `parsed` maps back.
     """
 
     def __init__(self, trends: Iterable[Trend], formulas: tuple[Formula, ...], fixed: Names, terms: int) -> None:
@@ -67,14 +67,19 @@ class Fields:
             )
         lowering = Lowering(self.discretisation)
         self.lowered = {formula: lowering(formula) for formula in formulas}
+        self.parsed = {lowered: formula for formula, lowered in self.lowered.items()}
         self.integrals = lowering.integrals
+        self._of_profiles: dict[Formula, Formula] = {}
 
-    @cached_property
-    def g_of_profiles(self) -> Formula:
-        """g with each field's likeliest profile in its integrals, and no fluctuation about it."""
-        return Lowering(self.discretisation, residual=False)(next(iter(self.lowered)))
+    def of_profiles(self, formula: Formula) -> Formula:
+        """A lowered formula with each field's likeliest profile in its integrals, and no fluctuation about it."""
+        if formula not in self._of_profiles:
+            self._of_profiles[formula] = Lowering(self.discretisation, residual=False)(self.parsed[formula])
+        return self._of_profiles[formula]
 
-    def normal_profile(self, name: str, values: Mapping[str, Numbers], u: Mapping[str, float], positions: Array) -> Array:
+    def normal_profile(
+        self, name: str, values: Mapping[str, Numbers], u: Mapping[str, float], positions: Array
+    ) -> Array:
         """The likeliest values of a field's underlying normal field, given u. `values` are those of one situation."""
         field = self.trends[name].field
         discretisation = self.discretisation
@@ -144,8 +149,7 @@ def keeping_observed(problem: Problem) -> dict[str, Any]:
     """The fields' tables for a copy that drops the observations, and must still have the variables that those read."""
     fields, life = problem._anatomy.fields, problem._anatomy.life
     assert fields is not None and life is not None
-    as_parsed = {lowered: parsed for parsed, lowered in fields.lowered.items()}
-    return with_table_keys(problem, {ALSO_READ_BY: tuple(as_parsed[each.formula] for each in life.observations)})
+    return with_table_keys(problem, {ALSO_READ_BY: tuple(fields.parsed[each.formula] for each in life.observations)})
 
 
 def _refuse_dependence(problem: Problem, fields: list[str]) -> None:

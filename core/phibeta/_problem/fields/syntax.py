@@ -25,9 +25,10 @@ _USAGE = "integral(su(z), z, 0, L)"
 
 @dataclass(frozen=True)
 class FieldValue(Computed):
-    """A placeholder. Its arguments are the field's name, the position, the two ends, the scale and the marginal's numbers.
+    """A placeholder for `su(z)`.
 
-    The name makes a formula that reads the field depend on it, as it would on any variable.
+    Its arguments are the field's name, the position, the two ends, the scale and the marginal's numbers. The name
+    makes a formula that reads the field depend on it, as it would on any variable.
     """
 
     field: Field
@@ -38,7 +39,7 @@ class FieldValue(Computed):
 
 @dataclass(frozen=True)
 class FieldIntegral(Computed):
-    """A placeholder. Its arguments are the integrand, its coordinate, the two limits, so many `jumps`, and the kinks."""
+    """A placeholder. Its arguments are the integrand, its coordinate, the limits, so many `jumps`, and the kinks."""
 
     fields: tuple[Field, ...]
     jumps: int
