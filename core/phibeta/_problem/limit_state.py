@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phibeta._base import InputError, located
 from phibeta._formula import Formula, Node, Scope, element_names, is_sympy
@@ -15,6 +15,9 @@ from phibeta._problem.functions import NamedFunction, named_function, takes_any_
 from phibeta._problem.system import System
 from phibeta._problem.vocabulary import Vocabulary
 from phibeta._workers import Layout, Model
+
+if TYPE_CHECKING:
+    from phibeta._problem.observations import Observation
 
 # A calibration or a sweep builds a few limit states many times over.
 _CACHED_TEXTS = 128
@@ -96,7 +99,7 @@ def _compile(
 def _offered_to(function: Any, scope: Scope, names: tuple[str, ...], vocabulary: Vocabulary) -> dict[str, int]:
     """The node of each name that a function may take. With **keywords it gets the variables as they were declared."""
     by_elements = vocabulary.given_by_elements if takes_any_name(function) else frozenset()
-    nodes = {}
+    nodes: dict[str, int] = {}
     for name in (*names, *vocabulary.vector_parameters):
         if name in by_elements:
             elements = scope.graph.elements(scope.node(name))
@@ -122,3 +125,13 @@ def _refuse_fields(function: Any, vocabulary: Vocabulary) -> None:
 
 
 _compile_text = lru_cache(maxsize=_CACHED_TEXTS)(_compile)
+
+
+def model_layouts(limit_state: CompiledLimitState, observations: Iterable[Observation]) -> dict[str, Layout]:
+    """Which arguments of each model are vectors, in g and in the observations alike."""
+    layouts = dict(limit_state.layouts)
+    for observation in observations:
+        for name, layout in observation.layouts:
+            if layouts.setdefault(name, layout) != layout and any(layout + layouts[name]):
+                raise InputError(f"{observation.key}: gives {name} vectors of other lengths than another formula does")
+    return layouts

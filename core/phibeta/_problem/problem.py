@@ -14,7 +14,7 @@ from phibeta._problem.anatomy import Anatomy, Given
 from phibeta._problem.arguments import USAGE, check_arguments, checked_step, checked_undefined
 from phibeta._problem.charts import check_charts
 from phibeta._problem.dependence import Copula, build_dependence
-from phibeta._problem.limit_state import CompiledLimitState, LimitStateSource, compile_limit_state
+from phibeta._problem.limit_state import CompiledLimitState, LimitStateSource, compile_limit_state, model_layouts
 from phibeta._problem.reference import Reference
 from phibeta._problem.resolution import Resolved, resolve
 from phibeta._problem.situations import Situations, read_situations
@@ -24,7 +24,7 @@ from phibeta._problem.variables import CLOCK, changes_with_time
 from phibeta._problem.vector_correlation import Correlations, Pair
 from phibeta._problem.vector_variables import by_element
 from phibeta._problem.vocabulary import Vocabulary
-from phibeta._workers import Layout, Model, with_vectors
+from phibeta._workers import Model, with_vectors
 
 if TYPE_CHECKING:
     from phibeta._problem.fields.study import Fields
@@ -242,7 +242,7 @@ class Problem:
         dependence = build_dependence(
             scattered, resolved.correlation, self.correlation_measure, self.copulas, self.shape, resolved.blocks
         )
-        layouts = _layouts(limit_state, life)
+        layouts = model_layouts(limit_state, life.observations if life else ())
         functions = {**limit_state.functions, **(with_vectors(self.models, layouts) if layouts else self.models)}
         return Anatomy(
             limit_state.g,
@@ -318,7 +318,9 @@ def rebuilt(problem: Problem, given: Given | None = None, **changes: Any) -> Pro
     as_given = (given or parts.given)._asdict() | {"situations": parts.situations, "time": None, "observations": ()}
     if parts.life is not None:
         as_given |= parts.life.given
-    keywords = {name: as_given[name] if name in as_given else _kept(problem, name) for name in _COPIED_KEYWORDS}
+    keywords: dict[str, Any] = {
+        name: as_given[name] if name in as_given else _kept(problem, name) for name in _COPIED_KEYWORDS
+    }
     return Problem(**keywords | changes)
 
 
@@ -348,16 +350,6 @@ def _with_situations(situations: Any, parameters: Mapping[str, Any]) -> tuple[Si
 
 def _as_models(models: Mapping[str, Model | Callable[..., float]]) -> dict[str, Model]:
     return {name: model if isinstance(model, Model) else Model(model) for name, model in models.items()}
-
-
-def _layouts(limit_state: CompiledLimitState, life: Life | None) -> dict[str, Layout]:
-    """Which arguments of each model are vectors, in g and in the observations alike."""
-    layouts = dict(limit_state.layouts)
-    for observation in life.observations if life else ():
-        for name, layout in observation.layouts:
-            if layouts.setdefault(name, layout) != layout and any(layout + layouts[name]):
-                raise InputError(f"{observation.key}: gives {name} vectors of other lengths than another formula does")
-    return layouts
 
 
 def _with_hint(error: InputError, grid: Situations | None, has_time: bool) -> InputError:

@@ -74,7 +74,6 @@ def resolve(
 
 
 def _check_declarations(given: Given, define: Mapping[str, str], models: Mapping[str, Any]) -> None:
-    _check_count(given, Vocabulary())
     variables = dict.fromkeys(element[0] if (element := split_element(name)) else name for name in given.variables)
     check_names({"variables": variables, "parameters": given.parameters, "define": define, "models": models})
     for pair in given.correlation:

@@ -32,16 +32,14 @@ def value_of(problem: Problem, key: str) -> Numbers:
     if key in problem.parameters:
         return problem.parameters[key]
     name, _, rest = key.partition(".")
-    life, random = problem._anatomy.life, problem._anatomy.random
-    if life is not None:
-        if key in _TIME_KEYS and life.period is not None and getattr(life, rest) is not None:
-            return getattr(life, rest)
-        if name in life.timings and life.timings[name].key == rest:
-            return life.timings[name].value
     vectors = dict(problem._anatomy.vocabulary.vectors)
     if name in vectors:
         return _shared_value(problem, name, rest, vectors[name])
     name = _counted_from_first(name, vectors)
+    of_life = _number_of_life(problem, name, rest)
+    if of_life is not None:
+        return of_life
+    random = problem._anatomy.random
     if name in problem.variables and (rest or name not in random):
         value = _number_of(problem.variables[name], rest.lower() or "mean")
         if value is not None and not callable(value) and not isinstance(value, str):
@@ -64,6 +62,17 @@ def _number_of(variable: Distribution, key: str) -> Any:
     if key == "bias" and variable.nominal is not None and np.all(variable.nominal):
         return variable.mean / variable.nominal
     return getattr(variable, key, None)
+
+
+def _number_of_life(problem: Problem, name: str, key: str) -> Numbers:
+    """A number of the time, or of how a variable changes with it. None for any other."""
+    life = problem._anatomy.life
+    if life is None:
+        return None
+    if f"{name}.{key}" in _TIME_KEYS and life.period is not None:
+        return getattr(life, key)
+    timing = life.timings.get(name)
+    return timing.value if timing and timing.key == key else None
 
 
 def _shared_value(problem: Problem, name: str, key: str, length: int) -> Numbers:
@@ -90,7 +99,7 @@ def _counted_from_first(name: str, vectors: Mapping[str, int]) -> str:
 def with_changes(problem: Problem, values: Mapping[str, Numbers]) -> tuple[Given, dict[str, Any] | None]:
     """Return copies of what the problem was given and of its `time`, with these numbers changed."""
     anatomy = problem._anatomy
-    given = Given(*map(dict, anatomy.given))
+    given = Given.copied(*anatomy.given)
     time = anatomy.life.given["time"] if anatomy.life else None
     time = None if time is None else dict(time)
     first_keys: dict[Hashable, str] = {}

@@ -6,7 +6,6 @@ first, with only the definitions that they need.
 
 from __future__ import annotations
 
-import math
 import numbers
 import re
 from collections.abc import Mapping
@@ -152,7 +151,7 @@ def _length_of(name: str, table: Mapping[str, Any], lengths: Mapping[str, int]) 
         size = table["size"]
         if not isinstance(size, numbers.Real) or isinstance(size, bool) or size < 1 or size % 1 != 0:
             raise InputError(f"variables.{name}.size: must be a whole number, 1 or more, not {shorten(repr(size))}")
-        by_key["size"] = math.floor(size)
+        by_key["size"] = int(table["size"])
     if len(set(by_key.values())) > 1:
         listed = ", ".join(f"{length:,} for {key}" for key, length in by_key.items())
         raise InputError(f"variables.{name}: its vectors must be of equal length, not {listed}")

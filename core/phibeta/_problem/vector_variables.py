@@ -33,7 +33,7 @@ def build_variables(
     if not vocabulary.vectors:
         return {name: with_numbers(name, given, values) for name, given in variables.items()}
     vectors = dict(vocabulary.vectors)
-    built = {}
+    built: dict[str, Distribution] = {}
     for name, given in variables.items():
         if name in vectors:
             elements = _elements(name, given, values, vocabulary, vectors[name])

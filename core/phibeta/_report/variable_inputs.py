@@ -78,7 +78,7 @@ def _range_over(variables: Sequence[Distribution], moment: str) -> Any:
         return value_or_range(values[0])
     ends = np.array([np.min(values), np.max(values)])
     # A cov that all share is worked out for each, and so differs in its last digits.
-    return value_or_range(ends[0] if np.isclose(*ends, rtol=_ROUNDING, atol=0) else ends)
+    return value_or_range(ends[0] if math.isclose(ends[0], ends[1], rel_tol=_ROUNDING) else ends)
 
 
 def _as_written(given: Any) -> str:

@@ -139,7 +139,7 @@ def _refuse_unmarked_total(table: Sheet, columns: Mapping[int, Column]) -> None:
 def _notes(table: Sheet, needed: Sequence[Column]) -> Iterator[str]:
     numbers_by_reason: dict[str, list[int]] = {}
     for skipped in table.skipped:
-        if skipped.reason.kind not in (SkipKind.UNITS, SkipKind.HEADER):
+        if skipped.reason.kind is not SkipKind.UNITS:
             numbers_by_reason.setdefault(skipped.reason, []).append(skipped.row)
     for reason, numbers in numbers_by_reason.items():
         yield f"{listed(numbers)}: left out: {reason}"

@@ -308,7 +308,8 @@ def _is(value: Any, kind: type) -> bool:
 def _check_arguments(function: Callable[..., Any], count: int) -> None:
     function = function.function if isinstance(function, AllOutputs) else function
     if isinstance(function, WithVectors):
-        function, count = function.function, len(function.layout)
+        count = len(function.layout)
+        function = function.function
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):

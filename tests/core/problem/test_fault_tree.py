@@ -74,7 +74,7 @@ def test_too_many_cut_sets_are_left_to_the_samplers():
     problem = problem_of(" and ".join(f"(c{i} or c{i + 20})" for i in range(20)), betas)
     with pytest.raises(NotApplicable, match="more than 10,000 cut sets"):
         problem.g.as_cut_sets()
-    assert pb.solve(problem, "monte-carlo", seed=1).pf == pytest.approx(0.75**20, rel=0.15)
+    assert pb.solve(problem, "monte-carlo", seed=1, target_cov=0.05).pf == pytest.approx(0.75**20, rel=0.15)
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,11 @@ def test_a_total_row_is_left_out_aloud(load):
         check(problem.with_values({"su.std": 10}))
 
 
+def test_a_row_that_seems_to_number_the_columns_is_left_out_aloud(load):
+    with pytest.warns(pb.PhibetaWarning, match="row 2: left out: the columns' numbers"):
+        check(load("h,su\n(1),(2)\n4,35\n6.5,70\n10,120\n"))
+
+
 def test_a_last_layer_as_thick_as_the_others_together_is_no_total(load):
     assert list(load("layer,h,su\nA,4,35\nB,6,70\nC,10,105\n").tables["soil"]["h"]) == [4, 6, 10]
 
