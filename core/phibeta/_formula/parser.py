@@ -147,7 +147,7 @@ class Parser(TokenReader):
 
     def _comparison(self, left: int) -> int:
         """a < b < c means a < b and b < c."""
-        links = []
+        links: list[int] = []
         while self._next.text in _COMPARISONS:
             sign = self._take()
             right = self._expression(COMPARISON)

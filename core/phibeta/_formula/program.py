@@ -56,7 +56,8 @@ class Program:
                 register_of[index] = self._new_register(_read_only(node.label))
             elif node.op == "vector":
                 register_of[index] = self._new_register()
-                self._vectors.append((register_of[index], *node.label))
+                name, length = node.label
+                self._vectors.append((register_of[index], name, length))
             elif node.op == "name":
                 register_of[index] = self._new_register()
                 self._inputs.append((register_of[index], node.label))

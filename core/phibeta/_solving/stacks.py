@@ -94,9 +94,9 @@ def _aligned(block: slice, ndim: int, numbers: Array) -> Array:
     return numbers.reshape(len(numbers), *[1] * (ndim - numbers.ndim), *numbers.shape[1:])
 
 
-def _kind(variable: Distribution) -> Hashable | None:
+def _kind(variable: Distribution) -> tuple[Any, ...] | None:
     """What variables must share to be stacked. None for one that cannot be."""
-    family = type(variable)
+    family: type = type(variable)
     if family in _FAMILIES:
         # A map may ask which numbers were given, as a lognormal one does of its shift.
         return family, *vars(variable), *given_numbers(variable)
