@@ -21,8 +21,7 @@ _CHOICES = {"features": FEATURES, "equivalences": EQUIVALENCES, "questions": QUE
 
 def repeat(words):
     """Prints the two ways to write one trial's study, and its outcome. Returns whether that is a fault."""
-    *names, seed = words.split(",")
-    trial = Trial(*names, int(seed))
+    trial = Trial.parse(words)
     pprint.pprint(two_ways(trial), width=120, sort_dicts=False)
     outcome = run(trial)
     print(f"{outcome.verdict.value}: {outcome.detail}")

@@ -1,48 +1,77 @@
-"""A quick sample of the property test in `tests/benchmarks/pairs`, and the faults that it and its like have found."""
+"""A quick sample of the property test in `tests/benchmarks/pairs`: two ways to write one study give one answer."""
 
-import pickle
+import itertools
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from pairs.equivalences import EQUIVALENCES
+from pairs.features import FEATURES
+from pairs.study import plain_member
+from pairs.trials import Trial, Verdict, random_trials, run
 
 import phibeta as pb
 
-STANDARD = pb.Normal(mean=0, std=1)
+# These are quick, and between them use every equivalence. `run_pairs.py --repeat` takes any line.
+SAMPLE = [
+    Trial.parse(words)
+    for words in """
+    corrosion,renewing_load,design_equation_against_its_value,auto,1
+    correlation,definition,design_equation_against_its_value,sensitivities,1
+    correlation,opposed_companion_load,another_order_of_variables,calibrate,1
+    published_statistic,pulsed_load,years_against_months,auto,1
+    heavy_tailed_load,weibull_strength,other_units_of_force,find,1
+    characteristic_strength,maximum_of_several,formulas_against_typed_numbers,sorm,1
+    variable_without_scatter,design_equation,with_values_against_typed,sweep,1
+    scipy_factor,situations,batch_against_one_at_a_time,assess,1
+    table_of_surcharges,load_of_either_sign,formula_against_function,auto,1
+    definition,defined_function,definition_against_inline,sorm,1
+    bounded_factor,series_mode,system_against_min_or_max,form,1
+    truncated_strength,correlation,fails_when_against_min_and_max,form,1
+    correlation,second_renewing_load,resistance_and_load_against_g,auto,1
+    weibull_strength,amplification_with_a_pole,difference_against_ratio,importance,1
+    rank_correlation,parallel_mode,a_variable_that_g_does_not_use,form,1
+    correlation,larger_of_two_loads,steady_life_against_no_time,auto,1
+    heavy_tailed_load,published_statistic,renewals_against_their_maximum,auto,1
+    weibull_strength,published_statistic,proof_load_against_truncation,auto,1
+    correlation,vector_of_layers,python_against_study_file,form,1
+    copula,definition,a_problem_against_its_pickle,form,1
+    count_of_vehicles,undefined_means_failure,a_sampler_against_crude_sampling,auto,1
+    vector_of_layers,design_equation,vector_against_scalars,auto,1
+    chart,correlation,interp_against_nested_where,form,1
+    defined_function,situations,defined_function_against_inline,form,1
+    """.split()
+]
 
 
-def test_a_problem_with_a_copula_pickles():
-    problem = pb.Problem("4 - a - b", dict.fromkeys("ab", STANDARD), copulas=[pb.Copula("clayton", "ab", kendall=0.4)])
-    assert pb.solve(pickle.loads(pickle.dumps(problem)), "form").beta == pb.solve(problem, "form").beta
+@pytest.mark.parametrize("trial", SAMPLE, ids=str)
+def test_two_ways_give_one_answer(trial):
+    outcome = run(trial)
+    assert outcome.verdict is Verdict.AGREED, outcome.detail
 
 
-@pytest.mark.parametrize("time", [None, {"period": 5}])
-def test_a_target_cov_that_no_budget_reaches_spends_the_budget(time):
-    problem = pb.Problem("3 - a - b^2/9", dict.fromkeys("ab", STANDARD), time=time)
-    result = pb.solve(problem, target_cov=1e-200, max_calls=5000, seed=1, workers=1)
-    assert result.status == "imprecise"
-    assert np.isfinite(result.beta)
+def test_the_sample_leaves_out_no_equivalence():
+    assert {trial.equivalence for trial in SAMPLE} == EQUIVALENCES.keys()
 
 
-@pytest.mark.parametrize(("mean", "std", "has_pole"), [(1, 0.3, True), (-1.5, 0.15, True), (3, 0.3, False)])
-def test_gamma_names_its_poles(mean, std, has_pole):
-    problem = pb.Problem("R - gamma(x)", {"R": pb.Normal(mean=6, std=1), "x": pb.Normal(mean=mean, std=std)})
-    assert any("g has a pole" in warning for warning in pb.solve(problem, "form").warnings) == has_pole
+@pytest.mark.parametrize("feature", FEATURES)
+def test_each_feature_makes_a_problem(feature):
+    """A feature that had gone stale would be refused both ways in the long run, which is no fault."""
+    rng = np.random.default_rng(1)
+    study = plain_member(rng)
+    FEATURES[feature](study, rng)
+    assert isinstance(study.problem(), pb.Problem)
 
 
-@pytest.mark.parametrize("solver", ["auto", "subset"])
-@pytest.mark.parametrize(
-    ("system", "undefined", "pf"),
-    [
-        (pb.System("series", {"a": "sqrt(x) + 1", "b": "2 - y"}), "safe", ndtr(-2)),
-        (pb.System("parallel", {"a": "sqrt(1 + x) + 1", "b": "1 - y"}), "failure", ndtr(-1) ** 2),
-        (
-            pb.System("k-of-n", {"a": "log(x) + 9e9", "b": "2 - y", "c": "9 + y"}, min_failures=2),
-            "failure",
-            ndtr(-2) / 2,
-        ),
-    ],
-)
-def test_an_undefined_component_does_not_decide_for_the_others(system, undefined, pf, solver):
-    problem = pb.Problem(system, dict.fromkeys("xy", STANDARD), undefined=undefined)
-    assert pb.solve(problem, solver, seed=1, workers=1).pf == pytest.approx(pf, rel=0.1)
+def test_trials_drawn_at_random_show_no_fault():
+    drawn = list(itertools.islice(random_trials(seed=1, questions=["form"]), 6))
+    assert [(str(trial), outcome) for trial, outcome in drawn if outcome.verdict.is_fault] == []
+    assert any(outcome.verdict is Verdict.AGREED for _, outcome in drawn)
+
+
+@pytest.mark.parametrize(("question", "factor"), [("form", 1.0001), ("auto", 1.04)])
+def test_two_studies_that_are_not_the_same_are_told_apart(question, factor, monkeypatch):
+    def heavier(study, rng):
+        return study, study.changed(parameters=study.parameters | {"w": factor})
+
+    monkeypatch.setitem(EQUIVALENCES, "heavier", heavier)
+    assert run(Trial("correlation", "weibull_strength", "heavier", question, 1)).verdict is Verdict.DIFFERED

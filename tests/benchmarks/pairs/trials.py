@@ -31,6 +31,11 @@ class Trial(NamedTuple):
     question: str
     seed: int
 
+    @classmethod
+    def parse(cls, words):
+        *names, seed = words.split(",")
+        return cls(*names, int(seed))
+
     def __str__(self):
         return ",".join(map(str, self))
 
