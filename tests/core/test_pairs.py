@@ -12,9 +12,7 @@ from pairs.trials import Trial, Verdict, random_trials, run
 import phibeta as pb
 
 # These are quick, and between them use every equivalence. `run_pairs.py --repeat` takes any line.
-SAMPLE = [
-    Trial.parse(words)
-    for words in """
+LINES = """
     corrosion,renewing_load,design_equation_against_its_value,auto,1
     correlation,definition,design_equation_against_its_value,sensitivities,1
     correlation,opposed_companion_load,another_order_of_variables,calibrate,1
@@ -39,8 +37,10 @@ SAMPLE = [
     vector_of_layers,design_equation,vector_against_scalars,auto,1
     chart,correlation,interp_against_nested_where,form,1
     defined_function,situations,defined_function_against_inline,form,1
-    """.split()
-]
+    correlation,point_of_a_field,point_of_a_field_against_a_variable,form,1
+    random_field,design_equation,an_integral_against_its_two_parts,auto,1
+"""
+SAMPLE = [Trial.parse(words) for words in LINES.split()]
 
 
 @pytest.mark.parametrize("trial", SAMPLE, ids=str)

@@ -163,6 +163,21 @@ def difference_against_ratio(study, rng):
     return study, study.changed(limit_state={"g": f"1 - w*({study.demand})/max({study.capacity}, 0.01*kN)"})
 
 
+@equivalence
+def point_of_a_field_against_a_variable(study, rng):
+    return _against_longhand("point_of_a_field", study, rng)
+
+
+@equivalence
+def an_integral_against_its_two_parts(study, rng):
+    """The two are discretised differently, so they share their pf, and not their design point."""
+    if "bond" not in study.variables:
+        features.random_field(study, rng)
+    parts = study.changed(solver="auto")
+    parts.rewrite(features.FIELD_INTEGRAL, "(integral(bond(x), x, 0, 3) + integral(bond(x), x, 3, 10))")
+    return study.changed(solver="auto"), parts
+
+
 # The variables
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 from pairs.study import between, require
 
 FEATURES = {}
+FIELD_INTEGRAL = "integral(bond(x), x, 0, 10)"
 
 
 def feature(function):
@@ -182,7 +183,7 @@ def undefined_means_failure(study, rng):
     study.extras["undefined"] = "failure"
 
 
-# Vectors, charts and functions. Each leaves its longhand, for the equivalences that need plain formulas.
+# Vectors, charts, functions and fields. Each leaves its longhand, for the equivalences that need plain formulas.
 
 
 @feature
@@ -241,6 +242,30 @@ def defined_function(study, rng):
         study.rewrite("size_effect(R)/size_effect(kN)", f"(R/kN)^{power}")
 
     study.longhands["defined_function"] = longhand
+
+
+def _field(rng):
+    """Its mean is 1 half way along."""
+    return _lognormal("0.9 + 0.02*x", 0.15) | {"along": {"x": [0, 10]}, "scale_of_fluctuation": between(rng, 1, 8)}
+
+
+@feature
+def random_field(study, rng):
+    study.variables["bond"] = _field(rng)
+    study.capacity = f"({study.capacity})*{FIELD_INTEGRAL}/10"
+    study.longhands["random_field"] = lambda study: require(False)
+
+
+@feature
+def point_of_a_field(study, rng):
+    study.variables["cover"] = _field(rng)
+    study.capacity = f"({study.capacity})*sqrt(cover(5))"
+
+    def longhand(study):
+        study.variables["cover"] = _lognormal(1, 0.15)
+        study.rewrite("cover(5)", "cover")
+
+    study.longhands["point_of_a_field"] = longhand
 
 
 # Design and situations
