@@ -144,9 +144,10 @@ class _TangentPlane:
     def sensitivity(self, key: str) -> Array:
         """dβ/dθ, or NaN where the design point is not regular."""
         name, _, attribute = key.partition(".")
-        if name not in self._anatomy.random or attribute in _KEYS_OF_THE_NOMINAL:
+        is_constant = name in self._problem.variables and name not in self._anatomy.random
+        if not attribute or is_constant or attribute in _KEYS_OF_THE_NOMINAL:
             return self.slope_as_set(key, self._problem.with_values)
-        if attribute not in _MOMENTS:
+        if attribute not in _MOMENTS or name not in self._anatomy.random:
             return self._to_value(key, self._same_member.with_values)
         variable = _as_given(self._problem.variables[name])
         scale = np.where(variable.std > 0, variable.std, _scale_of(variable.mean))

@@ -12,7 +12,7 @@ from phibeta._base import InputError, Numbers, located, unknown
 from phibeta._distributions import Distribution, given_numbers, made_from
 from phibeta._formula import element_names
 from phibeta._problem.anatomy import Given
-from phibeta._problem.variables import VECTOR_KEYS, with_constant_value, with_key
+from phibeta._problem.variables import DERIVED_KEYS, VECTOR_KEYS, with_constant_value, with_key
 from phibeta._problem.vector_correlation import for_all_pairs
 from phibeta._problem.vector_lengths import position_of, split_element
 from phibeta._problem.vector_variables import element_table
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 # Numbers that are worked out from others, as a cov may be, are the same within this share.
 _SAME_NUMBER = 1e-12
 _TIME_KEYS = ("time.period", "time.survived", "time.step")
-# The keys that truncate or maximise a variable, and the names that `made_from` has for them.
-_DERIVED_KEYS = {"truncate_lower": "lower", "truncate_upper": "upper", "maximum_of": "n"}
 
 
 def value_of(problem: Problem, key: str) -> Numbers:
@@ -55,7 +53,7 @@ def _number_of(variable: Distribution, key: str) -> Any:
     """One of its numbers, or None. The moments of a truncated or maximised variable are those that it was given."""
     parent, numbers = made_from(variable)
     if parent is not None and any(number is not None for number in numbers.values()):
-        own = numbers.get(_DERIVED_KEYS.get(key, ""))
+        own = numbers.get(DERIVED_KEYS.get(key, ""))
         return own if own is not None and np.isfinite(own).all() else _number_of(parent, key)
     if key in given_numbers(variable):
         return given_numbers(variable)[key]

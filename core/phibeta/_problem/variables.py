@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from phibeta._base import InputError, Numbers, located
-from phibeta._distributions import Constant, Distribution, Family, from_scipy, given_numbers
+from phibeta._distributions import Constant, Distribution, Family, from_scipy, given_numbers, made_from, with_moments
 from phibeta._host import distribution, statistic
 
 # The keys of a variable whose text is no formula.
@@ -18,6 +18,10 @@ CLOCK = {"t": {"dist": "constant", "value": 0.0}}
 TIMING_KEYS = ("renews_every", "pulse_rate", "correlation_time")
 # The keys that belong to a vector as a whole.
 VECTOR_KEYS = ("size", "correlation")
+# The keys that truncate or maximise a variable, and the names that `made_from` has for them.
+DERIVED_KEYS = {"truncate_lower": "lower", "truncate_upper": "upper", "maximum_of": "n"}
+# These may stand beside moments and native parameters alike.
+_KEYS_OF_ANY_FORM = (*TEXT_KEYS, *TIMING_KEYS, *VECTOR_KEYS, *DERIVED_KEYS, "fractile")
 # A variable takes one key of each group: for its scatter, and, beside a nominal value, for its mean.
 _SCATTER_KEYS = ("std", "cov")
 _KEYS_THAT_PLACE_THE_MEAN = ("mean", "bias", "fractile")
@@ -94,11 +98,7 @@ def _parent(keys: dict[str, Any]) -> Distribution:
 
 def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
     """A variable's table with one number changed. A nominal value that it was given stays, unless it is that number."""
-    if isinstance(given, Family):
-        given = {"dist": given.name, "source": given.source, **given_numbers(given)}
-    if not isinstance(given, Mapping):
-        raise InputError("this variable was not given by named numbers, so make a new one")
-    table = dict(given)
+    table = _as_table(given)
     if key in TIMING_KEYS or key in VECTOR_KEYS:
         return table | {key: value}
     if not isinstance(table.get("dist", ""), str):
@@ -108,9 +108,38 @@ def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
     if "statistic" in table and key in ("mean", "bias", "std", "cov", "fractile", "dist"):
         record = statistic(table.pop("statistic"))
         table |= {"dist": record.dist, "bias": record.bias, "cov": record.cov}
+    if key in ("mean", *_SCATTER_KEYS) and "dist" in table and table.keys().isdisjoint(("mean", "nominal")):
+        table = _by_moments(table)
     for superseded in _superseded_by(key, table):
         table.pop(superseded, None)
     return table | {key: value}
+
+
+def _as_table(given: Any) -> dict[str, Any]:
+    """The keys by which a study file would give this variable."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    if isinstance(given, Family):
+        return {"dist": given.name, "source": given.source, **given_numbers(given)}
+    parent, numbers = made_from(given) if isinstance(given, Distribution) else (None, {})
+    own = {key: numbers[name] for key, name in DERIVED_KEYS.items() if numbers.get(name) is not None}
+    if own:
+        table = _as_table(parent)
+        # A table truncates at most once, and takes the maximum last.
+        if "maximum_of" not in table and table.keys().isdisjoint(own):
+            return table | own
+    raise InputError("this variable was not given by named numbers, so make a new one")
+
+
+def _by_moments(table: dict[str, Any]) -> dict[str, Any]:
+    """A table of native parameters, with the mean and std that they give in their place."""
+    outer = {key: value for key, value in table.items() if key in _KEYS_OF_ANY_FORM}
+    numbers = {key: value for key, value in table.items() if key not in outer}
+    if any(isinstance(value, str) for value in numbers.values()):
+        raise InputError(f"this variable is given by formulas for {' and '.join(numbers)}; change one of those")
+    variable = distribution(outer["dist"], **numbers)
+    moments = given_numbers(with_moments(variable, variable.mean, variable.std))
+    return outer | dict(moments) if moments else table
 
 
 def with_constant_value(given: Any, constant: Distribution, value: Numbers) -> dict[str, Any]:

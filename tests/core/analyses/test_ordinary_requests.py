@@ -124,3 +124,29 @@ def test_a_load_that_its_correlation_pulls_below_its_median_is_still_a_load():
         ordered = {name: variables[name] for name in order}
         problem = pb.Problem("z*R - Q - 0.2*W", ordered, parameters={"z": 3}, correlation={("Q", "W"): -0.5})
         assert set(pb.calibrate(problem, find="z", target_beta=3).factors) == {"phi_R", "gamma_Q", "gamma_W"}
+
+
+def test_optimize_warns_of_stairs():
+    problem = pb.Problem("R - S + floor(n)", NORMALS, parameters={"n": 3.5})
+    assert "stairs along n" in pb.optimize(problem, "n", {"n": (0, 5)}, target_beta=4.5, seed=1).warnings[0]
+
+
+def test_moments_can_be_set_on_variables_that_were_given_in_other_ways():
+    variables = {
+        "R": {"dist": "uniform", "lower": 3, "upper": 5},
+        "L": pb.Gumbel(loc=1, scale=0.3).truncated(0).maximum_of(50),
+        "S": {"dist": "gumbel", "loc": "k", "scale": 1},
+    }
+    problem = pb.Problem("R - L - S", variables, parameters={"k": 1})
+    moved = problem.with_values({"R.mean": 6, "L.loc": 2, "L.maximum_of": 10}).variables
+    assert moved["R"].ppf([0.25, 0.75]) == pytest.approx([5.5, 6.5])
+    assert moved["L"].cdf(3) == pytest.approx(stats.gumbel_r(2, 0.3).cdf(3) ** 10)
+    with pytest.raises(pb.InputError, match="formulas for loc and scale"):
+        problem.with_values({"S.mean": 2})
+
+
+def test_a_sensitivity_to_a_whole_vector_s_mean_holds_the_design():
+    variables = {"x": {"dist": "normal", "mean": 1, "std": 0.1, "size": 4}, "S": pb.Normal(mean=1, std=0.2)}
+    problem = pb.Problem("z*sum(x) - S", variables, parameters={"z": {"equation": "z*sum(x) = 2*S"}})
+    found = pb.solve(problem, "form", sensitivities=["x.mean"]).sensitivities["x.mean"]
+    assert found == pytest.approx(2 / math.hypot(0.1, 0.2), rel=1e-5)

@@ -14,9 +14,9 @@ from phibeta._analyses.optimize.result import Optimum
 from phibeta._analyses.optimize.verdict import OptimumVerdict
 from phibeta._analyses.session import Session
 from phibeta._analyses.solve import solve_in
-from phibeta._base import Array, InputError, Notice, explained
+from phibeta._base import Array, InputError, Kind, Notice, explained
 from phibeta._host import registry
-from phibeta._problem import Problem, at_an_instant
+from phibeta._problem import Problem, anatomy, at_an_instant
 from phibeta._solving import Result, Space, checked_options
 
 _USAGE = 'optimize(problem, "b*h", {"b": (5, 15), "h": (15, 25)}, target_beta=3)'
@@ -104,6 +104,7 @@ def optimize(
     warnings = [
         *verdict.reasons_not_ok(),
         *([_ONE_START] if is_costly else []),
+        *_about_stairs(asked),
         *verdict.shortfalls(),
         *verdict.solver_warnings(),
         *session.evaluator.warnings(),
@@ -129,6 +130,14 @@ def optimize(
         warnings=tuple(dict.fromkeys(warnings)),
         _problem=problem.with_values(asked.values(best.design)),
     )
+
+
+def _about_stairs(asked: DesignProblem) -> list[Notice]:
+    stepped = [name for name in asked.names if name in anatomy(asked.problem).g.stepped]
+    if not stepped:
+        return []
+    text = f"g climbs in stairs along {', '.join(stepped)}, which no slope shows, so a cheaper design may exist"
+    return [Notice(f"{text}. find or sweep places the stairs", Kind.NOISE)]
 
 
 def _choose_solver(asked: DesignProblem, name: str | None, options: Mapping[str, Any]) -> _SolverChoice:
