@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phibeta._base import Array, InputError, shorten
+from phibeta._formula.definitions import defined_name
 from phibeta._formula.graph import Graph, Node
 from phibeta._formula.operations import OPERATIONS
 from phibeta._formula.parser import Parser
@@ -122,8 +123,8 @@ class RowScope:
         return RowFormula(self._graph, root, is_condition, is_one_word=len(tokens) == 2)
 
     def was_used(self, name: str) -> bool:
-        """Whether any formula so far has named this definition or constant."""
-        return canonical(name) in self._parser.used
+        """Whether any formula so far has named this definition, function or constant."""
+        return canonical(defined_name(name)) in self._parser.used
 
     def column(self, name: str) -> RowFormula:
         return RowFormula(self._graph, self._graph.name(Cells(name)), is_condition=False, is_one_word=True)
@@ -169,6 +170,11 @@ class _RowParser(Parser):
             self.used.add(token.text)
             return super()._name(token)
         return self._graph.name(Cells(token.text))
+
+    def _call(self, token: Token) -> int:
+        if token.text in self.functions:
+            self.used.add(token.text)
+        return super()._call(token)
 
     def _binary(self, sign: Token, left: int, right: int) -> int:
         if sign.text not in _SETTLES:

@@ -7,8 +7,19 @@ import pytest
 import sympy
 
 import phibeta as pb
-from phibeta._formula import Formula, Notation, Scope, check_names, divisors, element_names, monotonic, symbol
-from phibeta._formula import undefined_term as blamed
+from phibeta._formula import (
+    Cells,
+    Formula,
+    Notation,
+    RowScope,
+    Scope,
+    check_names,
+    divisors,
+    element_names,
+    monotonic,
+    symbol,
+    undefined_term,
+)
 from phibeta._report.typeset import Typesetter
 
 H = np.array([4.0, 6, 10, 3, 2])
@@ -188,7 +199,7 @@ def test_messages_name_the_element_at_fault():
     formula = read("sum(sqrt(v - a)/(v[2] - b))")
     assert list(divisors(formula, {"a": 1.0})) == ["v[2] - b"]
     values = by_element(np.array([2, 2, 0.5, 2, 2, 1, 0]))
-    assert blamed(formula, values) == ("sqrt(v[3] - a)", {"v[3]", "a"})
+    assert undefined_term(formula, values) == ("sqrt(v[3] - a)", {"v[3]", "a"})
 
 
 def test_a_model_is_given_a_vector_by_its_elements():
@@ -285,3 +296,9 @@ def test_a_study_may_use_the_new_functions_names_as_its_own():
     formula = read("sum*prod + interp(cumsum)", {"prod": "sum + 1"}, names=("sum", "cumsum"), models=["interp"])
     assert formula.value({"sum": np.float64(2), "cumsum": np.float64(5)}, lambda name, args: 10 * args[0]) == [56]
     assert Notation(["sum"], ["interp"]).terms("interp(sum)") == [r"\mathrm{interp}\left(\mathrm{sum}\right)"]
+
+
+def test_a_formula_over_a_tables_rows_may_call_a_function():
+    scope = RowScope({"area(d)": "d*t", "idle(x)": "x"})
+    values, _ = scope.read("area(2*b)")({Cells("b"): np.array([1.0, 2]), Cells("t"): np.array([3.0, 5])}, 2)
+    assert values.tolist() == [6, 20] and scope.was_used("area(d)") and not scope.was_used("idle(x)")
