@@ -34,8 +34,8 @@ _MOST_STEPS = 40
 # β is off by about the square of the last step. A search stops below the first length, and has failed above the second.
 _SHORT_STEP = 3e-3
 _LONG_STEP = 0.3
-# Curvature is a difference of gradients over a standard deviation, which takes in an integrand's kinks too.
-_CURVATURE_STEP = 1.0
+# The paraboloid is fitted to at least so many pairs of opposite points.
+_FEWEST_PAIRS = 64
 
 # Gives g and its gradient at points u, of shape (dimension, ..., situations).
 _Gradient = Callable[[Array], tuple[Array, Array]]
@@ -113,21 +113,43 @@ class _Checked:
         return Space(with_limit_state(self._problem, formula), self._evaluator).take(self._situations).gradient
 
     def beta(self, gradient: _Gradient) -> Array:
-        """By Hohenbichler and Rackwitz's formula, with the curvature along the fields' variables alone."""
+        """By Hohenbichler and Rackwitz's formula, for a paraboloid that is fitted along the fields' variables.
+
+        The fit moves all of them at once, each by a standard deviation. Moving one at a time would see less of an
+        integrand's kinks the more variables there are.
+        """
         plane = _design_point(gradient, self.origin)
         rows = self._field_rows
-        steps = _CURVATURE_STEP * np.eye(len(plane.u))[:, rows, None]
-        ahead, behind = (gradient(plane.u[:, None] + step)[1][rows] for step in (steps, -steps))
-        # The matrices have the shape (situations, rows, rows).
-        curvature = np.moveaxis((ahead - behind) / (2 * _CURVATURE_STEP * plane.gradient_norm), -1, 0)
-        alpha = plane.alpha[rows].T
-        identity = np.eye(len(rows))
-        onto_plane = identity - alpha[:, :, None] * alpha[:, None, :]
+        signs = _orthogonal_signs(len(rows))
+        # The moves have the shape (dimension, points, situations), and stay in the tangent plane.
+        moves = np.zeros((len(plane.u), signs.shape[1], plane.u.shape[1]))
+        moves[rows] = signs[..., None]
+        moves -= plane.alpha[:, None] * hlrf.dot(plane.alpha[:, None], moves)
+        g, slopes = gradient(plane.u[:, None] + moves)
+        slopes = (slopes - plane.alpha[:, None] * hlrf.dot(plane.alpha[:, None], slopes))[rows] / plane.gradient_norm
+
+        # These describe the surface's distance from the plane. The matrices have the shape (situations, rows, rows).
+        mean = (g.mean(axis=0) - plane.g) / plane.gradient_norm
+        tilt = slopes.mean(axis=1)
+        curvature = np.einsum("ips,jp->sij", slopes, signs) / signs.shape[1]
 
         hazard = normal_density(plane.beta) / special.ndtr(-plane.beta)
-        sign, log_determinant = np.linalg.slogdet(identity + hazard[:, None, None] * (onto_plane @ curvature))
-        beta = -special.ndtri_exp(special.log_ndtr(-plane.beta) - log_determinant / 2)
+        sign, log_determinant = np.linalg.slogdet(np.eye(len(rows)) + hazard[:, None, None] * curvature)
+        shift = mean - np.trace(curvature, axis1=1, axis2=2) / 2
+        log_factor = hazard * (hazard * hlrf.dot(tilt, tilt) / 2 - shift) - log_determinant / 2
+        beta = -special.ndtri_exp(special.log_ndtr(-plane.beta) + log_factor)
         return np.where((sign > 0) & (plane.residual < _LONG_STEP**2), beta, np.nan)
+
+
+def _orthogonal_signs(count: int) -> Array:
+    """So many rows of ±1 that are orthogonal to each other, with the opposite of each column among the columns."""
+    hadamard = np.ones((1, 1))
+    while len(hadamard) < max(count, _FEWEST_PAIRS):
+        hadamard = np.kron(hadamard, [[1, 1], [1, -1]])
+    # Unscrambled, some columns would move all the variables the same way, which no likely profile does.
+    rng = np.random.default_rng(0)
+    signs = rng.permutation(hadamard)[:count] * rng.choice([-1, 1], (count, 1))
+    return np.hstack([signs, -signs])
 
 
 def _design_point(gradient: _Gradient, origin: Array) -> hlrf.Linearisation:
