@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from phibeta._analyses.compare import Comparison, compare
     from phibeta._analyses.comparison_figure import comparison
     from phibeta._analyses.evaluate import Evaluation, evaluate
+    from phibeta._analyses.fields.error import discretisation_error, error_warnings, refined
     from phibeta._analyses.inverse import beta_tolerance
     from phibeta._analyses.optimize.best import optimize
     from phibeta._analyses.optimize.result import Optimum

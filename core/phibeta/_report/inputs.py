@@ -18,6 +18,7 @@ from phibeta._report.typeset import LONGEST, Typesetter
 from phibeta._report.variable_inputs import (
     correlation_rows,
     data_tables,
+    field_table,
     listed_numbers,
     notes_on_tables,
     value_or_range,
@@ -137,6 +138,7 @@ def input_tables(problem: Problem, swept: Collection[str] = ()) -> list[Table]:
     """`swept` are the keys whose values here a sweep replaced."""
     tables = [
         variable_table(problem, "Random variables, before the sweep" if swept else "Random variables"),
+        field_table(problem),
         _parameter_table(problem, swept),
         *data_tables(problem),
         *life_inputs(problem, value_or_range),
@@ -149,13 +151,13 @@ def input_tables(problem: Problem, swept: Collection[str] = ()) -> list[Table]:
 
 
 def _parameter_table(problem: Problem, swept: Collection[str]) -> Table:
-    """Without the parameters of the situations, which have tables of their own."""
+    """Without the parameters of the situations and of the fields, which have tables of their own."""
     given = anatomy(problem).given.parameters
     grid = anatomy(problem).situations
     rows = [
         (name, "swept" if name in swept else value_or_range(value), _equation_of(given[name]))
         for name, value in problem.parameters.items()
-        if not (grid and name in grid.parameters)
+        if name in given and not (grid and name in grid.parameters)
     ]
     return Table("Parameters", ("parameter", "value", "solves"), rows)
 

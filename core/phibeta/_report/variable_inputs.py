@@ -52,11 +52,31 @@ def variable_table(problem: Problem, title: str) -> Table:
     return Table(title, ("variable", "distribution", "mean", "std", "cov", "nominal", "given as", "source"), rows)
 
 
+def field_table(problem: Problem) -> Table:
+    """The random fields as they were given."""
+    parts = anatomy(problem)
+    rows = []
+    for field in parts.vocabulary.fields:
+        given = parts.given.variables[field.name]
+        start, end = map(show, given["along"][field.coordinate])
+        family = given.get("statistic") or given["dist"]
+        numbers = listed_numbers({key: given[key] for key in field.marginal.keys})
+        marginal = (family, numbers) if isinstance(family, str) else (repr(family), numbers)
+        correlation = (value_or_range(given["scale_of_fluctuation"]), field.kernel)
+        rows.append(
+            (field.name, f"{field.coordinate} from {start} to {end}", *marginal, *correlation, given.get("source"))
+        )
+    columns = ("field", "along", "distribution", "given as", "scale of fluctuation", "kernel", "source")
+    return Table("Random fields", columns, rows)
+
+
 def _variable_rows(problem: Problem) -> Iterator[tuple[str, Sequence[str], Any]]:
     """Each row's label, its variables, and what they were given as. A long vector has one row."""
     given, vocabulary = anatomy(problem).given.variables, anatomy(problem).vocabulary
     lengths = dict(vocabulary.vectors)
-    for name in vocabulary.whole(problem.variables):
+    fields = anatomy(problem).fields
+    declared = [name for name in problem.variables if not (fields and name in fields.owners)]
+    for name in vocabulary.whole(declared):
         elements = element_names(name, lengths[name]) if name in lengths else (name,)
         if len(elements) <= LONGEST_WHOLE:
             yield from ((element, [element], given.get(element, given.get(name))) for element in elements)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from phibeta._solving.evaluation import Evaluator
     from phibeta._solving.model_calls import ModelCalls
     from phibeta._solving.presenting.estimate_figures import convergence, importance
+    from phibeta._solving.presenting.fields import discretisation_sentence
     from phibeta._solving.presenting.presentation import batch_chart, design_point_drawings
     from phibeta._solving.presenting.surface_figure import limit_surface
     from phibeta._solving.presenting.tables import batch_table, titled

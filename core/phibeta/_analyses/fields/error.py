@@ -44,7 +44,8 @@ _Gradient = Callable[[Array], tuple[Array, Array]]
 def refined(problem: Problem) -> tuple[Problem, float]:
     """The problem with as many terms as it needs, unless the study sets them, and the error in β that remains."""
     parts = anatomy(problem)
-    assert parts.fields is not None
+    if parts.fields is None:
+        return problem, 0.0
     terms = parts.fields.terms
     is_free = not any("terms" in parts.given.variables[name] for name in parts.fields.trends)
     error = discretisation_error(problem)
@@ -73,8 +74,7 @@ def error_warnings(error: float) -> list[Notice]:
 def discretisation_error(problem: Problem) -> float:
     """The largest over the situations checked, and over a system's components. NaN if it cannot be estimated."""
     fields = anatomy(problem).fields
-    assert fields is not None
-    if not fields.integrals:
+    if fields is None or not fields.integrals:
         # Values at points are exact.
         return 0.0
     has_finer = 2 * fields.terms <= MOST_TERMS

@@ -41,12 +41,15 @@ def _in_terms_of_fields(result: Result, error: float) -> Result:
         if variables[0] in result.alpha:
             alpha[name] = _signed_length(np.array([result.alpha[variable] for variable in variables]), fields, name)
     records = [_record(result, fields, name) for name in fields.trends]
+    details = {**result.details, "discretisation_error": error, "fields": records}
+    if "updated" in details:
+        details["updated"] = [row for row in details["updated"] if row["variable"] not in fields.owners]
     return amended(
         result,
         design_point=_without(result.design_point, fields),
         importance=importance,
         alpha=alpha,
-        details={**result.details, "discretisation_error": error, "fields": records},
+        details=details,
         warnings=(*result.warnings, *error_warnings(error)),
     )
 
@@ -68,7 +71,7 @@ def _record(result: Result, fields: Fields, name: str) -> dict[str, Any]:
 
 
 def _profile(result: Result, fields: Fields, name: str) -> dict[str, Any]:
-    """The field's mean and scatter, and its likeliest values at the design point if there is one."""
+    """The field's mean and scatter, and its likeliest values at the design point or after the observations."""
     values = fixed_values(result._problem)
     trend = fields.trends[name]
     start, end, _ = trend.extent(values)
@@ -84,5 +87,8 @@ def _profile(result: Result, fields: Fields, name: str) -> dict[str, Any]:
     u = result.design_point_u
     if name in fields.variables and u and np.isfinite(list(u.values())).all():
         curves["design_point"] = marginal.from_u(fields.normal_profile(name, values, u, positions))
+    updated = {row["variable"]: row["mean"] for row in result.details.get("updated", ())}
+    if name in fields.variables and updated:
+        curves["updated"] = marginal.from_u(fields.normal_profile(name, values, updated, positions))
     lists = {key: np.broadcast_to(curve, positions.shape).tolist() for key, curve in curves.items()}
     return {"coordinate": trend.field.coordinate, **lists}

@@ -20,11 +20,12 @@ def independent_groups(problem: Problem) -> dict[str, list[int]]:
     correlated = _correlated_sets(problem)
     in_copulas = [set(copula.variables) for copula in problem.copulas]
     groups = [{name} for name in names]
-    for link in correlated + in_copulas:
+    in_fields = [set(variables) for variables in _variables_of_fields(problem).values()]
+    for link in correlated + in_copulas + in_fields:
         groups = _merged(groups, link)
     if len(groups) > _MOST_GROUPS:
         raise InputError(f"sobol takes up to {_MOST_GROUPS} variables, not {len(groups):,}")
-    if len(groups) == 1 and len(names) > 1:
+    if len(groups) == 1 and len(names) > 1 and not in_fields:
         raise InputError("all the variables depend on each other, so Sobol indices cannot tell them apart")
     rows_of_groups = sorted(sorted(map(names.index, group)) for group in groups)
     return {_name_of([names[row] for row in rows], problem): rows for rows in rows_of_groups}
@@ -43,8 +44,16 @@ def _correlated_sets(problem: Problem) -> list[set[str]]:
     return sets
 
 
+def _variables_of_fields(problem: Problem) -> dict[str, list[str]]:
+    fields = anatomy(problem).fields
+    return fields.variables if fields else {}
+
+
 def _name_of(group: list[str], problem: Problem) -> str:
-    """A vector that lies in the group whole goes by its own name."""
+    """A vector that lies in the group whole goes by its own name, and so does a field."""
+    for field, variables in _variables_of_fields(problem).items():
+        if variables[0] in group:
+            return field
     for vector, length in anatomy(problem).vocabulary.vectors:
         elements = set(element_names(vector, length))
         if length > 1 and elements.issubset(group):

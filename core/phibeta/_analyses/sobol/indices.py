@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phibeta._analyses.fields.error import error_warnings, refined
 from phibeta._analyses.session import Session
 from phibeta._analyses.sobol.estimators import OF_FAILURE, OF_G, Groups, reaches_failure
 from phibeta._analyses.sobol.groups import independent_groups
@@ -98,6 +99,7 @@ def sobol(problem: Problem, *, seed: int | None = None, target_error: float = 0.
         raise InputError(f"sobol takes one situation, not a batch of {problem.size:,}")
     target_error = positive(target_error, "target_error")
     _check_max_calls(settings.get("max_calls"))
+    problem, discretisation_error = refined(problem)
     groups = independent_groups(problem)
     rows = list(groups.values())
 
@@ -134,6 +136,7 @@ def sobol(problem: Problem, *, seed: int | None = None, target_error: float = 0.
             *_left_out_warnings(of_g),
             *shortcomings,
             *solved.warnings,
+            *error_warnings(discretisation_error),
             *session.evaluator.warnings(),
         ),
         _problem=problem,

@@ -10,6 +10,7 @@ import numpy as np
 from phibeta._base import KeyFigure, Numbers, span
 from phibeta._calibration.results import spread
 from phibeta._calibration.results.wording import described, listed
+from phibeta._solving import discretisation_sentence
 
 if TYPE_CHECKING:
     from phibeta._calibration.results.outputs import Assessment, Calibration, Designs
@@ -166,6 +167,12 @@ def _input_columns(result: Designs) -> list[str]:
 
 
 def _caution(result: Designs) -> str:
+    error = result.discretisation_error
+    of_fields = "" if error == 0 else f" {discretisation_sentence(error)}"
+    return of_fields + _warning_to_reader(result)
+
+
+def _warning_to_reader(result: Designs) -> str:
     size = np.size(result.beta)
     unanswered = int(np.sum(np.equal(result.converged, 0)))
     if unanswered and size > 1:

@@ -133,6 +133,7 @@ class Designs(Worked):
     groups: Mapping[str, Any] = field(default_factory=dict, metadata=_IF_ANY)
     options: Mapping[str, Any] = field(default_factory=dict, metadata=_IF_ANY)
     method: str = field(default="", metadata=_IF_ANY)
+    discretisation_error: float = field(default=0.0, metadata=_IF_ANY)
     _problem: Any = None
 
     def __post_init__(self) -> None:
@@ -240,6 +241,8 @@ class Assessment(Designs):
         The working, for the first situation.
     method : str
         For a study with vectors or fields and no solver named, why its solver was chosen.
+    discretisation_error : float
+        The estimated error in β from discretising a study's random fields.
     title, is_study, solver, options, seed, calls, warnings
 
     Examples

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from phibeta._analyses import discretisation_error, error_warnings, refined
 from phibeta._base import Array, Kind, Notice, Numbers, PhibetaError, Step, kind_of, located, read_toml, shorten
 from phibeta._calibration.failures import explained
 from phibeta._calibration.options import SharedKeywords, one_seed
@@ -61,6 +62,7 @@ class Study:
         self.changed = keywords.parameters or {}
         with located("parameters"):
             self.problem = problem.with_values(self.changed) if self.changed else problem
+        self.problem, self._discretisation_error = refined(self.problem)
         self.situations = anatomy(self.problem).situations
         self.shape = self.problem.shape
         self.size = self.problem.size
@@ -97,10 +99,18 @@ class Study:
                 answer = confirmed_answer(self, question) if self._chooses_solver else question()
             except Unanswered as error:
                 raise self.explained(error) from None
+        if anatomy(self.problem).fields is not None:
+            answer = self._with_discretisation_error(answer)
         warnings = dict.fromkeys([*self._warnings, *answer.warnings, *self.session.evaluator.warnings()])
         # A batch that has too many warnings of its own ends them with one more, which counts the rest.
         kept = list(warnings)[: MOST_WARNINGS + 1]
         return replace(answer, warnings=tuple(Notice(shorten(text, _LONGEST_WARNING), kind_of(text)) for text in kept))
+
+    def _with_discretisation_error(self, answer: _Answer) -> _Answer:
+        """At the designs of the answer, which a calibration has changed."""
+        is_unchanged = answer._problem is self.problem
+        error = self._discretisation_error if is_unchanged else discretisation_error(answer._problem)
+        return replace(answer, discretisation_error=error, warnings=(*error_warnings(error), *answer.warnings))
 
     def explained(self, error: Unanswered) -> Unanswered:
         """The error, with the situation's labels, the cause and a solver that would work."""

@@ -24,6 +24,8 @@ def draw_field(result: Result, record: Mapping[str, Any]) -> Figure:
     ax.plot(positions, profile["mean"], color=BLUE, linestyle="--", label="mean")
     if "design_point" in profile:
         ax.plot(positions, profile["design_point"], color=RED, label="design point")
+    if "updated" in profile:
+        ax.plot(positions, profile["updated"], color=RED, label="likeliest after the observations")
     ax.set(xlabel=literal(profile["coordinate"]), ylabel=literal(record["field"]))
     ax.margins(x=0)
     legend(ax)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import Numbers, summed
+from phibeta._solving.presenting.fields import field_sentence
 from phibeta._solving.presenting.life import life_sentences
 
 if TYPE_CHECKING:
@@ -33,13 +34,18 @@ _NO_ANSWER = {
 def lead(result: Result) -> str:
     solver = result.solver or "the solver"
     if np.ndim(result.beta):
-        return _of_batch(result, solver)
+        return f"{_of_batch(result, solver)} {field_sentence(result)}".rstrip()
     if result.status == "bounded" and result.pf_interval:
         return _of_bounds(*result.pf_interval, solver)
     if not math.isfinite(result.beta):
         return f"There is no answer: {solver} {_NO_ANSWER.get(result.status, 'gave none')}."
     found = "".join(f"{name} = {value:.5g} gives " for name, value in result.found.items())
-    sentences = [found + _answer(result, solver), life_sentences(result), _closing_sentence(result)]
+    sentences = [
+        found + _answer(result, solver),
+        life_sentences(result),
+        field_sentence(result),
+        _closing_sentence(result),
+    ]
     return " ".join(sentence for sentence in sentences if sentence)
 
 

@@ -24,6 +24,7 @@ from phibeta._base import (
     why_not_ok,
 )
 from phibeta._host import registry
+from phibeta._solving.presenting.fields import field_drawings
 from phibeta._solving.presenting.lead import lead
 from phibeta._solving.presenting.life import life_drawings, life_key_figures
 from phibeta._solving.presenting.tables import history_tables, main_tables
@@ -78,7 +79,7 @@ def _drawings(result: Result) -> list[Drawing]:
         return [Drawing("", partial(curves, result))]
     sampled = len(result.details.get("convergence", ())) > 1
     trace = [Drawing("Convergence of the estimate.", partial(convergence, result))] if sampled else []
-    return [*life_drawings(result), *trace, *design_point_drawings(result)]
+    return [*life_drawings(result), *trace, *field_drawings(result), *design_point_drawings(result)]
 
 
 def _key_figures(result: Result) -> Iterator[KeyFigure]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,6 +17,7 @@ from phibeta._drawing import BLUE, GREY, RED, NothingToPlot, axes, finish, legen
 from phibeta._problem import anatomy
 from phibeta._solving.evaluation import Evaluator
 from phibeta._solving.presenting.estimate_figures import require_one_situation
+from phibeta._solving.presenting.fields import field_records, variables_of_fields
 from phibeta._solving.space import Space
 
 if TYPE_CHECKING:
@@ -93,16 +94,20 @@ def limit_surface(
     _check_resolution(resolution)
     problem = result._problem
     design_point = _design_point(result)
-    names = list(anatomy(problem).random if problem else design_point)
+    variable_names = list(anatomy(problem).random if problem else design_point)
+    fields = variables_of_fields(result, variable_names)
+    names = [name for name in variable_names if not any(name in own for own in fields.values())] + list(fields)
+    design_point = _with_fields(result, design_point, fields)
     is_costly = bool(problem and anatomy(problem).g.models and not resolution)
     _require_a_plane(result, names, bool(design_point), is_costly)
     pair = _pair_to_draw(result, names, variables)
-    points = _points_to_mark(result, design_point, pair, is_slice=len(names) > 2)
+    is_slice = len(names) > 2 or bool(fields)
+    points = _points_to_mark(result, design_point, pair, is_slice=is_slice)
     extent = _extent(points, result.beta)
 
     grid = None
     if problem is not None and not is_costly:
-        grid = _evaluate_grid(problem, design_point, pair, _ticks(problem, extent, resolution))
+        grid = _evaluate_grid(problem, design_point, pair, fields, _ticks(problem, extent, resolution))
         if not design_point and not grid.crosses_surface:
             raise NothingToPlot(f"there is no design point, and no limit surface within u = ±{extent:.3g}")
 
@@ -111,11 +116,11 @@ def limit_surface(
         _draw_regions(ax, grid)
     ax.plot(0, 0, "+", color="black", markersize=8)
     if design_point:
-        _draw_points(ax, points, is_slice=len(names) > 2)
+        _draw_points(ax, points, is_slice=is_slice)
     ax.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal")
     ax.set(xlabel=f"u of {literal(pair[0])}", ylabel=f"u of {literal(pair[1])}")
     legend_beside(ax)
-    return finish(ax, result, path, _notes(problem, len(names), is_costly), narrow=True)
+    return finish(ax, result, path, _notes(problem, len(names), is_costly) + _field_notes(pair, fields), narrow=True)
 
 
 def _check_resolution(resolution: int | None) -> None:
@@ -132,9 +137,22 @@ def _design_point(result: Result) -> dict[str, float]:
     return dict(result.design_point_u) if np.isfinite(list(result.design_point_u.values())).all() else {}
 
 
+def _with_fields(result: Result, design_point: dict[str, float], fields: Mapping[str, list[str]]) -> dict[str, float]:
+    """A field has one axis, which runs along its own part of the design point, and so shares the sign of its α."""
+    if not design_point:
+        return {}
+    lengths = {field: math.hypot(*(design_point[name] for name in own)) for field, own in fields.items()}
+    signs = {field: result.alpha[field] * result.beta for field in fields}
+    return design_point | {field: math.copysign(lengths[field], signs[field]) for field in fields}
+
+
+def _field_notes(pair: list[str], fields: Mapping[str, list[str]]) -> list[str]:
+    return [f"The axis of the field {name} scales its profile at the design point." for name in pair if name in fields]
+
+
 def _require_a_plane(result: Result, names: list[str], has_design_point: bool, is_costly: bool) -> None:
     """Without a design point there is nothing to slice through, and nothing to draw but g itself."""
-    if not has_design_point and (len(names) != 2 or is_costly):
+    if not has_design_point and (len(names) != 2 or is_costly or field_records(result)):
         raise NothingToPlot(f"this result of {result.solver} has no design point to draw around; form finds one")
     if len(names) < 2:
         raise NothingToPlot("a limit surface needs two random variables")
@@ -178,13 +196,18 @@ def _ticks(problem: Problem, extent: float, resolution: int | None) -> Array:
     return np.linspace(-extent, extent, resolution)
 
 
-def _evaluate_grid(problem: Problem, design_point: dict[str, float], pair: list[str], ticks: Array) -> _Grid:
+def _evaluate_grid(
+    problem: Problem, design_point: dict[str, float], pair: list[str], fields: Mapping[str, list[str]], ticks: Array
+) -> _Grid:
     """The variables that are not of the pair stay at the design point."""
     with closing(Evaluator(None, None, None, None, Progress(None))) as evaluator:
         space = Space(problem, evaluator)
         u = np.repeat([[design_point.get(name, 0.0)] for name in space.names], ticks.size**2, axis=1)
         for name, values in zip(pair, np.meshgrid(ticks, ticks), strict=True):
-            u[space.names.index(name)] = values.ravel()
+            if name in fields:
+                u[[space.names.index(own) for own in fields[name]]] *= values.ravel() / (design_point[name] or 1.0)
+            else:
+                u[space.names.index(name)] = values.ravel()
         return _Grid(ticks, space.g(u).reshape(ticks.size, ticks.size))
 
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from phibeta._base import Table, condensed, leading_elements, show
 from phibeta._problem import anatomy
+from phibeta._solving.presenting.fields import field_records, variables_of_fields
 from phibeta._solving.presenting.life import LIFE_TABLES, life_tables
 
 if TYPE_CHECKING:
@@ -47,9 +48,11 @@ def main_tables(result: Result) -> list[Table]:
 def _design_point_tables(result: Result, *, brief: bool = False) -> list[Table]:
     """The design point, and the sensitivities if they were asked for."""
     tables = []
-    if result.design_point:
+    # A field has an importance, and no one value.
+    fields = [record["field"] for record in field_records(result) if record["field"] in result.alpha]
+    if result.design_point or (result.design_point_u and fields):
         columns = (result.design_point, result.design_point_u, result.alpha, result.importance, result.partial_factors)
-        rows = [(name, *(column.get(name) for column in columns)) for name in result.design_point]
+        rows = [(name, *(column.get(name) for column in columns)) for name in (*result.design_point, *fields)]
         table = Table("Design point", ("variable", "x", "u", "α", "importance", "partial factor"), rows)
         tables.append(condensed(table, "importance") if brief else table)
     if result.sensitivities:
@@ -116,12 +119,14 @@ def _records_table(key: str, records: Any) -> Table:
 
 def history_tables(result: Result) -> list[Table]:
     keys = ("x", "u", "equivalent_mean", "equivalent_std")
+    of_fields = {name for own in variables_of_fields(result, result.design_point_u).values() for name in own}
     rows = [
         (step["iteration"], step["g"], step["beta"], name, *(step[key][name] for key in keys))
         for step in result.history
         for name in leading_elements(step["x"])
+        if name not in of_fields
     ]
     columns = ("iteration", "g", "β", "variable", *(key.replace("_", " ") for key in keys))
-    is_whole = len(rows) == sum(len(step["x"]) for step in result.history)
+    is_whole = len(rows) == sum(len(step["x"]) - len(of_fields) for step in result.history)
     title = "Iterations" if is_whole else "Iterations, with the first elements of each long vector"
     return [Table(title, columns, rows)] if rows else []
