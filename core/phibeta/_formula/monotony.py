@@ -50,6 +50,11 @@ def _monotonicity(graph: Graph, root: int, ranges: Ranges, random: Collection[st
     order = graph.reachable([root])
     vectors = [graph.nodes[index].label for index in order if graph.nodes[index].op == "vector"]
     vector_of = {element: vector[0] for vector in vectors for element in element_names(*vector)}
+    bits: dict[str, int] = {}
+
+    def bit_of(name: str) -> int:
+        return bits.setdefault(name, 1 << len(bits))
+
     by_node: dict[int, Monotonicity] = {}
     for index in order:
         op, args, label = graph.nodes[index]
@@ -58,10 +63,10 @@ def _monotonicity(graph: Graph, root: int, ranges: Ranges, random: Collection[st
         elif op == "numbers":
             by_node[index] = Monotonicity(float(np.min(label)), float(np.max(label)))
         elif op == "name":
-            rising = [vector_of.get(label, label)] if label in random else []
-            by_node[index] = Monotonicity(*ranges[label], rising=frozenset(rising))
+            rising = bit_of(vector_of.get(label, label)) if label in random else 0
+            by_node[index] = Monotonicity(*ranges[label], rising=rising)
         elif op == "vector":
-            by_node[index] = _of_vector(*label, ranges, random)
+            by_node[index] = _of_vector(*label, ranges, random, bit_of(label[0]))
         elif op in VECTOR_OPERATIONS:
             operands = [by_node[arg] for arg in args]
             by_node[index] = VECTOR_OPERATIONS[op].monotonicity(label, graph.length(args[0]), *operands)
@@ -73,11 +78,11 @@ def _monotonicity(graph: Graph, root: int, ranges: Ranges, random: Collection[st
     return by_node[root]
 
 
-def _of_vector(name: str, length: int, ranges: Ranges, random: Collection[str]) -> Monotonicity:
+def _of_vector(name: str, length: int, ranges: Ranges, random: Collection[str], bit: int) -> Monotonicity:
     elements = element_names(name, length)
     ends = np.array([ranges[element] for element in elements])
     is_random = any(element in random for element in elements)
-    return Monotonicity(float(ends.min()), float(ends.max()), rising=frozenset([name] if is_random else []))
+    return Monotonicity(float(ends.min()), float(ends.max()), rising=bit if is_random else 0)
 
 
 def _of_operation(op: str, operands: list[Monotonicity]) -> Monotonicity | None:

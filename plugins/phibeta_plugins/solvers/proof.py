@@ -102,10 +102,11 @@ def _can_show_nothing(space: Space, distance: float) -> bool:
     """Whether a few calls show that bounds, which cost far more among many variables, could prove and find nothing.
 
     The first box is a cube. If two opposite corners are across the surface, no plane parts them both from the origin,
-    so the box would have to be split. That is of no use if many variables bend g. Nor has a monotonic g any hidden dip.
+    so the box would have to be split. That is of no use if many variables bend g. Nor can splitting find a hidden dip
+    in a monotonic g.
     """
     dimension = space.dimension
-    if dimension <= MOST_TO_SPLIT or not space.smooth or not space.monotonic(distance):
+    if dimension <= MOST_TO_SPLIT or not space.smooth:
         return False
     corners = distance * np.random.default_rng(0).choice([-1.0, 1.0], (dimension, _PAIRS_OF_CORNERS))
     axes = distance * np.eye(dimension, dimension if dimension <= MOST_EVER_TO_SPLIT else 0)
@@ -114,7 +115,9 @@ def _can_show_nothing(space: Space, distance: float) -> bool:
     median_g, at_corners, on_axes = g[0, 0], g[:, 1 : 1 + _PAIRS_OF_CORNERS], g[:, 1 + _PAIRS_OF_CORNERS :]
     if not np.any(np.all(at_corners * np.sign(median_g) < 0, axis=0)):
         return False
-    return dimension > MOST_EVER_TO_SPLIT or many_to_blame(np.abs(on_axes.sum(axis=0) - 2 * median_g))
+    if dimension > MOST_EVER_TO_SPLIT:
+        return True
+    return many_to_blame(np.abs(on_axes.sum(axis=0) - 2 * median_g)) and space.monotonic(distance)
 
 
 def _branch_and_bound(space: Space, g: Callable[[Array], Array], distance: float, budget: int) -> Proof:

@@ -17,7 +17,7 @@ from phibeta._formula.affine import AffineForm, Enclosure, along_chord, intersec
 from phibeta._formula.rules import affine_forms
 from phibeta._formula.rules.affine_forms import Application
 from phibeta._formula.rules.intervals import ROUNDING, Interval
-from phibeta._formula.rules.monotonicity import Monotonicity
+from phibeta._formula.rules.monotonicity import Monotonicity, either
 
 # Random ordinates cost a product for each point of the chart. A longer chart is bounded by its interval alone.
 _MOST_RANDOM_ORDINATES = 50
@@ -150,8 +150,7 @@ def monotonicity(x: Monotonicity, *table: Monotonicity) -> Monotonicity:
     knots, ordinates = halves(table)
     if any(knot.low != knot.high for knot in knots):
         raise ValueError("the knots are not fixed")
-    rising = frozenset[str]().union(*(ordinate.rising for ordinate in ordinates))
-    falling = frozenset[str]().union(*(ordinate.falling for ordinate in ordinates))
+    _, _, rising, falling, _ = either(*ordinates)
     for (start, end), (at_start, at_end) in zip(pairwise(knots), pairwise(ordinates), strict=True):
         if x.high <= start.low or x.low >= end.low:
             continue

@@ -7,20 +7,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 
 class Monotonicity(NamedTuple):
-    """A value's range, and the variables along which it may rise, may fall, and may not be linear."""
+    """A value's range, and the variables along which it may rise, may fall, and may not be linear.
+
+    Each set of variables is a mask with a bit for each. True sets would make a long sum cost its length squared.
+    """
 
     low: float
     high: float
-    rising: frozenset[str] = frozenset()
-    falling: frozenset[str] = frozenset()
-    nonlinear: frozenset[str] = frozenset()
+    rising: int = 0
+    falling: int = 0
+    nonlinear: int = 0
 
     @property
-    def variables(self) -> frozenset[str]:
+    def variables(self) -> int:
         return self.rising | self.falling
 
 
@@ -52,7 +57,7 @@ def subtract(a: Monotonicity, b: Monotonicity) -> Monotonicity:
 
 def multiply(a: Monotonicity, b: Monotonicity) -> Monotonicity:
     """By the product rule, each factor's slope counts with the sign of the other factor."""
-    rising = falling = frozenset[str]()
+    rising = falling = 0
     for factor, other in ((a, b), (b, a)):
         if other.high > 0:
             rising |= factor.rising
@@ -91,8 +96,7 @@ def extreme(choose: Callable[[float, float], float]) -> Callable[[Monotonicity, 
 def either(*values: Monotonicity) -> Monotonicity:
     """A value that is one of these in some situations or elements, and another in others."""
     lows, highs, rising, falling, nonlinear = zip(*values, strict=True)
-    none = frozenset[str]()
-    return Monotonicity(min(lows), max(highs), none.union(*rising), none.union(*falling), none.union(*nonlinear))
+    return Monotonicity(min(lows), max(highs), reduce(or_, rising), reduce(or_, falling), reduce(or_, nonlinear))
 
 
 # A vector has one range for all its elements.

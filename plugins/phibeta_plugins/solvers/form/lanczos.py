@@ -14,6 +14,8 @@ _BLOCK = 4
 # So many steps magnify a curvature that stands off by half the others' spread 5,000 times, which a random start in
 # any number of variables cannot hide.
 _STEPS = 8
+# Directions with a smaller cosine than this count as orthogonal.
+_ORTHOGONAL = 1e-8
 
 
 def with_extreme_curvatures(space: Space, point: DesignPoint) -> DesignPoint:
@@ -49,4 +51,8 @@ def with_extreme_curvatures(space: Space, point: DesignPoint) -> DesignPoint:
 
 def _orthonormal_to(basis: Array, block: Array) -> Array:
     """Orthonormal columns for what the block adds to the basis. Where it adds too few, any others make them up."""
+    directions = np.linalg.qr(block - basis @ (basis.T @ block))[0]
+    if np.abs(basis.T @ directions).max() < _ORTHOGONAL:
+        return directions
+    # The block lay nearly within the basis, so rounding has decided its directions.
     return np.linalg.qr(np.hstack([basis, block]))[0][:, basis.shape[1] :]
