@@ -34,6 +34,8 @@ _COST_MARGIN = 1.2
 # That sample is given up once the relative variance of its terms proves larger than this, as the boxes or the searches
 # are still to come.
 _MOST_RELATIVE_VARIANCE = 8
+# A tilted Gaussian's terms have a relative variance of about 1.3β, so one with more than this does not fit the event.
+_MOST_TILTED_VARIANCE = 25
 
 # In the first proposal, the design points get as large a share as the two searches together.
 _DESIGN_POINTS_SHARE = 2.0
@@ -87,6 +89,13 @@ def importance_about_design_points(state: AutoState) -> Tally:
     return _sampler(state, proposal).estimate(rule, SamplerStream.PROVED_DESIGN_POINT)
 
 
+def importance_from(state: AutoState, proposal: Mixture) -> Tally:
+    """One sample with no trials, from a proposal that should be good. It gives up early if that is not so."""
+    max_calls = int(max(_MOST_TILTED_VARIANCE / state.rule.target_cov**2, _fewest_samples(state)))
+    rule = replace(state.rule, min_samples=_fewest_samples(state), max_calls=max_calls)
+    return _sampler(state, proposal).estimate(rule, SamplerStream.PROVED_DESIGN_POINT)
+
+
 def adaptive_importance(state: AutoState, samples: Sequence[EventSample]) -> tuple[Tally, bool]:
     """From a mixture about the design points and fitted to the searches' `samples`, refitted on trials.
 
@@ -99,13 +108,17 @@ def adaptive_importance(state: AutoState, samples: Sequence[EventSample]) -> tup
         parts.append((1.0, fit_mixture(event_sample.points, weights, rng, efficiency=_CHAIN_EFFICIENCY)))
     sampler = _sampler(state, blend(*parts))
 
-    # A finer target than the usual one takes more samples anyway.
-    cov = max(state.rule.target_cov, TARGET_COV)
-    min_samples = max(int(_ASSUMED_RELATIVE_VARIANCE / cov**2), TRIAL_SIZE) * effort_factor(state.run.space)
+    min_samples = _fewest_samples(state)
     trial = sampler.adapt(reserve=_RESERVE_FOR_THE_ESTIMATE * min_samples)
     if trial.gives_only_bounds:
         return trial, True
     return sampler.estimate_with_refits(replace(state.rule, min_samples=min_samples))
+
+
+def _fewest_samples(state: AutoState) -> int:
+    # A finer target than the usual one takes more samples anyway.
+    cov = max(state.rule.target_cov, TARGET_COV)
+    return max(int(_ASSUMED_RELATIVE_VARIANCE / cov**2), TRIAL_SIZE) * effort_factor(state.run.space)
 
 
 def _sampler(state: AutoState, proposal: Mixture) -> ImportanceSampler:

@@ -16,6 +16,7 @@ from phibeta._numerics import Budget, EventSample, Tally
 from phibeta._numerics.subset import shrinking_variance, subset_simulation
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.auto.state import AutoState
+from phibeta_plugins.solvers.form import DesignPoint
 from phibeta_plugins.solvers.sampling.design_points import outward_normal
 from phibeta_plugins.solvers.sampling.streams import SamplerStream
 
@@ -44,6 +45,11 @@ _NARROWEST_STD = 1.5
 _WIDEST_STD = 20.0
 # While nothing has met the event, the standard deviation is doubled, for up to so many attempts in all.
 _WIDE_ATTEMPTS = 3
+# Above this dimension, a proposal cannot be fitted to a search's points, and shrinking a wide variance takes too long.
+HIGH_DIMENSION = 200
+# A stage shrinks the standard deviation's logarithm by about 0.6/√n. Up there it starts from this over √n, so that a
+# dozen stages bring it back to 1.
+_WIDEST_LOG_STD = 7.0
 
 # The search for undefined values puts the known one at this many standard deviations, which are no wider than this.
 # It need not reach far, as only undefined values about as likely as the event matter.
@@ -164,9 +170,12 @@ def _wide_sampling(state: AutoState, size: int, distance: float | None) -> Event
     """`distance` is that of the event from the origin, if anything has met it."""
     event = state.event
     std = max((_USUAL_DISTANCE if distance is None else distance) / _EVENT_IN_STDS, _NARROWEST_STD)
+    widest = _WIDEST_STD
+    if event.space.dimension > HIGH_DIMENSION:
+        widest = math.exp(_WIDEST_LOG_STD / math.sqrt(event.space.dimension))
     for attempt in range(_WIDE_ATTEMPTS):
         rng = state.budget.rng(SamplerStream.WIDE_SEARCH, size, attempt)
-        inflated = min(std * 2**attempt, _WIDEST_STD)
+        inflated = min(std * 2**attempt, widest)
         sample = shrinking_variance(event.defined_g, event.space.dimension, inflated, _WIDE_POINTS * size, rng)
         if sample.probability or distance is not None:
             break
@@ -196,5 +205,11 @@ def _share_away_from_design_points(state: AutoState, sample: EventSample) -> flo
     if not points or not sample.probability:
         return 0.0
     normals = np.array([outward_normal(point) for point in points])
-    distances = np.abs([[point.beta] for point in points])
+    distances = np.array([[_mean_distance(point)] for point in points])
     return float(np.mean(np.all(normals @ sample.points < distances - _SHORT_OF_PLANE, axis=0)))
+
+
+def _mean_distance(point: DesignPoint) -> float:
+    """That of the tangent plane, less the mean height of a paraboloid that bends toward the origin."""
+    curvatures, counts = point.spectrum
+    return abs(point.beta) + min(0.0, math.copysign(0.5, point.beta) * float(counts @ curvatures))

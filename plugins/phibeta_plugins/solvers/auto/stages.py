@@ -9,7 +9,8 @@ Then the first of these stages that has an answer gives it. One that returns Non
 1. Importance sampling about a design point that is proved to be about the nearest, unless the boxes are tight.
 2. Sampling within the boxes, unless they are loose.
 3. Crude sampling, if the event is common.
-4. Importance sampling from all that is known, checked by two searches that use no design point.
+4. Importance sampling, checked by two searches that use no design point. Among many variables it first tries the
+   design points' paraboloids. Otherwise it draws on all that is known.
 5. If that leaves a doubt, or the dimension is high, a fallback: crude sampling, or else subset simulation.
 """
 
@@ -22,7 +23,7 @@ from phibeta._base.notices import Kind, Notice, kind_of
 from phibeta._numerics import Budget, StoppingRule
 from phibeta.plugin import Run
 from phibeta_plugins.active_learning import for_auto
-from phibeta_plugins.solvers.auto import estimators, report, searches
+from phibeta_plugins.solvers.auto import estimators, many_variables, report, searches
 from phibeta_plugins.solvers.auto.searches import Searches
 from phibeta_plugins.solvers.auto.state import AutoState, Method, StageAnswer
 from phibeta_plugins.solvers.boxes import MOST_TO_SPLIT
@@ -54,9 +55,8 @@ _FEWEST_CALLS_ABOUT_PROVED_POINT = 4000
 _COMMON = 0.02
 # Where nothing has met the event, crude sampling can only bound it, which is worth no more calls than this.
 _MOST_CALLS_FOR_A_BOUND = 2_000_000
-# Above this dimension importance weights can be uneven with no sign of it, unless the limit surface is nearly flat:
-# the sum of its absolute curvatures is below this.
-_HIGH_DIMENSION = 200
+# In a high dimension a fitted proposal's weights can be uneven with no sign of it, unless the limit surface is nearly
+# flat: the sum of its absolute curvatures is below this.
 _NEARLY_FLAT = 0.5
 # Larger searches are run only if the calls left are this many times those spent, so that a fallback stays affordable.
 _ROOM_TO_SEARCH_AGAIN = 10
@@ -155,7 +155,9 @@ def _after_independent_searches(state: AutoState) -> StageAnswer:
     searched = searches.search(state)
     if not state.design_points.points and not searched.met_anything:
         return estimators.crude(state, max_calls=_MOST_CALLS_FOR_A_BOUND)
-    if state.run.space.dimension > _HIGH_DIMENSION and not _is_nearly_flat(state):
+    if answer := _about_paraboloids(state, searched):
+        return answer
+    if state.run.space.dimension > searches.HIGH_DIMENSION and not _is_nearly_flat(state):
         return _fall_back(state, searched.lowest_probability)
 
     tally, has_even_weights = estimators.adaptive_importance(state, searched.samples)
@@ -168,6 +170,20 @@ def _after_independent_searches(state: AutoState) -> StageAnswer:
     if not answer.doubt or state.budget.left < _FEWEST_CALLS_TO_FALL_BACK:
         return answer
     return _better_of(state, answer, _fall_back(state, tally.mean))
+
+
+def _about_paraboloids(state: AutoState, searched: Searches) -> StageAnswer | None:
+    """Among many variables, importance sampling needs no fit if the searches found nothing beside the paraboloids."""
+    space = state.run.space
+    if space.dimension <= MOST_TO_SPLIT or space.expensive or not searched.both_finished:
+        return None
+    proposal = many_variables.tilted_proposal(state)
+    if not proposal or not many_variables.reaches(proposal, searched.samples):
+        return None
+    tally = estimators.importance_from(state, proposal)
+    state.record("importance sampling about the paraboloids", f"{tally.mean:.4g}")
+    is_sound = tally.has_even_weights(state.rule.target_cov) and not searched.contradiction(tally)
+    return StageAnswer(Method.IMPORTANCE, tally, state.event) if is_sound and state.rule.is_precise(tally) else None
 
 
 def _is_nearly_flat(state: AutoState) -> bool:

@@ -85,10 +85,15 @@ def corrected_beta(space: Space, point: DesignPoint) -> Corrected:
     return rough if rough.error <= _PRECISE else _by_lines(space, point, _MORE_PAIRS)
 
 
+def tilted_precisions(tail: paraboloid.Tail, curvatures: Array) -> Array:
+    """About the inverse variance, along each principal axis, of the points in the paraboloid's rarer event."""
+    return np.maximum(1 + tail.saddlepoint * curvatures, _LEAST_PRECISION)  # type: ignore[no-any-return]
+
+
 def _by_lines(space: Space, point: DesignPoint, pairs: int) -> Corrected:
     curvatures, counts = point.spectrum
     of_paraboloid = paraboloid.tail(point.beta, curvatures, counts)
-    precisions = np.maximum(1 + of_paraboloid.saddlepoint * curvatures, _LEAST_PRECISION)
+    precisions = tilted_precisions(of_paraboloid, curvatures)
     feet, squares = _feet_of_lines(point, precisions, pairs)
     log_weights = (precisions - 1) @ squares / 2
     paraboloid_heights = np.tile(point.beta + curvatures @ squares / 2, 2)

@@ -14,6 +14,8 @@ _BLOCK = 4
 # So many steps magnify a curvature that stands off by half the others' spread 5,000 times, which a random start in
 # any number of variables cannot hide.
 _STEPS = 8
+# If the products add less than this share to the subspace, it holds every distinct curvature already.
+_EXHAUSTED = 1e-4
 # Directions with a smaller cosine than this count as orthogonal.
 _ORTHOGONAL = 1e-8
 
@@ -25,14 +27,17 @@ def with_extreme_curvatures(space: Space, point: DesignPoint) -> DesignPoint:
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (space.dimension, _BLOCK))
     basis = alpha
     products = []
-    block = signs
+    residual = signs - alpha @ (alpha.T @ signs)
     for _ in range(_STEPS):
-        directions = _orthonormal_to(basis, block)
+        directions = _orthonormal_to(basis, residual)
         block = space.hessian_times(point.u, directions) / point.gradient_norm
         if not np.isfinite(block).all():
             return point
         basis = np.hstack([basis, directions])
         products.append(block)
+        residual = block - basis @ (basis.T @ block)
+        if np.linalg.norm(residual) <= _EXHAUSTED * np.linalg.norm(block):
+            break
 
     tangents = basis[:, 1:]
     projected = tangents.T @ np.hstack(products)
@@ -50,9 +55,9 @@ def with_extreme_curvatures(space: Space, point: DesignPoint) -> DesignPoint:
 
 
 def _orthonormal_to(basis: Array, block: Array) -> Array:
-    """Orthonormal columns for what the block adds to the basis. Where it adds too few, any others make them up."""
-    directions = np.linalg.qr(block - basis @ (basis.T @ block))[0]
+    """Orthonormal columns that span a block which is normal to the basis. If it spans too few, others make them up."""
+    directions = np.linalg.qr(block)[0]
     if np.abs(basis.T @ directions).max() < _ORTHOGONAL:
         return directions
-    # The block lay nearly within the basis, so rounding has decided its directions.
+    # Rounding has decided some of the directions.
     return np.linalg.qr(np.hstack([basis, block]))[0][:, basis.shape[1] :]
