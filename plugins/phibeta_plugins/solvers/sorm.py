@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from phibeta import InputError, Result
-from phibeta._base.notices import Kind, Notice
+from phibeta._base.notices import Kind, Notice, kind_of
 from phibeta.plugin import Array, Numbers, Run, Space
 from phibeta_plugins.solvers import sorm_many
 from phibeta_plugins.solvers.form import (
@@ -46,6 +46,8 @@ class _FirstOrder:
     # The shape is that of β, with a last axis of the dimension. They are NaN where there are none.
     curvatures: Array
     imprecise: Numbers
+    # Whether other design points add much to pf.
+    rivalled: Numbers
     warnings: list[str]
     details: dict[str, Any]
     # The Result's design point and the like.
@@ -94,7 +96,9 @@ def _first_order_of_batch(space: Space, batch: Batch) -> _FirstOrder:
     for situation, at_edge in batch.edge_curvatures.items():
         curvatures[situation] = at_edge
     fields = results.design_point_fields(space, points.beta, points.alpha)
-    return _FirstOrder(points.beta, curvatures, batch.imprecise, batch.notes, batch.details, fields, points.point)
+    return _FirstOrder(
+        points.beta, curvatures, batch.imprecise, batch.rivalled, batch.notes, batch.details, fields, points.point
+    )
 
 
 def _first_order_of_one(space: Space, findings: Findings) -> _FirstOrder:
@@ -105,14 +109,15 @@ def _first_order_of_one(space: Space, findings: Findings) -> _FirstOrder:
         with np.errstate(all="ignore"):
             point = curvature.with_curvatures(space, point, at_any_cost=True)
     curvatures = np.full(space.dimension, np.nan) if point.curvatures is None else point.curvatures
+    about_others = notices.about_other_points(findings.points)
     return _FirstOrder(
         point.beta,
         curvatures,
         np.asarray(findings.imprecise),
+        rivalled=bool(about_others),
         warnings=[
             *findings.notes,
-            *notices.about_units(point.beta),
-            *notices.about_other_points(findings.points),
+            *about_others,
             *notices.about_change_of_shape(space, point),
         ],
         details={"curvatures": curvatures[:-1].tolist(), **results.details(space, findings)},
@@ -135,11 +140,14 @@ def _corrected(run: Run, space: Space, first_order: _FirstOrder, formula: str) -
     else:
         status = "imprecise" if np.any(imprecise) else "ok"
     by_formula = {f"beta_{name}": betas[name] for name in FORMULAS}
+    # Among many variables, FORM's β may be far below zero for a safe design.
+    warnings = [warning for warning in first_order.warnings if kind_of(warning) is not Kind.UNITS]
+    about_units = notices.about_units(np.where(np.isnan(beta), first_order.beta, beta)[()], run)
     return Result(
         beta=beta,
         status=status,
         converged=~imprecise,
-        warnings=(*first_order.warnings, *estimate.warnings),
+        warnings=(*about_units, *warnings, *estimate.warnings),
         details={"beta_form": first_order.beta, **by_formula, **estimate.details, **first_order.details},
         **first_order.fields,
     )
@@ -172,7 +180,9 @@ def _among_many_variables(
         )
     if np.any(estimate.unconfirmed):
         estimate.warnings.append(Notice(doubt.format(notices.in_situations(run, estimate.unconfirmed)), Kind.CURVATURE))
-    return replace(estimate, details={"beta_paraboloid": of_paraboloid})
+    # Another region may hold nearly all of pf here, however far its design point is.
+    unconfirmed = estimate.unconfirmed | first_order.rivalled
+    return replace(estimate, unconfirmed=unconfirmed, details={"beta_paraboloid": of_paraboloid})
 
 
 @np.errstate(all="ignore")

@@ -60,7 +60,7 @@ def _correct(space: Space, points: list[DesignPoint], situations: Array, answer:
         part, point = space.take(situation), points[situation]
         if point.curvatures is None:
             point = curvature.with_curvatures(part, point, at_any_cost=True)
-        corrected = correction.corrected_beta(part, point)
+        corrected = correction.likeliest_region(part, [point])
         if corrected.error <= _MOST_ERROR:
             change = corrected.beta - answer.of_paraboloid[situation]
             answer.beta[situation] += change * np.clip(abs(change) / _NEGLIGIBLE_CORRECTION - 1, 0, 1)

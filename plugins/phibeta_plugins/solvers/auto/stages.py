@@ -177,10 +177,10 @@ def _about_paraboloids(state: AutoState, searched: Searches) -> StageAnswer | No
     space = state.run.space
     if space.dimension <= MOST_TO_SPLIT or space.expensive or not searched.both_finished:
         return None
-    proposal = many_variables.tilted_proposal(state)
-    if not proposal or not many_variables.reaches(proposal, searched.samples):
+    tilted = many_variables.tilted_proposal(state)
+    if tilted is None or not all(map(tilted.reaches, searched.samples)):
         return None
-    tally = estimators.importance_from(state, proposal)
+    tally = estimators.importance_from(state, tilted.proposal)
     state.record("importance sampling about the paraboloids", f"{tally.mean:.4g}")
     is_sound = tally.has_even_weights(state.rule.target_cov) and not searched.contradiction(tally)
     return StageAnswer(Method.IMPORTANCE, tally, state.event) if is_sound and state.rule.is_precise(tally) else None

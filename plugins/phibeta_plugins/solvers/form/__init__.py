@@ -6,7 +6,7 @@
 | those of a batch of situations | `batch` |
 | which search runs when, and how each works | `searches` |
 | what makes the end of a search a design point | `checks` |
-| how far curvature puts β off | `curvature`, `paraboloid`, `correction` |
+| how far curvature puts β off | `curvature`, `paraboloid`, `lines`, `correction` |
 | what the user is told | `results`, `notices` |
 
 The samplers and system FORM start from `find_design_points`. SORM also shares the options and the batch.

@@ -1,49 +1,26 @@
-"""β corrected for the shape of the limit surface about a design point.
-
-Among many variables, failures lie about √n standard deviations to the side of the design point, and the paraboloid of
-the curvatures need not hold so far out. So its exact probability serves as a control variate. Lines along α, through
-points like those at which the paraboloid fails, find how far the surface itself lies from it.
-"""
+"""β corrected for the shape of the limit surface: about which point, by which means, and whether to trust it."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from phibeta._numerics import roots
-from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.form import curvature, paraboloid
+from phibeta._numerics import hlrf
+from phibeta.plugin import Space
+from phibeta_plugins.solvers.form import curvature, paraboloid, rivals
+from phibeta_plugins.solvers.form.lines import Corrected, corrected_beta
 from phibeta_plugins.solvers.form.point import DesignPoint
 
 # Up to this dimension failures lie near the design point, where the curvatures hold, and SORM's formulas serve.
 FEW_VARIABLES = 10
-# The lines come in opposite pairs, in which the odd terms of the surface cancel. More are taken only if the first leave
-# a standard error in β above the last of these.
-_FIRST_PAIRS = 32
-_MORE_PAIRS = 512
-_PRECISE = 0.01
 # With a greater standard error than this, the corrected β may be off by 0.1 itself.
 _USABLE = 0.04
-# The lines are spread no wider than twice the standard normal, since a curvature holds only near its point.
-_LEAST_PRECISION = 0.25
-# A crossing is placed to this, in u, by at most so many steps, each no longer than this.
-_CROSSING_TOLERANCE = 2e-3
-_MOST_STEPS = 10
-_LONGEST_STEP = 3.0
-# At a corner, g's slope is taken over this distance to either side, which is about as far as the first steps go.
-_SLOPE_STEP = 0.1
-
-
-class Corrected(NamedTuple):
-    """The corrected β with its standard error, which is infinite if the lines lost the surface."""
-
-    beta: float
-    error: float
+# Lines in directions with a greater cosine than this meet the same region.
+_SAME_DIRECTION = 0.9
+# One estimate is clearly below another if it is so by this many of its standard errors.
+_STANDARD_ERRORS = 3
 
 
 def has_many_variables(space: Space, point: DesignPoint) -> bool:
@@ -53,101 +30,69 @@ def has_many_variables(space: Space, point: DesignPoint) -> bool:
     return not space.linear or np.count_nonzero(point.alpha) > FEW_VARIABLES
 
 
-def best_affordable(space: Space, point: DesignPoint) -> float | None:
-    """The corrected β, or None if no figure can be trusted. A model's calls are spared, and a small function's."""
-    if space.exact or (space.dimension > FEW_VARIABLES and not space.expensive):
-        corrected = corrected_beta(space, point)
-        return corrected.beta if corrected.error <= _USABLE else None
-    if point.curvatures is None:
+def with_second_order_betas(points: list[DesignPoint]) -> list[DesignPoint]:
+    """Among many variables a far design point may matter more than a near one, so each gets its paraboloid's β."""
+    if len(points) < 2 or len(points[0].alpha) <= FEW_VARIABLES:
+        return points
+    return [replace(point, beta=_of_paraboloid(point)) for point in points]
+
+
+def _of_paraboloid(point: DesignPoint) -> float:
+    return point.beta if point.curvatures is None else float(paraboloid.tail(point.beta, *point.spectrum).beta)
+
+
+def best_affordable(space: Space, points: list[DesignPoint]) -> float | None:
+    """The corrected β of all the design points of one situation, or None if no figure can be trusted."""
+    if space.dimension > FEW_VARIABLES and not space.expensive:
+        corrected = likeliest_region(space, points)
+    elif space.exact:
+        corrected = corrected_beta(space, points[0])
+    elif points[0].curvatures is not None:
+        # A model's calls are spared, and those of a function of few variables.
+        corrected = Corrected(_of_paraboloid(points[0]), 0.0, points[0])
+    else:
         return None
-    beta = float(paraboloid.tail(point.beta, *point.spectrum).beta)
-    return beta if math.isfinite(beta) else None
+    # The figure is for one region, and would mislead where others count too.
+    region = replace(corrected.point, beta=corrected.beta)
+    others = [
+        second
+        for point, second in zip(points, with_second_order_betas(points), strict=True)
+        if point is not corrected.point
+    ]
+    if len(points) > 1 and rivals.share_of_others([region, *others]) >= rivals.SHARE_THAT_MATTERS:
+        return None
+    return corrected.beta if corrected.error <= _USABLE and math.isfinite(corrected.beta) else None
 
 
 @np.errstate(all="ignore")
 def in_situation(space: Space, point: DesignPoint, shift: float) -> float | None:
     """The same for a situation of a batch, whose checks kept the shift but not the curvatures."""
     if not space.expensive:
-        return best_affordable(space, curvature.with_curvatures(space, point))
+        return best_affordable(space, [curvature.with_curvatures(space, point)])
     return point.beta + shift if math.isfinite(shift) else None
 
 
 @np.errstate(all="ignore")
-def corrected_beta(space: Space, point: DesignPoint) -> Corrected:
-    """For one situation. If the curvatures are unknown, the tangent plane stands for the paraboloid."""
-    if not math.isfinite(point.gradient_norm):
-        # A corner has no gradient, but the lines need only a first guess at g's slope along them.
-        before, beyond = space.g(point.u[:, None] + np.outer(point.alpha, [-_SLOPE_STEP, _SLOPE_STEP]))
-        point = replace(point, gradient_norm=(before - beyond) / (2 * _SLOPE_STEP))
-    if not 0 < point.gradient_norm < math.inf:
-        return Corrected(point.beta, math.inf)
-    rough = _by_lines(space, point, _FIRST_PAIRS)
-    return rough if rough.error <= _PRECISE else _by_lines(space, point, _MORE_PAIRS)
+def likeliest_region(space: Space, points: list[DesignPoint]) -> Corrected:
+    """Among many variables: the correction about the design point that matters most, or about the median point.
 
-
-def tilted_precisions(tail: paraboloid.Tail, curvatures: Array) -> Array:
-    """About the inverse variance, along each principal axis, of the points in the paraboloid's rarer event."""
-    return np.maximum(1 + tail.saddlepoint * curvatures, _LEAST_PRECISION)  # type: ignore[no-any-return]
-
-
-def _by_lines(space: Space, point: DesignPoint, pairs: int) -> Corrected:
-    curvatures, counts = point.spectrum
-    of_paraboloid = paraboloid.tail(point.beta, curvatures, counts)
-    precisions = tilted_precisions(of_paraboloid, curvatures)
-    feet, squares = _feet_of_lines(point, precisions, pairs)
-    log_weights = (precisions - 1) @ squares / 2
-    paraboloid_heights = np.tile(point.beta + curvatures @ squares / 2, 2)
-    heights, found = _crossings(space, point, np.hstack([feet, -feet]), paraboloid_heights)
-
-    # Each pair's share in the probability of the rarer event, beyond the surface and beyond the paraboloid.
-    side = np.sign(of_paraboloid.saddlepoint)
-    log_terms = log_weights + special.log_ndtr(-side * np.reshape([heights, paraboloid_heights], (2, 2, pairs)))
-    totals = special.logsumexp(log_terms, axis=(1, 2))
-    shares = np.exp(log_terms - totals[:, None, None])
-    log_probability = special.log_ndtr(-side * of_paraboloid.beta) + totals[0] - totals[1]
-    distance = -special.ndtri_exp(log_probability)
-
-    # A line that stopped short of the surface does no harm if it went so far that it adds next to nothing.
-    lost_lines = ~found & ~(side * heights > side * paraboloid_heights)
-    lost_share = shares[0].ravel()[~found].sum() + lost_lines.mean()
-    relative_error = np.linalg.norm(np.sum(shares[0] - shares[1], axis=0)) + lost_share
-    hazard = np.exp(-(distance**2) / 2 - log_probability) / np.sqrt(2 * np.pi)
-    return Corrected(float(side * distance), float(np.nan_to_num(relative_error / hazard, nan=np.inf)))
-
-
-def _feet_of_lines(point: DesignPoint, precisions: Array, count: int) -> tuple[Array, Array]:
-    """Normal points of the plane through the origin that is normal to α, with these inverse variances.
-
-    Returns the points, of shape (dimension, count), and their squared lengths along each entry of the point's spectrum.
+    One variable with a heavy tail may give the nearest point, while most failures come of all the others together.
     """
-    normals = _fixed_normals(len(point.alpha), count)
-    axes = point.alpha[:, None] if point.axes is None else point.axes
-    coordinates = axes.T @ normals
-    others = normals - axes @ coordinates
-    stds = precisions[:, None] ** -0.5
-    along_axes = stds[:-1] * coordinates[:-1]
-    others *= stds[-1]
-    squares = np.vstack([along_axes**2, np.einsum("ij,ij->j", others, others)])
-    return axes[:, :-1] @ along_axes + others, squares
+    likeliest = np.argmin([abs(point.beta) for point in with_second_order_betas(points)])
+    corrected = corrected_beta(space, points[likeliest])
+    from_median = _linearised_at_median(space)
+    if from_median is None or from_median.alpha @ corrected.point.alpha > _SAME_DIRECTION:
+        return corrected
+    at_median = curvature.with_curvatures(space, replace(from_median, beta=0.0))
+    other = corrected_beta(space, replace(at_median, beta=from_median.beta))
+    # Lines in a poor direction miss failures, and so read too far from the origin.
+    is_likelier = abs(other.beta) + _STANDARD_ERRORS * other.error < abs(corrected.beta)
+    is_more_precise = other.error <= _USABLE < corrected.error
+    return other if is_likelier or is_more_precise else corrected
 
 
-@lru_cache(maxsize=2)
-def _fixed_normals(dimension: int, count: int) -> Array:
-    """They are fixed, so that the corrected β needs no seed and changes smoothly with the problem's numbers."""
-    return np.random.default_rng(count).standard_normal((dimension, count))
-
-
-def _crossings(space: Space, point: DesignPoint, feet: Array, guesses: Array) -> tuple[Array, Array]:
-    """How far along α each line meets the surface, and flags for the lines that did."""
-    tolerance = max(_CROSSING_TOLERANCE, space.noise) * point.gradient_norm
-    tried = np.full(len(guesses), np.nan)
-    g = np.empty(len(guesses))
-
-    def g_at(heights: Array) -> tuple[Array, float]:
-        moved = np.flatnonzero(heights != tried)
-        tried[moved] = heights[moved]
-        g[moved] = space.g(feet.take(moved, axis=1) + point.alpha[:, None] * heights[moved])
-        return g.copy(), tolerance
-
-    found = roots.secant(g_at, guesses, slope=-point.gradient_norm, longest_step=_LONGEST_STEP, most_steps=_MOST_STEPS)
-    return found.value, found.converged
+def _linearised_at_median(space: Space) -> DesignPoint | None:
+    """The design point of g's tangent plane at the origin."""
+    origin = np.zeros(space.dimension)
+    plane = hlrf.linearise_one(origin, *space.gradient(origin))
+    return plane and DesignPoint(plane.beta, plane.alpha, gradient_norm=plane.gradient_norm)

@@ -24,10 +24,10 @@ def with_extreme_curvatures(space: Space, point: DesignPoint) -> DesignPoint:
     """The point with the curvatures of a Krylov subspace of its tangent plane, and the mean of the rest, if finite."""
     alpha = point.alpha[:, None]
     # The seed is fixed, so that FORM is deterministic.
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (space.dimension, _BLOCK))
+    start, probes = np.random.default_rng(0).choice([-1.0, 1.0], (2, space.dimension, _BLOCK))
     basis = alpha
     products = []
-    residual = signs - alpha @ (alpha.T @ signs)
+    residual = start - alpha @ (alpha.T @ start)
     for _ in range(_STEPS):
         directions = _orthonormal_to(basis, residual)
         block = space.hessian_times(point.u, directions) / point.gradient_norm
@@ -42,14 +42,14 @@ def with_extreme_curvatures(space: Space, point: DesignPoint) -> DesignPoint:
     tangents = basis[:, 1:]
     projected = tangents.T @ np.hstack(products)
     curvatures, rotation = np.linalg.eigh(projected)
-    # Hutchinson's estimate of Σκ is the mean curvature along the random signs, which lie in the first block.
-    probes = tangents.T @ signs
-    total = np.vdot(probes, projected @ probes) / _BLOCK
+    # As in Hutchinson's estimate of a trace, random directions outside the subspace give the mean curvature there.
+    probes = probes - basis @ (basis.T @ probes)
+    bending = np.vdot(probes, space.hessian_times(point.u, probes)) / point.gradient_norm
     return replace(
         point,
         curvatures=np.append(curvatures, 0.0),
         axes=np.hstack([tangents @ rotation, alpha]),
-        other_curvature=float(total - curvatures.sum()) / (space.dimension - basis.shape[1]),
+        other_curvature=float(bending / np.vdot(probes, probes)),
         nearly_flat=False,
     )
 

@@ -116,7 +116,7 @@ def why_no_answer(findings: Findings) -> str | None:
 
 
 def about_other_points(points: list[DesignPoint]) -> list[str]:
-    share = rivals.share_of_others(points)
+    share = rivals.share_of_others(correction.with_second_order_betas(points))
     if share < rivals.SHARE_THAT_MATTERS:
         return []
     text = (
@@ -136,9 +136,7 @@ def about_shape(space: Space, points: list[DesignPoint]) -> list[str]:
     looks_further = space.exact and correction.has_many_variables(space, point)
     if not (doubt or looks_further):
         return []
-    # The correction is for one region, and would mislead where others count too.
-    is_alone = rivals.share_of_others(points) < rivals.SHARE_THAT_MATTERS
-    corrected = correction.best_affordable(space, point) if is_alone else None
+    corrected = correction.best_affordable(space, points)
     if doubt is None and corrected is not None and abs(corrected - point.beta) > curvature.TOLERATED_ERROR:
         doubt = _CURVED
     if doubt is None:
