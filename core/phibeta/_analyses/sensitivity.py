@@ -87,6 +87,10 @@ def _with_notes(result: Result, notes: list[str]) -> Result:
 def _all_keys(problem: Problem) -> list[str]:
     random = anatomy(problem).random
     with_variance = [name for name, variable in random.items() if np.all(np.isfinite(_as_given(variable).std))]
+    fields = anatomy(problem).fields
+    if fields is not None:
+        # A field's own numbers are among the parameters.
+        with_variance = [name for name in with_variance if name not in fields.owners]
     moments = [f"{name}.{moment}" for name in with_variance for moment in _MOMENTS]
     constants = [name for name in problem.variables if name not in random]
     return [*moments, *problem.parameters, *constants]

@@ -20,7 +20,7 @@ from phibeta._problem.resolution import Resolved, resolve
 from phibeta._problem.situations import Situations, read_situations
 from phibeta._problem.system import System
 from phibeta._problem.values import with_changes
-from phibeta._problem.variables import CLOCK, changes_with_time
+from phibeta._problem.variables import CLOCK, changes_with_time, is_field
 from phibeta._problem.vector_correlation import Correlations, Pair
 from phibeta._problem.vector_variables import by_element
 from phibeta._problem.vocabulary import Vocabulary
@@ -174,7 +174,7 @@ class Problem:
                 fields, limit_state, life = self._discretise(given, resolved.vocabulary, limit_state, life)
             check_charts(self, limit_state.g, "components" if isinstance(g, System) else "limit_state")
         except InputError as error:
-            raise _with_hint(error, grid, has_time) from None
+            raise _with_hint(error, given, grid, has_time) from None
         self._anatomy = self._assemble(limit_state, resolved, given, grid, life, fields)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -352,11 +352,17 @@ def _as_models(models: Mapping[str, Model | Callable[..., float]]) -> dict[str, 
     return {name: model if isinstance(model, Model) else Model(model) for name, model in models.items()}
 
 
-def _with_hint(error: InputError, grid: Situations | None, has_time: bool) -> InputError:
-    """Add what only the whole problem knows: what t might have meant, or which situation an element is."""
+def _with_hint(error: InputError, given: Given, grid: Situations | None, has_time: bool) -> InputError:
+    """Add what only the whole problem knows: what t or z might have meant, or which situation an element is."""
     undeclared = cause_of(error, UnknownName)
     if undeclared is not None and undeclared.name in CLOCK and not has_time:
         return InputError(f"{error}. For t to be the time, give [time] with its period")
+    alongs = [table.get("along") for table in given.variables.values() if is_field(table)]
+    if undeclared is not None and any(isinstance(along, Mapping) and undeclared.name in along for along in alongs):
+        return InputError(
+            f"{error}. A coordinate is known only in a field's own numbers and inside an integral. A definition takes "
+            f'it as an argument, as in "f({undeclared.name})"'
+        )
     element = cause_of(error, BadElement)
     if element is not None and grid is not None and element.index < len(grid.weights):
         situation = shorten(grid.describe(element.index), _LONGEST_SITUATION)

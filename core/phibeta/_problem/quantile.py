@@ -71,18 +71,18 @@ class Nominal(Computed):
     marginal: Marginal
 
     def value(self, *args: Any) -> Any:
+        values = self._all_or_none(args)
+        if np.ndim(values) and np.isnan(values).all():
+            # Row by row, one situation's fault does not spread to the others.
+            return np.array([self._all_or_none(row) for row in zip(*np.broadcast_arrays(*args), strict=True)])
+        return values
+
+    def _all_or_none(self, args: tuple[Any, ...]) -> Any:
         try:
             distribution = self.marginal.given(*args[1:])
         except InputError:
-            return self._one_by_one(args)
+            return _in_shape_of(args, np.nan)
         return _in_shape_of(args, distribution.mean if distribution.nominal is None else distribution.nominal)
-
-    def _one_by_one(self, args: tuple[Any, ...]) -> Any:
-        """Row by row, so that one situation's fault does not spread to the others."""
-        arrays = np.broadcast_arrays(*args)
-        if arrays[0].ndim == 0:
-            return np.float64(np.nan)
-        return np.array([self.value(*row) for row in zip(*arrays, strict=True)])
 
 
 def _in_shape_of(args: tuple[Any, ...], value: Any) -> Any:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phibeta._base import InputError, Numbers, as_numbers, located, shorten, unknown
 from phibeta._distributions import Distribution, batch_shape
-from phibeta._formula import check_names
+from phibeta._formula import check_names, is_name
 from phibeta._problem.fields.kernels import KERNELS
 from phibeta._problem.quantile import Marginal
 from phibeta._problem.variables import TEXT_KEYS, TIMING_KEYS
@@ -24,6 +24,8 @@ MOST_TERMS = 96
 
 _OWN_KEYS = ("along", SCALE, "kernel", "terms", ALSO_READ_BY)
 _KEYS_OF_VECTORS = ("size", "correlation")
+# `su.start`, `su.end` and `su.at` are named as the keys are.
+_PARTS_OF_DEFINITION = ("start", "end", "at")
 _EXAMPLE = "along = { z = [0, 30] }"
 
 
@@ -76,7 +78,11 @@ def _check_keys(name: str, table: Mapping[str, Any]) -> None:
         )
     if SCALE not in table:
         raise InputError(f"variables.{name}.{SCALE}: is missing: a variable that has along is a field, and needs it")
-    for key in table:
+    for key, value in table.items():
+        if not is_name(key) or key in _PARTS_OF_DEFINITION:
+            raise InputError(f"variables.{name}: unknown key {shorten(repr(key))}")
+        if key in TEXT_KEYS and not isinstance(value, Hashable):
+            raise InputError(f"variables.{name}.{key}: must be text, not {shorten(repr(value))}")
         if key in TIMING_KEYS:
             raise InputError(f"variables.{name}.{key}: a field is drawn once, and cannot change with time")
         if key in _KEYS_OF_VECTORS:

@@ -30,7 +30,8 @@ def check_designs(graph: Graph, equations: Mapping[str, Sequence[int]], values: 
     shape = common_shape({name: shape_of(value) for name, value in values.items()})
     for name, sides in equations.items():
         formulas = [Formula(graph, side) for side in sides]
-        reads = Reads(formulas, fixed=formulas[0].names | formulas[1].names)
+        names = formulas[0].names | formulas[1].names
+        reads = Reads([(f"parameters.{name}", formula) for formula in formulas], fixed=names)
         # A position that depends on a variable's nominal value is checked where the limit state reads it.
         if values.keys() >= set(reads.parameters):
             with located(f"parameters.{name}"):

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phibeta._base import InputError, Numbers, at_element
+from phibeta._base import InputError, Numbers, at_element, located
 from phibeta._formula import Formula, Graph, Program, write_out, written
 from phibeta._problem.fields.definition import Field
 from phibeta._problem.fields.syntax import FieldIntegral, FieldValue
@@ -34,22 +34,19 @@ class Range:
 class Reads:
     """Positions are nodes of its own `graph`, so that equal ones are one, whichever formula they come from.
 
-    `fixed` are the names that a position may depend on. `extents` holds each field's start, end and scale.
+    Each formula comes with its key, for messages. `fixed` are the names that a position may depend on. `extents` holds
+    each field's start, end and scale.
     """
 
-    def __init__(self, formulas: Iterable[Formula], fixed: Collection[str]) -> None:
+    def __init__(self, formulas: Iterable[tuple[str, Formula]], fixed: Collection[str]) -> None:
         self.graph = Graph()
         self.extents: dict[Field, list[int]] = {}
         self.points: dict[Field, list[int]] = {}
         self.ranges: dict[Limits, Range] = {}
         self._fixed = fixed
-        for formula in formulas:
-            graph, root = formula.compact
-            for op, args, _ in (graph.nodes[index] for index in graph.reachable([root])):
-                if isinstance(op, FieldValue):
-                    self._add_value(graph, op.field, args)
-                elif isinstance(op, FieldIntegral):
-                    self._add_integral(graph, op, args)
+        for key, formula in formulas:
+            with located(key):
+                self._add(*formula.compact)
 
     def own(self, graph: Graph, node: int) -> list[int]:
         """The elements of another graph's node, in this one."""
@@ -63,6 +60,13 @@ class Reads:
         """Those of an integral's placeholder."""
         (lower,), (upper,) = (self.own(graph, limit) for limit in args[2:4])
         return lower, upper
+
+    def _add(self, graph: Graph, root: int) -> None:
+        for op, args, _ in (graph.nodes[index] for index in graph.reachable([root])):
+            if isinstance(op, FieldValue):
+                self._add_value(graph, op.field, args)
+            elif isinstance(op, FieldIntegral):
+                self._add_integral(graph, op, args)
 
     def _add_value(self, graph: Graph, field: Field, args: tuple[int, ...]) -> None:
         if field not in self.extents:

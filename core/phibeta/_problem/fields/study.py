@@ -16,6 +16,7 @@ from phibeta._problem.fields.discretisation import Discretisation
 from phibeta._problem.fields.lowering import Lowering
 from phibeta._problem.fields.reads import Reads
 from phibeta._problem.fields.trend import POSITION, Trend
+from phibeta._problem.system import System
 from phibeta._problem.variables import CLOCK, is_field
 from phibeta._problem.vocabulary import Names, Vocabulary
 
@@ -27,7 +28,10 @@ if TYPE_CHECKING:
 # A calibration changes the numbers of a few problems many times, and their formulas never.
 _CACHED_STUDIES = 32
 # The covariance of a field's variables is decomposed for each situation, which takes seconds at this size.
-MOST_VARIABLES = 1500
+_MOST_VARIABLES = 1500
+
+# Formulas, each with its key for messages.
+_Keyed = tuple[tuple[str, Formula], ...]
 
 
 def without_fields(given: Given, vocabulary: Vocabulary) -> tuple[Given, Vocabulary]:
@@ -52,7 +56,7 @@ class Fields:
     terms of them. `lowered` maps each formula as it was parsed to the one that solvers get, and `parsed` maps back.
     """
 
-    def __init__(self, trends: Iterable[Trend], formulas: tuple[Formula, ...], fixed: Names, terms: int) -> None:
+    def __init__(self, trends: Iterable[Trend], formulas: _Keyed, fixed: Names, terms: int) -> None:
         self.trends = {trend.field.name: trend for trend in trends}
         self.terms = terms
         self.discretisation = Discretisation(Reads(formulas, frozenset(fixed)), terms)
@@ -60,13 +64,13 @@ class Fields:
         for (field, *_), names in self.discretisation.variables.items():
             self.variables.setdefault(field.name, []).extend(names)
         self.owners = {name: field for field, names in self.variables.items() for name in names}
-        if len(self.owners) > MOST_VARIABLES:
+        if len(self.owners) > _MOST_VARIABLES:
             raise InputError(
                 f"the fields are read at so many points and over so many ranges that they need {len(self.owners):,} "
-                f"variables, past the limit of {MOST_VARIABLES:,}"
+                f"variables, past the limit of {_MOST_VARIABLES:,}"
             )
         lowering = Lowering(self.discretisation)
-        self.lowered = {formula: lowering(formula) for formula in formulas}
+        self.lowered = {formula: lowering(formula) for _, formula in formulas}
         self.parsed = {lowered: formula for formula, lowered in self.lowered.items()}
         self.integrals = lowering.integrals
         self._of_profiles: dict[Formula, Formula] = {}
@@ -127,9 +131,13 @@ def discretised(
 
     tables: list[Mapping[str, Any]] = [given.variables[field.name] for field in vocabulary.fields]
     observations = life.observations if life else ()
-    observed = [observation.formula for observation in observations] or tables[0].get(ALSO_READ_BY, ())
+    observed = [(observation.key, observation.formula) for observation in observations] or tables[0].get(
+        ALSO_READ_BY, ()
+    )
     terms = max((int(table["terms"]) for table in tables if "terms" in table), default=USUAL_TERMS)
-    fields = _cached_fields(trends, (limit_state.g, *limit_state.parts.values(), *observed), tuple(values), terms)
+    key = "components" if isinstance(problem.g, System) else "limit_state"
+    margins = [(key, formula) for formula in (limit_state.g, *limit_state.parts.values())]
+    fields = _cached_fields(trends, (*margins, *observed), tuple(values), terms)
     fields.discretisation.reads.check_positions(values, problem.shape)
 
     lowered = fields.lowered
@@ -149,7 +157,8 @@ def keeping_observed(problem: Problem) -> dict[str, Any]:
     """The fields' tables for a copy that drops the observations, and must still have the variables that those read."""
     fields, life = problem._anatomy.fields, problem._anatomy.life
     assert fields is not None and life is not None
-    return with_table_keys(problem, {ALSO_READ_BY: tuple(fields.parsed[each.formula] for each in life.observations)})
+    observed = tuple((each.key, fields.parsed[each.formula]) for each in life.observations)
+    return with_table_keys(problem, {ALSO_READ_BY: observed})
 
 
 def _refuse_dependence(problem: Problem, fields: list[str]) -> None:
