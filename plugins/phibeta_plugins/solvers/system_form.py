@@ -29,6 +29,9 @@ def solve(run: Run) -> Result:
         raise NotApplicable("it needs a system of named components")
     if len(system.components) > _MOST_COMPONENTS:
         raise NotApplicable(f"it takes up to {_MOST_COMPONENTS} components; use a sampler")
+    # Too many cut sets are refused here, before any search.
+    names = list(system.components)
+    cut_sets = {frozenset(map(names.index, members)) for members in system.as_cut_sets()}
 
     spaces = run.space.parts()
     points = []
@@ -48,8 +51,6 @@ def solve(run: Run) -> Result:
         ]
         warnings += [prefixed(f"component {name}: ", warning) for warning in of_component]
 
-    names = list(system.components)
-    cut_sets = {frozenset(map(names.index, members)) for members in system.as_cut_sets()}
     alphas = np.array([point.alpha for point in points])
     correlation = np.clip(alphas @ alphas.T, -1, 1)
     half_spaces = HalfSpaces(np.array([point.beta for point in points]), correlation)
