@@ -166,8 +166,8 @@ class DifferentiableMargin(Margin):
         scaled = np.empty((self.dimension, *shape))
         if inputs.has_vectors:
             slopes = inputs.by_rows(slopes, scaled.ndim)
-        for rows, slope in zip(inputs.rows, slopes, strict=True):
-            scaled[rows] = slope * scales[rows]
+        for position, rows in enumerate(inputs.rows):
+            scaled[rows] = slopes[position] * scales[rows]
         return g, scaled
 
     def _exact_hessian_in_z(self, u: Array) -> Array:

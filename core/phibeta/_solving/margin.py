@@ -178,9 +178,13 @@ class Margin(NormalMap):
 
     def _values(self, x: Any) -> dict[Any, Numbers]:
         """The value of each name in the formula, given those of the random variables."""
-        inputs = self._inputs
+        if len(x) != self.dimension:
+            raise ValueError(f"x needs a row for each of the {self.dimension} variables, not {len(x)}")
+        if self._inputs.has_vectors:
+            x = self._inputs.values(x)
         values = self._fixed.copy()
-        values.update(zip(inputs.names, inputs.values(x) if inputs.has_vectors else x, strict=True))
+        for position, name in enumerate(self._inputs.names):
+            values[name] = x[position]
         return values
 
     def _run(self, program: Callable[..., list[Any]], values: Mapping[Any, Any], shape: tuple[int, ...]) -> list[Any]:
