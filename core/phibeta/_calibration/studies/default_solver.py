@@ -40,7 +40,7 @@ def needs_confirming(problem: Problem) -> bool:
     """A study with time or observations is sampled in any case."""
     parts = anatomy(problem)
     has_random_vector = any(f"{name}[1]" in parts.random for name, _ in parts.vocabulary.vectors)
-    return not parts.life and (has_random_vector or bool(getattr(parts, "fields", None)))
+    return not parts.life and (has_random_vector or parts.fields is not None)
 
 
 def confirmed_answer(study: Study, question: Callable[[], _Answer]) -> _Answer:
