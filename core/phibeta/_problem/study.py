@@ -93,7 +93,10 @@ def _limit_state(study: dict[str, Any]) -> dict[str, Any]:
         return dict(study["limit_state"])
     if "system" not in study or "limit_state" in study:
         raise InputError("system: [components] and [system] go together, in place of [limit_state]")
-    return {"g": System(components=study.get("components", {}), **study["system"])}
+    if study["system"].keys().isdisjoint(("type", "fails_when")):
+        raise InputError('system.type: is missing; give a type, such as "series", or a condition in fails_when')
+    keys = {"type": "condition"} | study["system"]
+    return {"g": System(components=study.get("components", {}), **keys)}
 
 
 def _variable(table: dict[str, Any], folder: Path) -> dict[str, Any]:

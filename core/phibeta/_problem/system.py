@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from phibeta._base import InputError, explained_class, located, shorten, unknown
@@ -15,9 +15,10 @@ from phibeta._problem import fault_tree
 
 TYPES = ("series", "parallel", "k-of-n", "cut-sets", "condition")
 _USAGE = 'System("series", {"bending": "Mp - M", "shear": "Vp - V"})'
+_USAGE_OF_CONDITION = 'System("condition", components, fails_when="A or (B and C)")'
 
 
-@explained_class(_USAGE)
+@explained_class(f"{_USAGE} or {_USAGE_OF_CONDITION}")
 @dataclass(frozen=True)
 class System:
     """Limit states that share variables, and fail together or apart.
@@ -32,8 +33,7 @@ class System:
     min_failures : int, optional
     cut_sets : sequence of sequences of str, optional
     fails_when : str, optional
-        A condition on the components' failures, such as `A or (B and C) or at_least(2, D, E, F)`. With it, `type`
-        may be left out.
+        A condition on the components' failures, such as `A or (B and C) or at_least(2, D, E, F)`.
 
     Examples
     --------
@@ -42,12 +42,12 @@ class System:
     >>> both = pb.Problem(pb.System("parallel", {"a": "1 - x", "b": "1 - y"}), {"x": x, "y": x})
     >>> print(f"{pb.solve(both, 'system-form').pf:.4f}")
     0.0252
-    >>> pb.System(components=dict.fromkeys("abc", "1 - x"), fails_when="a and (b or c)").as_cut_sets()
+    >>> pb.System("condition", dict.fromkeys("abc", "1 - x"), fails_when="a and (b or c)").as_cut_sets()
     [('a', 'b'), ('a', 'c')]
     """
 
-    type: str = "condition"
-    components: Mapping[str, Any] = field(default_factory=dict)
+    type: str
+    components: Mapping[str, Any]
     _: KW_ONLY
     min_failures: int | None = None
     cut_sets: Sequence[Sequence[str]] | None = None
@@ -55,8 +55,6 @@ class System:
 
     def __post_init__(self) -> None:
         with located("system"):
-            if isinstance(self.type, Mapping | list | tuple):
-                raise InputError(f"the type comes first, as in {_USAGE}; with fails_when, write components=")
             spelling = {fold(name): name for name in TYPES}.get(fold(str(self.type)))
             if spelling is None:
                 raise unknown("type", self.type, TYPES)
@@ -72,8 +70,6 @@ class System:
     def _check(self) -> None:
         if not self.components:
             raise InputError("has no components")
-        if self.type == "condition" and self.fails_when is None:
-            raise InputError('needs a type, such as "series", or a condition in fails_when')
         for key, owner in (("min_failures", "k-of-n"), ("cut_sets", "cut-sets"), ("fails_when", "condition")):
             is_given = getattr(self, key) is not None
             if is_given != (self.type == owner):

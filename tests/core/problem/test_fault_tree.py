@@ -28,7 +28,7 @@ def states(condition, names):
 
 
 def problem_of(condition, betas=BETAS):
-    system = pb.System(components={name: f"{beta} + Y{name}" for name, beta in betas.items()}, fails_when=condition)
+    system = pb.System("condition", {name: f"{beta} + Y{name}" for name, beta in betas.items()}, fails_when=condition)
     return pb.Problem(system, {f"Y{name}": UNIT for name in betas})
 
 
@@ -65,7 +65,7 @@ def test_the_cut_sets_and_g_follow_the_condition(seed):
 
 def test_and_binds_more_tightly_and_odd_names_go_in_backticks():
     components = dict.fromkeys(["a", "web shear", "c"], "1 - x")
-    system = pb.System(components=components, fails_when="a OR `web shear` And c")
+    system = pb.System("condition", components, fails_when="a OR `web shear` And c")
     assert pickle.loads(pickle.dumps(system)).as_cut_sets() == [("a",), ("c", "web shear")]
 
 
