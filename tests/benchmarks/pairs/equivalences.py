@@ -124,7 +124,7 @@ def fails_when_against_min_and_max(study, rng):
     require(not study.other_modes)
     study.variables |= {name: {"dist": "lognormal", "mean": "0.75*kN", "cov": 0.12} for name in ("T1", "T2", "T3")}
     modes = study.modes | {name.lower(): f"z*{name} - w*(D + Q)" for name in ("T1", "T2", "T3")}
-    system = pb.System(components=modes, fails_when="member or at_least(2, t1, t2, t3)")
+    system = pb.System("condition", modes, fails_when="member or at_least(2, t1, t2, t3)")
     g = substituted("min(member, max(t1, t2), max(t1, t3), max(t2, t3))", modes)
     return study.changed(limit_state={"g": system}), study.changed(limit_state={"g": g})
 
