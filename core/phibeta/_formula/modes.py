@@ -69,7 +69,7 @@ class _KinkSplitter:
         if not kinks:
             return [(root,)]
 
-        kink = kinks[-1]
+        kink = _outermost(graph, order, kinks)
         branches = _branches(graph, kink)
         sides = [index_in(graph, branches.first), index_in(graph, branches.second)]
         first, second = (self.modes_of(graph.substitute(root, {kink: side}), depth) for side in sides)
@@ -97,6 +97,16 @@ class _KinkSplitter:
         if len(kept) > self._most or any(len(mode) > self._most for mode in kept):
             raise _TooManyModes
         return list(kept.values())
+
+
+def _outermost(graph: Graph, order: list[int], kinks: list[int]) -> int:
+    """A condition stands where its `where` does. Were an inner one split first, most of the modes would be empty."""
+    places = {kink: kink for kink in kinks}
+    for index in order:
+        op, args, _ = graph.nodes[index]
+        if op == "where" and args[0] in places:
+            places[args[0]] = index
+    return max(kinks, key=places.__getitem__)
 
 
 def _branches(graph: Graph, kink: int) -> Branches:

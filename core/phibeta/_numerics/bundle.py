@@ -27,8 +27,16 @@ _MOST_STEPS = 200
 # An old plane is moved back by at least this times its squared distance, over β. With more, steps about a kink cycle
 # again; with less, old planes are renewed too seldom.
 _LOCALITY = 0.4
-# The planes describe g only nearby, so a step is cut to this length in u.
-_LONGEST_STEP = 1.0
+# The planes describe g only nearby, so a step is cut to a radius in u. The first is short, so as to stay in one valley.
+_FIRST_RADIUS = 0.2
+_LARGEST_RADIUS = 1.0
+# The radius grows by this factor after a step that it cut, if the next goes on within 60° of the same direction.
+_GROWTH = 1.5
+_ONWARD_COSINE = 0.5
+# A step that turns back is cut to this share of the one before, so that no cycle can last.
+_SHRINKAGE = 0.8
+# A search whose radius is less than this share of its distance from the surface is stuck, as at a jump of g.
+_LEAST_RADIUS_SHARE = 1e-3
 # So many planes that the last step did not rest on are kept too, since a near step may need them again.
 _SPARE_PLANES = 4
 # With each kink more, each digit takes more steps. So after every so many, one digit less is asked for.
@@ -53,13 +61,15 @@ class Ends(NamedTuple):
     """Where the searches ended, along the last axis. β is NaN for one that did not converge.
 
     The `weights`, of shape (planes, searches), sum to 1. The gradients at the `points`, of shape (dimension, planes,
-    searches), have the weighted mean −`gradient_norm`·α, which on a kink takes the place of ∇g.
+    searches), have the weighted mean −`gradient_norm`·α, which on a kink takes the place of ∇g. `inward`, of
+    shape (dimension, 2, searches), holds unit vectors into the wedge that those pieces enclose. α itself may miss it.
     """
 
     beta: Array
     alpha: Array
     gradient_norm: Array
     on_kink: Array
+    inward: Array
     points: Array
     weights: Array
 
@@ -79,6 +89,9 @@ class _Bundles:
     multipliers: Array
     # The steps since each plane last had a positive multiplier.
     idle: Array
+    # Each search's last step, of shape (searches, dimension), and the radius that it was cut to.
+    step: Array
+    radius: Array
 
     @classmethod
     def empty(cls, searches: Array, planes: int, dimension: int) -> _Bundles:
@@ -91,6 +104,8 @@ class _Bundles:
             gradient_norms=np.ones(shape),
             multipliers=np.zeros(shape),
             idle=np.full(shape, np.inf),
+            step=np.zeros((len(searches), dimension)),
+            radius=np.full(len(searches), _FIRST_RADIUS),
         )
 
     def take(self, rows: Array) -> _Bundles:
@@ -100,8 +115,8 @@ class _Bundles:
         """Puts each search's new plane in the place of the one that has been idle longest."""
         if np.count_nonzero(self.multipliers, axis=1).max() + _SPARE_PLANES > self.betas.shape[1]:
             room = _Bundles.empty(self.searches, 1, self.points.shape[2])
-            for field in fields(self)[1:]:
-                setattr(self, field.name, np.hstack([getattr(self, field.name), getattr(room, field.name)]))
+            for name in ("points", "alphas", "betas", "gradient_norms", "multipliers", "idle"):
+                setattr(self, name, np.hstack([getattr(self, name), getattr(room, name)]))
         places = np.arange(len(self.searches)), self.idle.argmax(axis=1)
         self.points[places] = plane.u.T
         self.alphas[places] = plane.alpha.T
@@ -126,6 +141,17 @@ class _Bundles:
         self.idle = np.where(self.multipliers > 0, 0, self.idle + 1)
         return projection.combination(self.multipliers, self.alphas).T
 
+    def toward(self, u: Array, target: Array) -> Array:
+        """The next points, within a radius that is first adjusted."""
+        step = (target - u).T
+        length, last_length = np.linalg.norm(step, axis=1), np.linalg.norm(self.step, axis=1)
+        cosine = np.sum(step * self.step, axis=1) / (length * last_length)
+        grown = np.minimum(_GROWTH * self.radius, _LARGEST_RADIUS)
+        self.radius = np.where(cosine > _ONWARD_COSINE, grown, self.radius)
+        self.radius = np.where((cosine < 0) & (length > last_length), _SHRINKAGE * last_length, self.radius)
+        self.step = step * np.minimum(1, self.radius / length)[:, None]
+        return u + self.step.T  # type: ignore[no-any-return]
+
 
 @np.errstate(all="ignore")
 def search(space: LimitStates, starts: Array, sides: Array, gap: float = _GAP, most_steps: int = _MOST_STEPS) -> Ends:
@@ -148,10 +174,12 @@ def search(space: LimitStates, starts: Array, sides: Array, gap: float = _GAP, m
 
         allowed = min(gap * 10 ** (step_count / _STEPS_PER_DIGIT), max(gap, _WIDEST_GAP))
         is_done = _gap(plane, target) < allowed
-        u = _toward(plane.u, target)
+        u = bundles.toward(plane.u, target)
         if is_done.any():
             converged.append(_settled(bundles.take(is_done), plane.take(np.flatnonzero(is_done))))
-            going = np.flatnonzero(~is_done)
+        is_stuck = bundles.radius < _LEAST_RADIUS_SHARE * np.abs(plane.normal_step)
+        going = np.flatnonzero(~(is_done | is_stuck))
+        if len(going) < len(is_done):
             if not going.size:
                 break
             space, bundles, u = space.take(going), bundles.take(going), u[:, going]
@@ -171,11 +199,6 @@ def _settled(bundles: _Bundles, plane: hlrf.Linearisation) -> _Bundles:
     return bundles
 
 
-def _toward(u: Array, target: Array) -> Array:
-    step = target - u
-    return u + step * np.minimum(1, _LONGEST_STEP / np.sqrt(hlrf.dot(step, step)))  # type: ignore[no-any-return]
-
-
 def _ends(converged: list[_Bundles], sides: Array, dimension: int) -> Ends:
     count = len(sides)
     planes = max((bundles.betas.shape[1] for bundles in converged), default=1)
@@ -184,6 +207,7 @@ def _ends(converged: list[_Bundles], sides: Array, dimension: int) -> Ends:
         alpha=np.full((dimension, count), np.nan),
         gradient_norm=np.full(count, np.nan),
         on_kink=np.zeros(count, bool),
+        inward=np.full((dimension, 2, count), np.nan),
         points=np.zeros((dimension, planes, count)),
         weights=np.zeros((planes, count)),
     )
@@ -198,11 +222,23 @@ def _ends(converged: list[_Bundles], sides: Array, dimension: int) -> Ends:
         ends.alpha[:, searches] = u / ends.beta[searches]
         ends.gradient_norm[searches] = distance / total
         ends.on_kink[searches] = _is_on_kink(bundles)
+        ends.inward[..., searches] = _inward(bundles)
         ends.weights[: weights.shape[1], searches] = weights.T / total
         # A place with no weight gets the design point, where g is sure to be defined.
         ends.points[:, :, searches] = u[:, None]
         ends.points[:, : weights.shape[1], searches] = np.where(weights.T > 0, bundles.points.T, u[:, None])
     return ends
+
+
+def _inward(bundles: _Bundles) -> Array:
+    """The direction at one angle to all the pieces, and the one along their kinks, in which they fall at one rate.
+
+    The first is spoilt by a difference that straddled a kink, and the second by pieces of very different scales.
+    """
+    active = bundles.multipliers > 0
+    rates = (np.ones(active.shape), 1 / bundles.gradient_norms)
+    directions = np.stack([projection.on_planes(bundles.alphas, rate, active).T for rate in rates], axis=1)
+    return directions / np.sqrt(hlrf.dot(directions, directions))  # type: ignore[no-any-return]
 
 
 def _is_on_kink(bundles: _Bundles) -> Array:

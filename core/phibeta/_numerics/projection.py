@@ -25,7 +25,7 @@ def multipliers(alphas: Array, betas: Array, guess: Array | None = None) -> Arra
     have no common point, some λ are huge.
     """
     plane_count = betas.shape[1]
-    cosines = alphas @ alphas.swapaxes(1, 2) + _RIDGE * np.eye(plane_count)
+    cosines = _cosines(alphas)
     current = np.zeros(betas.shape) if guess is None else np.where(np.isfinite(betas), guess, 0.0)
     active = current > 0
     unsolved = np.arange(len(betas))
@@ -39,9 +39,18 @@ def multipliers(alphas: Array, betas: Array, guess: Array | None = None) -> Arra
     return current
 
 
+def on_planes(alphas: Array, betas: Array, active: Array) -> Array:
+    """The nearest point that lies on all the `active` planes themselves, of shape (problems, dimension)."""
+    return combination(_on_active_planes(_cosines(alphas), betas, active), alphas)
+
+
 def combination(weights: Array, vectors: Array) -> Array:
     """Σ wₖvₖ of each problem, of shape (problems, dimension)."""
     return (weights[:, None] @ vectors)[:, 0]  # type: ignore[no-any-return]
+
+
+def _cosines(alphas: Array) -> Array:
+    return alphas @ alphas.swapaxes(1, 2) + _RIDGE * np.eye(alphas.shape[1])  # type: ignore[no-any-return]
 
 
 def _round(cosines: Array, betas: Array, current: Array, active: Array) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ A search stops wherever g is zero and its gradient points along u. Such a point 
 
 `_read_signs` makes the first three checks and `is_saddle` the last, for one point and for many alike. `check_point`
 and `check_columns` differ in what comes of a failure: one gives the point up, and the other says where to restart.
-`check_point` takes a failure of the third check only as a reason for the wide search.
+`check_point` takes a failure of the third check only as a reason to search further.
 """
 
 from __future__ import annotations
@@ -32,9 +32,9 @@ MOST_AXES_PROBED = 12
 _EXACT_SADDLE_MARGIN = 1e-4
 _DIFFERENCED_SADDLE_MARGIN = 1e-2
 # A second design point that is this much farther out adds about a fifth to pf at β = 3, and less at a greater β.
-_NEARLY_AS_NEAR = 0.5
+NEARLY_AS_NEAR = 0.5
 # An axis with this cosine to α, or more, may well meet the point's own region that far out, so it shows no rival.
-_ALONG_ALPHA = 0.8
+ALONG_ALPHA = 0.8
 
 AddCurvatures = Callable[[Space, DesignPoint], DesignPoint]
 
@@ -113,7 +113,7 @@ def check_point(
     if space.dimension > curvature.MOST_TO_DECOMPOSE and space.exact and not space.linear:
         # The probes would cost more than the search, and such a g gets the rays whatever they show.
         probe_axes = False
-    axis_distance = abs(point.beta) + _NEARLY_AS_NEAR if probe_axes else None
+    axis_distance = abs(point.beta) + NEARLY_AS_NEAR if probe_axes else None
     signs = _read_signs(space, point.beta, point.alpha, median_g, axis_distance)
     if not (signs.changes_sign and signs.faces_origin):
         return None
@@ -122,7 +122,7 @@ def check_point(
     if is_saddle(space, least_factor):
         return None
     axes_across = signs.across_on_axis.nonzero()[0]
-    rival_on_an_axis = any(abs(point.alpha[axis]) < _ALONG_ALPHA for axis in axes_across)
+    rival_on_an_axis = any(abs(point.alpha[axis]) < ALONG_ALPHA for axis in axes_across)
     return Checked(point, rivalled=rival_on_an_axis or least_factor < curvature.NEARLY_SPHERICAL)
 
 
@@ -133,7 +133,7 @@ class Refutation(NamedTuple):
     restarts: Array
 
 
-def check_columns(space: Space, points: PointArrays, median_g: Array) -> Refutation:
+def check_columns(space: Space, points: PointArrays, median_g: Array, *, probe_axes: bool = True) -> Refutation:
     """A column in which the search did not converge is neither refuted nor given a start.
 
     The check for a saddle has the Hessians at hand, so it also fills in the points' `shifts`.
@@ -145,9 +145,10 @@ def check_columns(space: Space, points: PointArrays, median_g: Array) -> Refutat
     distance = np.abs(points.beta)
     just_short = np.maximum(distance - 2 * resolution(space), 0)
     # Many starts in one situation find what a single variable can do without these probes.
-    probe_axes = len(distance) == space.size and 1 < space.dimension <= MOST_AXES_PROBED
+    probe_axes &= len(distance) == space.size and 1 < space.dimension <= MOST_AXES_PROBED
     signs = _read_signs(space, points.beta, points.alpha, median_g, just_short if probe_axes else None)
-    refuted = present & ~signs.changes_sign
+    # Where to probe past a corner is known only to the search that found it.
+    refuted = present & ~(signs.changes_sign | points.corners)
 
     # Within the resolution of the origin, the sign of β says nothing.
     on_far_side = ~signs.faces_origin & (distance > resolution(space))

@@ -3,28 +3,30 @@
 1. One search starts from the median (`MEDIAN`). For a linear g with no sign of a rival point, that is all.
 2. If g branches, each of its modes of failure is searched alone: one piece like any g, and several as a `CORNER`.
 3. Rays from the origin show where else the surface lies, and further searches start there (`SPREAD`, `CROSSINGS`).
-4. Bounds on a formula prove that nothing is nearer, or give a nearer point from which to search (`NEARER`).
+4. If g has kinks, searches start beside the nearest design point, in case one hides another (`BESIDE`).
+5. Bounds on a formula prove that nothing is nearer, or give a nearer point from which to search (`NEARER`).
 
 The capitals are the stages of the table in `searches`, which says which method runs at each.
 
-Steps 2 to 4 are the *wide search*, and the number of its starts is its *width*. At a width of 1, as for a model, steps
-2 and 3 run only if the first search found nothing and g branches or `undefined` is set. Step 4 then never runs.
+Steps 2 to 5 are the *wide search*, and the number of its starts is its *width*. At a width of 1, as for a model, steps
+2 to 4 run only if the first search found nothing and g branches or `undefined` is set. Otherwise only `hints` are
+followed, and the modes of a model's formula are searched. Step 5 then never runs.
 If g proves noisier than the step of its differences allowed for, all begins again.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.form import curvature, notices, rays, rivals, searches
+from phibeta_plugins.solvers.form import curvature, hints, mode_points, neighbours, notices, rays, rivals, searches
 from phibeta_plugins.solvers.form.noise import has_outgrown, noise_near
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import DesignPoint, Findings, least_distance, side_of
 from phibeta_plugins.solvers.form.searches import SearchTask, Stage, corner
-from phibeta_plugins.solvers.proof import prove
+from phibeta_plugins.solvers.proof import Proof, prove
 
 # A formula's starts are searched together at little cost, a function's cost calls, and a model's cost analyses.
 _WIDTH_FOR_A_FORMULA = 16
@@ -36,6 +38,8 @@ _MOST_INHERITED_WIDTH = 4
 _MOST_CORNERS_SEARCHED_WIDELY = 32
 # Noise that was measured within this distance of the answer, in u, need not be measured again.
 _NOISE_HOLDS_WITHIN = 1
+# With no wide search, only so many hints of one kind get a search of their own.
+_MOST_HINTS = 4
 
 
 def default_width(space: Space) -> int:
@@ -55,8 +59,11 @@ def find_design_points(space: Space, settings: Settings, starts: int | None = No
     step = space.step
     noise = noise_near(space, points)
     findings = Findings(points)
-    if _needs_wide_search(space, points, starts) and not has_outgrown(space, step):
-        findings = _search_widely(space, settings, points, starts, proved=proved)
+    if not has_outgrown(space, step):
+        if _needs_wide_search(space, points, starts):
+            findings = _search_widely(space, settings, points, starts, proved=proved)
+        elif points:
+            findings = _follow_hints(space, settings, points, rivalled=first.rivalled)
         if _has_moved(points, findings.points):
             noise = noise_near(space, findings.points)
     if has_outgrown(space, step):
@@ -87,64 +94,144 @@ def _has_moved(before: list[DesignPoint], after: list[DesignPoint]) -> bool:
     return not np.linalg.norm(after[0].u - before[0].u) < _NOISE_HOLDS_WITHIN
 
 
+@dataclass
+class _Gathering:
+    """The design points of one situation, as the stages add to them. Only the sign of `median_g` need be right."""
+
+    space: Space
+    settings: Settings
+    median_g: float
+    points: list[DesignPoint]
+    notes: list[str] = field(default_factory=list)
+
+    def search(self, stage: Stage, starts: Array, most_starts: int | None = None) -> None:
+        task = SearchTask(self.space, self.settings, starts, self.median_g, known=self.points, most_starts=most_starts)
+        self.points = self.points + searches.run(stage, task).found
+
+    def keep_distinct(self) -> None:
+        self.points = rivals.distinct(self.space, self.points)
+
+    def search_modes(self, width: int) -> None:
+        of_modes = _search_modes(self.space, self.settings, self.median_g, width)
+        if of_modes is None:
+            self.notes.append(notices.TOO_MANY_BRANCHES)
+        else:
+            self.points = self.points + of_modes
+
+    def search_beside(self, count: int) -> None:
+        """From so many neighbours of the nearest point, and again for as long as that finds a nearer one."""
+        for _ in range(neighbours.MOST_ROUNDS):
+            if not self.points:
+                return
+            nearest = self.points[0]
+            starts = neighbours.starts_beside(self.space, np.array([nearest.beta]), nearest.alpha[:, None], count)
+            starts = starts[:, np.isfinite(starts[0, :, 0]), 0]
+            if not starts.size:
+                return
+            self.search(Stage.BESIDE, starts)
+            self.keep_distinct()
+            if not (least_distance(self.points) or 0) < abs(nearest.beta) - neighbours.LEAST_GAIN:
+                return
+
+    def findings(self, across: Array, proof: Proof | None = None) -> Findings:
+        """`across` are points that are known to lie across the surface."""
+        refuted = bool(self.points) and rays.refutes(self.space, across, self.points[0].beta)
+        return Findings(self.points, rays.nearest_of(across) if refuted else None, tuple(self.notes), proof)
+
+
+def _follow_hints(space: Space, settings: Settings, first_points: list[DesignPoint], *, rivalled: bool) -> Findings:
+    """In the place of the wide search, further searches start only where there is a sign of another design point."""
+    (first,) = first_points
+    found = _Gathering(space, settings, side_of(first.beta), [first])
+    on_axes = hints.on_axes(space, first, rivalled=rivalled)
+    if on_axes.size:
+        found.search(Stage.SPREAD, on_axes[:, :_MOST_HINTS])
+    if space.expensive and not space.smooth:
+        found.search_modes(width=1)
+    if len(found.points) > 1:
+        found.keep_distinct()
+    if space.expensive and any(point.corner and point.path for point in found.points):
+        found.search_beside(_MOST_HINTS)
+
+    if found.points and (on_axes.size or (space.expensive and not space.replayed)):
+        nearest = found.points[0]
+        behind = hints.behind_origin(space, np.array([nearest.beta]), nearest.alpha[:, None])
+        # The modes may have given the other side already.
+        is_known = any(point.alpha @ nearest.alpha < 0 for point in found.points)
+        if np.isfinite(behind).all() and not is_known:
+            found.search(Stage.SPREAD, behind)
+            found.keep_distinct()
+    return found.findings(hints.just_short(space, on_axes, found.points))
+
+
 def _search_widely(
     space: Space, settings: Settings, first_points: list[DesignPoint], starts: int | None, *, proved: bool
 ) -> Findings:
     width = starts or default_width(space)
-    median_g = space.g(np.zeros(space.dimension))
-    points = list(first_points)
-    notes: list[str] = []
-
-    def search(stage: Stage, start_points: Array, most_starts: int | None = None) -> list[DesignPoint]:
-        task = SearchTask(space, settings, start_points, median_g, known=points, most_starts=most_starts)
-        return searches.run(stage, task).found
-
+    found = _Gathering(space, settings, space.g(np.zeros(space.dimension)), first_points)
     if not space.smooth:
-        of_modes = _search_modes(space, settings, median_g, width)
-        if of_modes is None:
-            notes.append(notices.TOO_MANY_BRANCHES)
-        else:
-            points += of_modes
+        found.search_modes(width)
 
     # A function's calls are spared, unless the user chose the width.
     sparse = starts is None and searches.quasi_newton_suits(space)
-    across, undefined = rays.crossings(space, side_of(median_g), least_distance(points), width, sparse=sparse)
-    spread = rays.spread_starts(across, points, width)
-    points += search(Stage.SPREAD, spread)
-    points += search(Stage.CROSSINGS, across, width)
-    points = rivals.distinct(space, points)
+    probed = rays.crossings(space, side_of(found.median_g), least_distance(found.points), width, sparse=sparse)
+    across = probed.across
+    found.search(Stage.SPREAD, rays.spread_starts(across, found.points, width))
+    found.search(Stage.CROSSINGS, across, width)
+    found.keep_distinct()
+    if _has_kinks(space, found, probed):
+        found.search_beside(width)
 
-    proof = prove(space, least_distance(points)) if proved and width > 1 else None
+    proof = prove(space, least_distance(found.points)) if proved and width > 1 else None
     if proof and proof.nearer.size:
         across = np.hstack([across, proof.nearer])
-        points += search(Stage.NEARER, proof.nearer)
-        points = rivals.distinct(space, points)
+        found.search(Stage.NEARER, proof.nearer)
+        found.keep_distinct()
 
-    notes += notices.about_undefined(space, undefined, least_distance(points))
+    found.notes += notices.about_undefined(space, probed.undefined, least_distance(found.points))
     if proof:
-        notes += proof.warnings
-    refuted = bool(points) and rays.refutes(space, across, points[0].beta)
-    return Findings(points, rays.nearest_of(across) if refuted else None, tuple(notes), proof)
+        found.notes += proof.warnings
+    return found.findings(across, proof)
+
+
+def _has_kinks(space: Space, found: _Gathering, probed: rays.Crossings) -> bool:
+    """Whether g has kinks that no search of its modes has dealt with. A function may only show signs of them."""
+    if space.exact:
+        return not space.smooth
+    if any(point.corner and point.path for point in found.points):
+        return True
+    return not space.noise and rays.show_kinks(space, probed, found.median_g)
 
 
 def _search_modes(space: Space, settings: Settings, median_g: float, width: int) -> list[DesignPoint] | None:
-    """The design points of each mode, a region where some smooth pieces all fail. None if the modes are too many."""
+    """The design points of each mode, a region where some pieces all fail. None if the modes are too many."""
     # If the median fails, the design points are those of the modes of survival.
     median_fails = median_g < 0
     event = space.negated() if median_fails else space
-    modes = event.modes()
+    modes = event.modes(keep_knots=True)
     if modes is None:
         return None
+    if modes == [[event]]:
+        return []
     corners_are_few = sum(len(pieces) > 1 for pieces in modes) <= _MOST_CORNERS_SEARCHED_WIDELY
     points = []
     for pieces in modes:
         if len(pieces) == 1:
             points += _search_piece(pieces[0], settings, width)
         elif pieces:
-            starts = corner.starts_for(pieces, widely=corners_are_few)
-            task = SearchTask(event, settings, starts, abs(median_g), pieces=pieces)
-            points += searches.run(Stage.CORNER, task).found
+            points += _search_corner(event, pieces, settings, widely=corners_are_few and not space.expensive)
     return [point.negated() for point in points] if median_fails else points
+
+
+def _search_corner(event: Space, pieces: list[Space], settings: Settings, *, widely: bool) -> list[DesignPoint]:
+    are_smooth = all(piece.smooth for piece in pieces)
+    starts = corner.starts_for(pieces, widely=widely and are_smooth)
+    points = searches.run(Stage.CORNER, SearchTask(event, settings, starts, median_g=1.0, pieces=pieces)).found
+    if not are_smooth:
+        # SLSQP does not converge on the pieces' own knots.
+        start = mode_points.nearest_in(pieces).u
+        points += searches.run(Stage.BESIDE, SearchTask(event, settings, start, median_g=1.0)).found
+    return points
 
 
 def _search_piece(piece: Space, settings: Settings, width: int) -> list[DesignPoint]:

@@ -34,6 +34,10 @@ _REACH_BEYOND = 3
 _SECOND_LOOK_BEYOND = 1
 # A crossing within 26° of a design point or of a start is taken to belong to the same region.
 _SAME_DIRECTION = 0.9
+# A kink gives a fourth difference about twice its second. A smooth g of skewed variables gives a tenth or less.
+_KINKED_RATIO = 0.5
+# A smaller fourth difference than this share of g at the median is too little to part two design points.
+_LEAST_KINK = 1e-3
 
 
 class Crossings(NamedTuple):
@@ -41,6 +45,9 @@ class Crossings(NamedTuple):
 
     across: Array
     undefined: Array
+    # The distances that were probed, and g there, of shape (radii, rays).
+    radii: Array
+    g: Array
 
 
 @lru_cache(maxsize=16)
@@ -78,6 +85,31 @@ def crossings(space: Space, side: float, nearest: float | None, width: int, *, s
     if sparse:
         return first._replace(across=_after_second_look(space, side, first.across, nearest))
     return first
+
+
+def show_kinks(space: Space, probed: Crossings, median_g: float) -> bool:
+    """Whether a function seems to have a kink along an axis: its fourth differences are not small beside its second."""
+    axes = space.dimension
+    is_even = np.isclose(probed.radii, probed.radii[0] * np.arange(1, len(probed.radii) + 1))
+    count = np.count_nonzero(np.logical_and.accumulate(is_even))
+    if count < 2 or axes > _AXES_PER_START:
+        return False
+    ahead, behind = probed.g[:count, :axes], probed.g[:count, axes : 2 * axes]
+    lines = np.vstack([behind[::-1], np.full(axes, median_g), ahead])
+    second, fourth = _greatest_differences(lines)
+
+    # The map to a bounded variable bends both ways, and so gives even a linear g large fourth differences.
+    places = probed.radii[0] * np.arange(-count, count + 1)
+    x = np.einsum("iki->ki", space.to_x(np.eye(axes)[:, None] * places[:, None]))
+    second_of_map, fourth_of_map = _greatest_differences(x)
+    ratio_of_map = fourth_of_map / (second_of_map + _LEAST_KINK * np.ptp(x, axis=0))
+    is_sharp = fourth > (_KINKED_RATIO + 2 * ratio_of_map) * second
+    return bool(np.any(is_sharp & (fourth > _LEAST_KINK * abs(median_g))))
+
+
+def _greatest_differences(lines: Array) -> list[Array]:
+    """The sizes of the greatest second and fourth differences down each column."""
+    return [np.abs(np.diff(lines, order, axis=0)).max(axis=0) for order in (2, 4)]
 
 
 def downhill_crossing(space: Space) -> Array | None:
@@ -164,7 +196,7 @@ def _first_crossings(space: Space, side: float, directions: Array, radii: Array)
         rays = flags.any(axis=0)
         return directions[:, rays] * radii[flags.argmax(axis=0)[rays]]  # type: ignore[no-any-return]
 
-    return Crossings(first_points(is_across(side, g)), first_points(np.isnan(g)))
+    return Crossings(first_points(is_across(side, g)), first_points(np.isnan(g)), radii, g)
 
 
 def _after_second_look(space: Space, side: float, across: Array, nearest: float) -> Array:

@@ -1,6 +1,7 @@
 """The nearest design point of every situation in a batch.
 
-1. `first_search` makes one checked search in each situation, on each smooth piece of g, all at once.
+1. `first_search` makes one checked search in each situation, on each piece of g, all at once. Where a piece has
+   kinks, `further_searches` adds more.
 2. `spot_check` tries a few situations with more starts and with bounds.
 3. The situations in doubt get the wide search of `multistart`, one at a time. If the spot check found a nearer design
    point, all are in doubt.
@@ -15,7 +16,7 @@ import numpy as np
 
 from phibeta._base.notices import Kind, Notice, kind_of
 from phibeta.plugin import Array, Run, Space
-from phibeta_plugins.solvers.form import curvature, notices
+from phibeta_plugins.solvers.form import curvature, hints, notices
 from phibeta_plugins.solvers.form.batch.first_search import FirstSearch, search_pieces
 from phibeta_plugins.solvers.form.batch.spot_check import spot_check
 from phibeta_plugins.solvers.form.multistart import find_design_points
@@ -84,7 +85,7 @@ class Batch:
 def search_batch(run: Run, space: Space, settings: Settings, starts: int | None, start: Array | None = None) -> Batch:
     """`starts` is the user's width. `start`, of shape (dimension, situations), takes the place of the medians."""
     pieces = [space] if starts == 1 else _pieces_in_series(space)
-    first = search_pieces(space, pieces, settings, start, run.workers)
+    first = search_pieces(space, pieces, settings, start, run.workers, further=starts is None)
     batch = Batch.after(first)
 
     if not space.exact and np.isfinite(first.points.beta).any():
@@ -107,17 +108,31 @@ def search_batch(run: Run, space: Space, settings: Settings, starts: int | None,
         batch.notes += check.warnings
         retried = _worth_retrying(space, doubtful) if check.agrees else np.arange(space.size)
 
+    if space.expensive and len(pieces) == 1:
+        retried = np.union1d(retried, _may_fail_both_ways(space, first.points))
+
     batch.notes += _search_widely(run, space, batch, retried, settings, starts)
     _add_verdicts(run, space, batch)
     return batch
 
 
 def _pieces_in_series(space: Space) -> list[Space]:
-    """Smooth pieces, each of which is enough for failure. There are none if g cannot be taken apart so."""
-    modes = space.modes()
-    if modes is None or any(len(mode) != 1 for mode in modes):
+    """Pieces that are each enough for failure, or else a formula as a whole. With none, all get the wide search."""
+    modes = space.modes(keep_knots=True)
+    if modes is None:
         return []
-    return [mode[0] for mode in modes]
+    if all(len(mode) == 1 for mode in modes):
+        return [piece for (piece,) in modes]
+    return [space] if space.exact else []
+
+
+def _may_fail_both_ways(space: Space, points: PointArrays) -> Array:
+    """The situations in which a model has a design point, and hints at another behind the origin."""
+    present = np.flatnonzero(np.isfinite(points.beta))
+    if not present.size or space.replayed:
+        return present[:0]
+    starts = hints.behind_origin(space.take(present), points.beta[present], points.alpha[:, present])
+    return present[np.isfinite(starts[0])]  # type: ignore[no-any-return]
 
 
 def _noise_at(space: Space, points: PointArrays) -> Array:

@@ -1,4 +1,4 @@
-"""One checked HL-RF search in each situation of a batch, on each smooth piece of g, all at once."""
+"""One checked HL-RF search in each situation of a batch, on each piece of g, all at once."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from phibeta._numerics.hlrf import dot
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.form import rivals
+from phibeta_plugins.solvers.form.batch.further_searches import nearest_of, search_further
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import PointArrays
 from phibeta_plugins.solvers.form.searches import batched_hlrf, line_search
@@ -37,26 +38,37 @@ class FirstSearch(NamedTuple):
 
 
 def search_pieces(
-    space: Space, pieces: list[Space], settings: Settings, start: Array | None, threads: int
+    space: Space, pieces: list[Space], settings: Settings, start: Array | None, threads: int, *, further: bool
 ) -> FirstSearch:
-    """With no pieces, every β is NaN."""
-    ends_of_pieces = [_search_in_chunks(piece, settings, start, threads) for piece in pieces]
-    if len(pieces) == 1:
-        (ends,) = ends_of_pieces
-        return FirstSearch(ends, doubtful=np.isnan(ends.beta), rivalled=np.zeros(space.size, bool))
-
-    nearest = PointArrays.blank(space.dimension, space.size)
+    """With no pieces, every β is NaN. With `further`, a piece that has kinks gets more searches."""
+    candidates = []
     doubtful = np.zeros(space.size, bool)
-    for ends in ends_of_pieces:
-        # If the median fails in a piece, the nearest survival may be a corner of several.
-        doubtful |= ~(ends.beta > 0)
-        nearer = np.flatnonzero(~(nearest.beta <= ends.beta))
-        nearest.put(nearer, ends.take(nearer))
-    share_of_others = np.zeros(space.size)
-    for ends in ends_of_pieces:
-        # The nearest piece is among them. It lies within its own half-space, and so adds next to nothing.
-        share_of_others += rivals.added_shares(nearest.beta, ends.beta, dot(nearest.alpha, ends.alpha))
-    return FirstSearch(nearest, doubtful, rivalled=share_of_others >= rivals.SHARE_THAT_MATTERS)
+    for piece in pieces:
+        ends = _search_in_chunks(piece, settings, start, threads)
+        # A function's kinks are known only where a search has ended on one.
+        has_kinks = not piece.smooth if piece.exact else ends.corners.any()
+        if further and has_kinks:
+            more = search_further(piece, ends, settings)
+            candidates += more.ends
+            doubtful |= more.doubtful
+            ends = nearest_of(more.ends)
+        else:
+            candidates.append(ends)
+        # If the median fails in one of several pieces, the nearest survival may be a corner of them.
+        doubtful |= np.isnan(ends.beta) if len(pieces) == 1 else ~(ends.beta > 0)
+    if len(candidates) == 1:
+        return FirstSearch(candidates[0], doubtful, rivalled=np.zeros(space.size, bool))
+
+    nearest = nearest_of(candidates or [PointArrays.blank(space.dimension, space.size)])
+    return FirstSearch(nearest, doubtful, rivalled=_share_of_others(nearest, candidates) >= rivals.SHARE_THAT_MATTERS)
+
+
+def _share_of_others(nearest: PointArrays, candidates: list[PointArrays]) -> Array:
+    """The nearest is among the candidates. It lies within its own half-space, and so adds next to nothing."""
+    share = np.zeros(len(nearest.beta))
+    for ends in candidates:
+        share += np.nan_to_num(rivals.added_shares(nearest.beta, ends.beta, dot(nearest.alpha, ends.alpha)))
+    return share
 
 
 def _search_in_chunks(space: Space, settings: Settings, start: Array | None, threads: int) -> PointArrays:

@@ -31,6 +31,8 @@ _SHARES_OF_BETA = np.linspace(-1, 1, 21)
 _MOST_DIPS = 4
 # A difference in distance of less than this, in u, does not show in β, be it a dip's depth or a nearer point.
 _NEGLIGIBLE = 1e-3
+# Bounds on many kinks are slow. If they prove less than this share of β in one situation, the others are spared them.
+_LEAST_USEFUL_SHARE = 0.5
 
 
 class SpotCheck(NamedTuple):
@@ -53,9 +55,10 @@ def spot_check(space: Space, points: PointArrays, settings: Settings) -> SpotChe
         return SpotCheck(_wide_search_agrees(space, points, settings, probed.tolist()), warnings)
 
     unproved = []
+    bounds_help = True
     for situation in probed.tolist():
         distance = abs(points.beta[situation])
-        proof = proofs.prove(space.take(situation), distance) if distance > 0 else None
+        proof = proofs.prove(space.take(situation), distance) if distance > 0 and bounds_help else None
         if proof is None:
             unproved.append(situation)
             continue
@@ -65,6 +68,7 @@ def spot_check(space: Space, points: PointArrays, settings: Settings) -> SpotChe
             warnings = [prefixed(f"situation {situation}, which was probed: ", text) for text in proof.warnings]
         if proof.radius < proofs.THOROUGH_SHARE * distance:
             unproved.append(situation)
+        bounds_help = space.smooth or proof.radius > _LEAST_USEFUL_SHARE * distance
     return SpotCheck(_wide_search_agrees(space, points, settings, unproved), warnings)
 
 

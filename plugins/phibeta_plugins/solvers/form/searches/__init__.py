@@ -38,6 +38,7 @@ class Stage(enum.Enum):
     CORNER = "points about the origin, for a mode of several pieces"
     SPREAD = "points spread over the directions that the known design points leave out"
     CROSSINGS = "the first point across the surface on each of many rays"
+    BESIDE = "points near which a kink may hide another design point"
     NEARER = "points that the bounds show to be across the surface, and nearer than the known design points"
 
 
@@ -113,6 +114,9 @@ _TABLE = {
     ),
     Stage.CROSSINGS: (
         _Choice(edge.search, _if_undefined_has_a_meaning),
+    ),
+    Stage.BESIDE: (
+        _Choice(batched_hlrf.search_nearby, _if_starts_are_left),
     ),
     Stage.NEARER: (
         _Choice(batched_hlrf.search, _always),

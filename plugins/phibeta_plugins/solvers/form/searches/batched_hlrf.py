@@ -14,7 +14,7 @@ from phibeta.plugin import Array, Numbers, Space
 from phibeta_plugins.solvers.form import checks, correction, curvature, rays
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import DesignPoint, PointArrays
-from phibeta_plugins.solvers.form.searches import line_search
+from phibeta_plugins.solvers.form.searches import line_search, on_kinks
 from phibeta_plugins.solvers.form.searches.task import SearchTask
 from phibeta_plugins.solvers.proof import FARTHEST
 
@@ -33,6 +33,15 @@ def search(task: SearchTask) -> None:
         ends = first_search(space, task.settings)
     else:
         ends = further_search(space, task.settings, task.starts, task.median_g, task.known)
+    _add_found(task, ends)
+
+
+def search_nearby(task: SearchTask) -> None:
+    """From the task's starts, by steps short enough to end at the design point that each is near."""
+    _add_found(task, nearby_search(task.space, task.settings, task.starts, task.median_g, task.known))
+
+
+def _add_found(task: SearchTask, ends: PointArrays) -> None:
     for column in np.flatnonzero(np.isfinite(ends.beta)):
         point = DesignPoint(
             float(ends.beta[column]),
@@ -41,7 +50,7 @@ def search(task: SearchTask) -> None:
             path=ends.paths[column],
             gradient_norm=float(ends.gradient_norm[column]),
         )
-        task.found.append(point if point.corner else curvature.with_curvatures(space, point))
+        task.found.append(point if point.corner else curvature.with_curvatures(task.space, point))
 
 
 def first_search(space: Space, settings: Settings, starts: Array | None = None) -> PointArrays:
@@ -61,24 +70,47 @@ def further_search(
 ) -> PointArrays:
     """One search from each column of `starts`. One that gets lost is given up. Only the sign of `median_g` matters."""
     ends, _ = line_search.iterate(space, starts, settings)
+    return _checked(space, settings, ends, median_g, known, probe_axes=True)
+
+
+def nearby_search(
+    space: Space, settings: Settings, starts: Array, median_g: Numbers, known: Sequence[DesignPoint] = ()
+) -> PointArrays:
+    """The same by the bundle method alone. A full HL-RF step could leap over a kink, and back to a known point."""
+    ends = on_kinks.iterate(space, starts, np.broadcast_to(median_g, starts.shape[1:]), settings)
+    # A point that is not the nearest is wanted too, so no axis may refute it.
+    return _checked(space, settings, ends, median_g, known, probe_axes=False)
+
+
+def _checked(
+    space: Space,
+    settings: Settings,
+    ends: PointArrays,
+    median_g: Numbers,
+    known: Sequence[DesignPoint],
+    *,
+    probe_axes: bool,
+) -> PointArrays:
     if space.size == 1:
         _drop_repeats(ends)
         if space.exact and space.dimension > correction.FEW_VARIABLES:
             _drop_known(ends, known)
-    _restart_until_checked(space, settings, ends, np.broadcast_to(median_g, ends.beta.shape), restart_lost=False)
+    _restart_until_checked(
+        space, settings, ends, np.broadcast_to(median_g, ends.beta.shape), restart_lost=False, probe_axes=probe_axes
+    )
     return ends
 
 
 @np.errstate(all="ignore")
 def _restart_until_checked(
-    space: Space, settings: Settings, ends: PointArrays, median_g: Array, *, restart_lost: bool
+    space: Space, settings: Settings, ends: PointArrays, median_g: Array, *, restart_lost: bool, probe_axes: bool = True
 ) -> None:
     """Replaces each of `ends` that fails a check by the end of a restart, or in the end by NaN."""
     columns = np.arange(len(ends.beta))
     latest = ends
     for attempt in range(_MOST_RESTARTS + 1):
         lost = np.flatnonzero(np.isnan(latest.beta))
-        refuted, restarts = checks.check_columns(space, latest, median_g[columns])
+        refuted, restarts = checks.check_columns(space, latest, median_g[columns], probe_axes=probe_axes)
         ends.shifts[columns] = latest.shifts
         ends.beta[columns[refuted]] = np.nan
         if restart_lost and lost.size:

@@ -20,7 +20,7 @@ from phibeta_plugins.solvers.form.searches.task import SearchTask
 # Published curves meet only to a few digits, which leaves steps of up to this height, in u, in the limit surface.
 JOINT_HEIGHT = 0.05
 # The first start is this far off the origin, where a symmetric piece has no slope.
-_OFF_ORIGIN = 0.1
+OFF_ORIGIN = 0.1
 # Curved pieces may fail together in several places, so they get a start at both ends of so many directions.
 _DIRECTIONS = 3
 # SLSQP's tolerance is on ½|u|², and must be about the square of the precision that is wanted in u.
@@ -52,7 +52,7 @@ class _End(NamedTuple):
 def starts_for(pieces: Sequence[Space], *, widely: bool) -> Array:
     """The starts, of shape (dimension, starts). Linear pieces need only one."""
     directions = rays.scattered_directions(pieces[0].dimension, _DIRECTIONS)
-    near_origin = _OFF_ORIGIN * directions[:, :1]
+    near_origin = OFF_ORIGIN * directions[:, :1]
     if not widely or all(piece.linear for piece in pieces):
         return near_origin
     return np.hstack([near_origin, rays.USUAL_DISTANCE * directions, -rays.USUAL_DISTANCE * directions])

@@ -98,7 +98,7 @@ class _Active:
         accepted = _is_accepted(plane, trial, converged_below)
         if self.kink_curvature < np.inf:
             is_slow = trial.residual >= np.maximum(SUFFICIENT_DECREASE * plane.residual, converged_below)
-            self.at_kink |= is_slow & on_kinks.swings(plane, trial, self.kink_curvature)
+            self.at_kink |= is_slow & on_kinks.swings(plane, trial, self.kink_curvature, iteration)
         if iteration + 1 >= _PLAIN_STEPS:
             stretch = _secant_stretch(plane, trial, self.step_share * self.stretch)
             self.stretch = np.where(accepted, stretch, self.stretch)

@@ -14,14 +14,20 @@ from phibeta._numerics import bundle
 from phibeta._numerics.hlrf import Linearisation, dot
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.form.noise import ERROR_PER_NOISE
-from phibeta_plugins.solvers.form.options import Settings
-from phibeta_plugins.solvers.form.point import Iterate, PointArrays, side_of
+from phibeta_plugins.solvers.form.options import Settings, resolution
+from phibeta_plugins.solvers.form.point import Iterate, PointArrays, is_across, side_of
 
 # Whether a function has kinks is not known. Halving a step across one doubles the curvature that it shows, and a smooth
 # limit surface seldom has as much as this.
 _CURVATURE_OF_A_KINK = 5
 # Farther from the surface than this, in u, a swing says nothing of the design point, and the line search is safer.
 _NEAR_SURFACE = 0.1
+# But after the first number of iterations the line search may be jammed on a kink there. After the second, it is taken
+# to cycle across kinks, however long its steps.
+_JAMMED_AFTER = 8
+_CYCLING_AFTER = 30
+# A search that swings beyond this β is lost, as where g only tends to zero.
+_FARTHEST_CYCLE = 10
 # Differences that do straddle it blur the surface by up to this share of their step.
 _BLUR_OF_A_STEP = 0.05
 # β settles as the square of u does, so its error is asked to be this share of the tolerance on u.
@@ -39,17 +45,23 @@ def least_curvature(space: Space) -> float:
     return math.inf if space.smooth else 0.0
 
 
-def swings(before: Linearisation, after: Linearisation, curvature: float) -> Array:
-    """Flags for the steps near the surface that the next would reverse, and over which α turned by that curvature."""
+def swings(before: Linearisation, after: Linearisation, curvature: float, iteration: int) -> Array:
+    """Flags for the steps that the next would reverse, and over which α turned by that curvature."""
+    reverses = dot(before.tangential_step, after.tangential_step) < 0
+    if iteration >= _CYCLING_AFTER:
+        return reverses & (np.abs(before.beta) < _FARTHEST_CYCLE)  # type: ignore[no-any-return]
     turn = after.alpha - before.alpha
     step = after.u - before.u
     is_sharp = dot(turn, turn) > curvature**2 * dot(step, step)
-    reverses = dot(before.tangential_step, after.tangential_step) < 0
-    return is_sharp & reverses & (np.abs(before.normal_step) < _NEAR_SURFACE)  # type: ignore[no-any-return]
+    is_near = np.abs(before.normal_step) < _NEAR_SURFACE
+    return is_sharp & reverses & (is_near | (iteration >= _JAMMED_AFTER))  # type: ignore[no-any-return]
 
 
 def iterate(space: Space, starts: Array, start_beta: Array, settings: Settings) -> PointArrays:
-    """The unchecked points that are reached from `starts`. Only the sign of `start_beta` matters."""
+    """The points that are reached from `starts`. Only the sign of `start_beta` matters.
+
+    They are unchecked, except that g is known to change sign at a corner.
+    """
     gap = max(_GAP_PER_TOLERANCE * settings.tolerance, _LEAST_GAP)
     if not space.exact:
         if space.step == Model.step:
@@ -57,8 +69,21 @@ def iterate(space: Space, starts: Array, start_beta: Array, settings: Settings) 
         gap = max(gap, _BLUR_OF_A_STEP * space.step, ERROR_PER_NOISE * space.noise)
 
     ends = bundle.search(space, starts, side_of(start_beta), gap, _STEPS_PER_ITERATION * settings.max_iterations)
-    points = PointArrays(ends.beta, ends.alpha, np.where(ends.on_kink, np.nan, ends.gradient_norm))
+    beta = np.where(_only_touches_zero(space, ends), np.nan, ends.beta)
+    points = PointArrays(beta, ends.alpha, np.where(ends.on_kink, np.nan, ends.gradient_norm))
     if space.size == 1:
         # The history shows only the end, since a hand calculation could not follow the steps to it.
         points.paths = [[Iterate(u, 0.0, beta)] for u, beta in zip(points.u.T, points.beta, strict=True)]
     return points
+
+
+def _only_touches_zero(space: Space, ends: bundle.Ends) -> Array:
+    """Flags for the ends on kinks past which g has not changed sign, either inward or straight away from the origin."""
+    touches = ends.on_kink & np.isfinite(ends.beta)
+    columns = np.flatnonzero(touches)
+    if columns.size:
+        side, u = side_of(ends.beta[columns]), (ends.beta * ends.alpha)[:, columns]
+        directions = np.hstack([ends.inward[..., columns], side * ends.alpha[:, None, columns]])
+        g = space.take(columns).g(u[:, None] + resolution(space) * directions)
+        touches[columns] = ~is_across(side, g).any(axis=0)
+    return touches  # type: ignore[no-any-return]
