@@ -72,7 +72,9 @@ def hazard(beta: Numbers) -> Numbers:
 
 def tolerated_error(beta: Numbers) -> Numbers:
     """The shift in β above which FORM warns."""
-    return np.minimum(TOLERATED_ERROR, math.log(TOLERATED_PF_FACTOR) / hazard(beta))
+    of_pf_factor = math.log(TOLERATED_PF_FACTOR) / hazard(beta)
+    lesser = np.minimum if isinstance(beta, np.ndarray) else min
+    return lesser(TOLERATED_ERROR, of_pf_factor)
 
 
 def _is_nearly_flat(beta: Numbers, total: Numbers, sum_of_squares: Numbers) -> Numbers:
@@ -131,7 +133,7 @@ def with_curvatures_unless_small(space: Space, point: DesignPoint) -> DesignPoin
     times_alpha = hessian.dot(point.alpha)
     along_alpha = times_alpha.dot(point.alpha)
     sum_of_squares = np.vdot(hessian, hessian) - 2 * times_alpha.dot(times_alpha) + along_alpha**2
-    if _is_nearly_flat(point.beta, float(hessian.trace() - along_alpha), float(sum_of_squares)):
+    if _is_nearly_flat(float(point.beta), float(hessian.trace() - along_alpha), float(sum_of_squares)):
         return replace(point, nearly_flat=True)
     return with_curvatures_of(tangent_hessian(hessian, point.alpha, 1.0), point)
 
@@ -215,6 +217,9 @@ def _nearly_flat_columns(points: PointArrays, hessians: Array) -> Array:
     along_alpha = dot(times_alpha, points.alpha)
     sum_of_squares = np.einsum("ijk,ijk->k", hessians, hessians) - 2 * dot(times_alpha, times_alpha) + along_alpha**2
     total = np.einsum("iik->k", hessians) - along_alpha
+    # In most batches, even the worst of each would pass together.
+    if _is_nearly_flat(*(float(np.abs(values).max()) for values in (points.beta, total, sum_of_squares))):
+        return np.ones(len(total), bool)
     return _is_nearly_flat(points.beta, total, sum_of_squares)  # type: ignore[no-any-return]
 
 
