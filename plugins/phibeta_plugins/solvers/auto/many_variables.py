@@ -68,12 +68,8 @@ def _regions(space: Space, points: list[DesignPoint]) -> list[lines.Corrected]:
         return []
     likeliest = correction.likeliest_region(space, points)
     least_probability = _NEGLIGIBLE_REGION * special.ndtr(-abs(likeliest.beta))
-    # Lines about a lesser design point would run into the likeliest region, so its paraboloid stands unchecked.
-    others = [
-        lines.Corrected(second_order.beta, 0.0, point)
-        for point, second_order in zip(points, correction.with_second_order_betas(points), strict=True)
-        if point is not likeliest.point and special.ndtr(-abs(second_order.beta)) > least_probability
-    ]
+    others = correction.other_regions(points, likeliest)
+    others = [other for other in others if special.ndtr(-abs(other.beta)) > least_probability]
     if len(others) >= _MOST_REGIONS:
         return []
     return [likeliest, *others]

@@ -41,27 +41,32 @@ def _of_paraboloid(point: DesignPoint) -> float:
     return point.beta if point.curvatures is None else float(paraboloid.tail(point.beta, *point.spectrum).beta)
 
 
+def can_afford_lines(space: Space) -> bool:
+    """A model's calls are spared. So are those of a function of few variables, whose search takes fewer than lines."""
+    return space.exact or (space.dimension > FEW_VARIABLES and not space.expensive)
+
+
 def best_affordable(space: Space, points: list[DesignPoint]) -> float | None:
-    """The corrected β of all the design points of one situation, or None if no figure can be trusted."""
-    if space.dimension > FEW_VARIABLES and not space.expensive:
+    """The corrected β for the design points of one situation, or None if no figure can be trusted.
+
+    The figure is for one region, so there is none where others count too.
+    """
+    if space.dimension > FEW_VARIABLES and can_afford_lines(space):
         corrected = likeliest_region(space, points)
-    elif space.exact:
+        regions = [replace(each.point, beta=each.beta) for each in (corrected, *other_regions(points, corrected))]
+        is_alone = rivals.share_of_others(regions) < rivals.SHARE_THAT_MATTERS
+        return corrected.beta if is_alone and corrected.error <= _USABLE else None
+    if rivals.share_of_others(points) >= rivals.SHARE_THAT_MATTERS:
+        return None
+    if can_afford_lines(space):
         corrected = corrected_beta(space, points[0])
-    elif points[0].curvatures is not None:
-        # A model's calls are spared, and those of a function of few variables.
-        corrected = Corrected(_of_paraboloid(points[0]), 0.0, points[0])
-    else:
-        return None
-    # The figure is for one region, and would mislead where others count too.
-    region = replace(corrected.point, beta=corrected.beta)
-    others = [
-        second
-        for point, second in zip(points, with_second_order_betas(points), strict=True)
-        if point is not corrected.point
-    ]
-    if len(points) > 1 and rivals.share_of_others([region, *others]) >= rivals.SHARE_THAT_MATTERS:
-        return None
-    return corrected.beta if corrected.error <= _USABLE and math.isfinite(corrected.beta) else None
+        return corrected.beta if corrected.error <= _USABLE else None
+    return None if points[0].curvatures is None else _of_paraboloid(points[0])
+
+
+def other_regions(points: list[DesignPoint], likeliest: Corrected) -> list[Corrected]:
+    """Those of the other design points. Their paraboloids stand unchecked, as lines would run into the likeliest."""
+    return [Corrected(_of_paraboloid(point), 0.0, point) for point in points if point is not likeliest.point]
 
 
 @np.errstate(all="ignore")

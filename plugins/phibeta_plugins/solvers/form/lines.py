@@ -20,7 +20,7 @@ from phibeta_plugins.solvers.form import paraboloid
 from phibeta_plugins.solvers.form.point import DesignPoint
 
 # The lines come in opposite pairs, in which the odd terms of the surface cancel. More are taken only if the first leave
-# a standard error in β above the last of these.
+# a standard error in β above `_PRECISE`.
 _FIRST_PAIRS = 32
 _MORE_PAIRS = 512
 _PRECISE = 0.01

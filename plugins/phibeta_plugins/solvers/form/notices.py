@@ -141,8 +141,14 @@ def about_shape(space: Space, points: list[DesignPoint]) -> list[str]:
         doubt = _CURVED
     if doubt is None:
         return []
-    figure = "" if corrected is None else f". Corrected for the shape of the surface, β is about {corrected:.2f}"
+    figure = "" if corrected is None else f"{_corrected_beta_is(space)} {corrected:.2f}"
     return [Notice(f"{doubt.reason}{figure}{doubt.advice}", Kind.CURVATURE)]
+
+
+def _corrected_beta_is(space: Space) -> str:
+    if correction.can_afford_lines(space):
+        return ". Corrected for the shape of the surface, β is about"
+    return ". If the surface keeps that curvature, β is about"
 
 
 def _doubt_about_shape(space: Space, point: DesignPoint) -> _Doubt | None:
@@ -217,7 +223,7 @@ def about_curvatures(run: Run, space: Space, points: PointArrays, rivalled: Arra
             name = _element_name(situation, run.problem.shape)
             figures.append(f"{corrected:.2f} for {point.beta:.2f} in element {name}")
     if figures:
-        text += f". Corrected for the shape of the surface, β is about {', and '.join(figures)}"
+        text += f"{_corrected_beta_is(space)} {', and '.join(figures)}"
     return [Notice(text + _CURVED.advice, Kind.CURVATURE)]
 
 
