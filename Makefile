@@ -38,6 +38,7 @@ figures: $(VENV)/.base
 
 bench: .venv-bench/.bench
 	$(BENCH) tests/benchmarks/bench_peers.py
+	$(BENCH) tests/benchmarks/bench_many.py
 	$(BENCH) tests/benchmarks/bench_calibration.py
 	$(BENCH) tests/benchmarks/bench_scaling.py
 	$(BENCH) tests/benchmarks/bench_frames.py

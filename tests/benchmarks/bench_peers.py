@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from measure import beam, duration, print_head, print_row, timed
+from measure import beam, duration, print_head, print_row, run_named, timed
 from scipy.optimize import brentq
 from smooth_functions import MOMENTS, problem_of
 
@@ -52,19 +52,24 @@ def compare(work, target, works, tolerance, units=None, rounds=5):
 
 
 def form_batch():
-    swept, units = np.linspace(4, 8, 10_000), {"phibeta": 10_000, "OpenTURNS": 100, "Pystra": 100}
+    swept = np.linspace(4, 8, 10_000)
     # A sweep in order starts each search from its neighbours, so the same situations are also timed shuffled.
     for work, target, means, cores in (
         ("FORM on a sweep of 10,000 situations, each, one core", 5000, swept, 1),
-        ("the same, two cores", 8000, swept, 2),
-        ("the same in random order, one core", 2000, np.random.default_rng(0).permutation(swept), 1),
+        ("the same in random order", 2000, np.random.default_rng(0).permutation(swept), 1),
+        ("FORM on a sweep of 1,000,000 situations, each, two cores", 8000, np.linspace(4, 8, 1_000_000), 2),
     ):
+        sampled = slice(None, None, len(means) // 100)
         works = {
-            name: lambda form=form, means=means: [form(mean, 2.0) for mean in means[::100]]
+            name: lambda form=form, sample=means[sampled]: [form(mean, 2.0) for mean in sample]
             for name, form in FORMS.items()
         }
-        works["phibeta"] = lambda means=means, cores=cores: pb.solve(beam(means), "form", workers=cores).beta[::100]
-        compare(work, target, works, 1e-3, units, 5)
+
+        def ours(means=means, cores=cores, sampled=sampled):
+            return pb.solve(beam(means), "form", workers=cores).beta[sampled]
+
+        units = {"phibeta": len(means), "OpenTURNS": 100, "Pystra": 100}
+        compare(work, target, works | {"phibeta": ours}, 1e-3, units, 5)
 
 
 def calibration():
@@ -110,7 +115,7 @@ def many_variables():
         f"OpenTURNS {each.__name__}": partial(peers.ot_sorm, formula, names, 0.1, each) for each in peers.SEARCHES[:2]
     }
     works |= {"Pystra": partial(peers.pystra_sorm, function, names, 0.1), "phibeta": ours}
-    compare("FORM and SORM, 100 variables, nonlinear", 5, works, 2e-3, rounds=3)
+    compare("FORM and SORM, 100 variables, nonlinear", 30, works, 2e-3, rounds=3)
 
 
 def monte_carlo():
@@ -185,15 +190,4 @@ if __name__ == "__main__":
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, OpenTURNS {peers.ot.__version__}, ", end="")
     print(f"Pystra {peers.PYSTRA_VERSION}; {os.cpu_count()} cores, {platform.machine()}")
     print_head("work", "phibeta", "OpenTURNS", "Pystra", "times faster than the faster peer", "target")
-    for benchmark in (
-        form_batch,
-        calibration,
-        one_form,
-        many_variables,
-        monte_carlo,
-        whole_process,
-        form_calls,
-        help_imports,
-    ):
-        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
-            benchmark()
+    run_named((form_batch, calibration, one_form, many_variables, monte_carlo, whole_process, form_calls, help_imports))

@@ -1,9 +1,13 @@
 """What the benchmarks share."""
 
 import statistics
+import sys
 import time
 
 import phibeta as pb
+
+# On a busy machine CPU time is the steadier, but it shows no gain from a second core and leaves out other processes.
+clock = time.process_time if "--cpu" in sys.argv else time.perf_counter
 
 
 def beam(resistance=5.5, live=2.0):
@@ -20,10 +24,20 @@ def timed(works, rounds=5):
     answers, seconds = {name: work() for name, work in works.items()}, {name: [] for name in works}
     for _ in range(rounds):
         for name, work in works.items():
-            started = time.perf_counter()
+            started = clock()
             work()
-            seconds[name].append(time.perf_counter() - started)
+            seconds[name].append(clock() - started)
     return answers, {name: statistics.median(each) for name, each in seconds.items()}
+
+
+def run_named(benchmarks):
+    """Runs those that the command line names, or all if it names none."""
+    by_name = {benchmark.__name__: benchmark for benchmark in benchmarks}
+    names = [argument for argument in sys.argv[1:] if argument != "--cpu"]
+    if unknown := [name for name in names if name not in by_name]:
+        sys.exit(f"unknown benchmark {', '.join(unknown)}. Choices: {', '.join(by_name)}")
+    for name in names or by_name:
+        by_name[name]()
 
 
 def duration(seconds):
