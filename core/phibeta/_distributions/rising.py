@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,27 +14,27 @@ _FAR = np.array([9.0, 10, 12, 16, 24, 37])
 _GRID = np.concatenate([-_FAR[::-1], np.linspace(-8, 8, 65), _FAR])
 # A fall of less than this share of the central range, from u = −1 to 1, is the rounding of a search for a quantile.
 _ROUNDING = 1e-6
+_OWN_MODULES = f"{__package__}."
 
 _verdicts: WeakKeyDictionary[Distribution, bool] = WeakKeyDictionary()
 
 
 def is_rising(variable: Distribution) -> bool:
     """phibeta's own maps rise by construction. Any other is tried on a grid, once, wherever it has a value."""
-    if isinstance(variable, Family) and _has_own_map(type(variable)):
+    if isinstance(variable, Family) and _has_own_map(variable):
         return True
     if variable not in _verdicts:
         _verdicts[variable] = not _is_foreign(variable) or _rises_on_grid(variable)
     return _verdicts[variable]
 
 
-@cache
-def _has_own_map(kind: type[Distribution]) -> bool:
-    return kind._map.__module__.startswith(f"{__package__}.")
+def _has_own_map(variable: Distribution) -> bool:
+    return variable._map.__module__.startswith(_OWN_MODULES)
 
 
 def _is_foreign(variable: Distribution) -> bool:
     """Whether its map, or that of a variable that it is made from, is SciPy's or a plugin's."""
-    if variable._from_scipy or not _has_own_map(type(variable)):
+    if variable._from_scipy or not _has_own_map(variable):
         return True
     held = (
         each for value in vars(variable).values() for each in (value if isinstance(value, tuple | list) else [value])

@@ -160,7 +160,8 @@ def _solve_if_it_may_fail(run: Run, options: dict[str, Any]) -> Result | None:
     is_costly = run.space.expensive
     if max_calls is not None:
         share = max_calls - _VALIDATION_CALLS if is_costly else max_calls // _AUTO_DIVISOR
-        return run.solve("auto", **options | {"max_calls": max(share, 1)})
+        limited: dict[str, Any] = options | {"max_calls": max(share, 1)}
+        return run.solve("auto", **limited)
     if is_costly or reaches_failure(run.space, run.rng(_PILOT_STREAM)):
         return run.solve("auto", **options)
     return None

@@ -76,6 +76,11 @@ def _comparison(name: str, sign: str, at_zero: float) -> Operation:
 
 
 # In a derivative, a and b are the arguments and y is the value.
+def _or_else(value: Any, substitute: Any) -> Any:
+    chosen: Any = np.where(np.isnan(value), substitute, value)
+    return chosen[()]
+
+
 OPERATOR_RECORDS = (
     Operation(
         name="add",
@@ -292,7 +297,7 @@ OPERATOR_RECORDS = (
         name="or_else",
         syntax=None,
         arity=2,
-        value=lambda a, b: np.where(np.isnan(a), b, a)[()],
+        value=_or_else,
         shortcut=None,
         linear_in=(),
         # The second argument is only ever a constant.
