@@ -77,8 +77,9 @@ def crossings(space: Space, side: float, nearest: float | None, width: int, *, s
         # A crossing at this radius refutes the design point.
         radii = np.sort([*radii, just_short])
     if space.dimension > _MOST_UNSCREENED and space.independent and space.monotonic(radii[-1]):
-        scattered = scattered_directions(space.dimension, _RAYS_PER_START * width)
-        directions = np.hstack([_axes_that_cross(space, side, radii[-1]), scattered])
+        directions = _directions_that_cross(space, side, width, max(just_short, 0), radii[-1])
+        if not directions.size:
+            return Crossings(directions, directions, radii, np.empty((len(radii), 0)))
     else:
         directions = _directions(space.dimension, width)
     first = _first_crossings(space, side, directions, radii)
@@ -167,21 +168,27 @@ def _directions(dimension: int, width: int) -> Array:
     return np.hstack([axes, -axes, scattered_directions(dimension, _RAYS_PER_START * width)])
 
 
+def _directions_that_cross(space: Space, side: float, width: int, just_short: float, reach: float) -> Array:
+    """For a monotonic g. It has no thin region, so a ray that is across at neither radius is probed no further."""
+    scattered = scattered_directions(space.dimension, _RAYS_PER_START * width)
+    g = space.g(scattered[:, None, :] * np.array([[just_short], [reach]]))
+    return np.hstack([_axes_that_cross(space, side, reach), scattered[:, is_across(side, g).any(axis=0)]])
+
+
 def _axes_that_cross(space: Space, side: float, reach: float) -> Array:
-    """For a g that is monotonic along each axis. Only the downhill end of each need be probed."""
+    """Along an axis a monotonic g does not turn, so only the downhill end of each need be probed."""
     _, gradient = space.gradient(np.zeros(space.dimension))
     # An axis that is level at the origin may fall to either side.
     positive, negative = np.flatnonzero(~(side * gradient > 0)), np.flatnonzero(~(side * gradient < 0))
     rows = np.concatenate([positive, negative])
     signs = np.concatenate([np.ones(len(positive)), -np.ones(len(negative))])
 
-    def axes(chosen: Array, length: float) -> Array:
-        vectors = np.zeros((space.dimension, len(chosen)))
-        vectors[rows[chosen], np.arange(len(chosen))] = length * signs[chosen]
-        return vectors
-
-    across = np.flatnonzero(is_across(side, space.g(axes(np.arange(len(rows)), reach))))
-    return axes(across, 1.0)
+    # Each probe differs from the median point in one variable, so the variables need be mapped only three times.
+    median, lowest, highest = space.to_x(np.outer(np.ones(space.dimension), [0, -reach, reach])).T
+    probes = np.tile(median, (len(rows), 1))
+    probes[np.arange(len(rows)), rows] = np.where(signs > 0, highest[rows], lowest[rows])
+    across = is_across(side, space.g_of_x(probes.T))
+    return signs[across] * (np.arange(space.dimension)[:, None] == rows[across])  # type: ignore[no-any-return]
 
 
 def _radii(beyond: float, up_to: float) -> Array:

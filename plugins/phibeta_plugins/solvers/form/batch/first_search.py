@@ -9,7 +9,7 @@ import numpy as np
 
 from phibeta._numerics.hlrf import dot
 from phibeta.plugin import Array, Space
-from phibeta_plugins.solvers.form import rivals
+from phibeta_plugins.solvers.form import correction, rivals
 from phibeta_plugins.solvers.form.batch.further_searches import nearest_of, search_further
 from phibeta_plugins.solvers.form.options import Settings
 from phibeta_plugins.solvers.form.point import PointArrays
@@ -66,9 +66,18 @@ def search_pieces(
 def _share_of_others(nearest: PointArrays, candidates: list[PointArrays]) -> Array:
     """The nearest is among the candidates. It lies within its own half-space, and so adds next to nothing."""
     share = np.zeros(len(nearest.beta))
+    nearest_beta = _second_order_beta(nearest)
     for ends in candidates:
-        share += np.nan_to_num(rivals.added_shares(nearest.beta, ends.beta, dot(nearest.alpha, ends.alpha)))
+        cosines = dot(nearest.alpha, ends.alpha)
+        share += np.nan_to_num(rivals.added_shares(nearest_beta, _second_order_beta(ends), cosines))
     return share
+
+
+def _second_order_beta(points: PointArrays) -> Array:
+    """Among many variables a far design point may matter more than a near one, so each β takes its shift."""
+    if len(points.alpha) <= correction.FEW_VARIABLES:
+        return points.beta
+    return points.beta + np.where(np.isfinite(points.shifts), points.shifts, 0.0)  # type: ignore[no-any-return]
 
 
 def _search_in_chunks(space: Space, settings: Settings, start: Array | None, threads: int) -> PointArrays:
