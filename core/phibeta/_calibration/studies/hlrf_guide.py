@@ -10,12 +10,14 @@ import numpy as np
 from phibeta._base import Array
 from phibeta._calibration.search.design_rule import RuleSolution
 from phibeta._calibration.studies.rule import StudyRule
-from phibeta._numerics import differences, hlrf
+from phibeta._numerics import bundle, differences, hlrf
 from phibeta._problem import Problem, anatomy
 from phibeta._solving import Space
 
 # Bare steps that have not settled by then are taken to cycle, and the study's own solver takes over.
 _MOST_STEPS = 40
+# If g has kinks, the bundle method takes over after so many, since the steps would cycle about a design point on one.
+_MOST_STEPS_WITH_KINKS = 8
 # The steps end when none moves a coordinate by more than this. The error in β is about its square.
 _STEP_TOLERANCE = 1e-4
 # The guide's batch holds a copy of the situations for each parameter. This cap on its size bounds the memory.
@@ -71,7 +73,7 @@ class GuidedRule(StudyRule):
         """β of each situation in the batch, or NaN where the steps do not settle."""
         space = Space(problem, self.study.session.evaluator)
         u = np.zeros((space.dimension, space.size)) if self._u is None else self._u
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS if space.smooth else _MOST_STEPS_WITH_KINKS):
             plane = hlrf.linearise(u, *space.gradient(u))
             u = plane.nearest_point
             # The steps' lengths are at hand, and in most rounds spare a look at every coordinate.
@@ -79,6 +81,8 @@ class GuidedRule(StudyRule):
             if not has_long_step and not _is_moving(plane.u, u).any():
                 break
         beta = np.where(_is_moving(plane.u, u), np.nan, plane.beta)
+        if not space.smooth:
+            beta, u = _settled_on_kinks(space, beta, plane, self.study.size)
         if np.isfinite(beta).all():
             self._u = u
             self._variables = space.names
@@ -90,6 +94,29 @@ class GuidedRule(StudyRule):
             return {}
         last_copy = self._u[:, -self.study.size :]
         return {name: u.reshape(self.study.shape) for name, u in zip(self._variables, last_copy, strict=True)}
+
+
+def _settled_on_kinks(space: Space, beta: Array, last: hlrf.Linearisation, situations: int) -> tuple[Array, Array]:
+    """β and the design points, with the bundle method's wherever a copy of the situation has no β.
+
+    Two of its searches would not share their error. So only the copy that is not moved is searched, and the others' β
+    follows from how much g changes on the pieces that meet at its design point.
+    """
+    beta, u = beta.copy(), last.nearest_point
+    # The shape is (copies, situations that are unsettled).
+    columns = np.arange(space.size).reshape(-1, situations)
+    columns = columns[:, np.isnan(beta[columns]).any(axis=0)]
+    if not columns.size:
+        return beta, u
+    unmoved = space.take(columns[-1])
+    starts = last.u[:, columns[-1]]
+    ends = bundle.search(unmoved, starts, sides=np.sign(unmoved.g(np.zeros(starts.shape))))
+    g = unmoved.g(ends.points)
+    for copy in columns:
+        change = np.sum(ends.weights * (space.take(copy).g(ends.points) - g), axis=0)
+        beta[copy] = ends.beta + change / ends.gradient_norm
+        u[:, copy] = ends.beta * ends.alpha
+    return beta, u
 
 
 def _is_moving(before: Array, after: Array) -> Array:

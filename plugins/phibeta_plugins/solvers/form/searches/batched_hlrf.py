@@ -77,7 +77,7 @@ def nearby_search(
     space: Space, settings: Settings, starts: Array, median_g: Numbers, known: Sequence[DesignPoint] = ()
 ) -> PointArrays:
     """The same by the bundle method alone. A full HL-RF step could leap over a kink, and back to a known point."""
-    ends = on_kinks.iterate(space, starts, np.broadcast_to(median_g, starts.shape[1:]), settings)
+    ends = on_kinks.iterate(space, starts, settings)
     # A point that is not the nearest is wanted too, so no axis may refute it.
     return _checked(space, settings, ends, median_g, known, probe_axes=False)
 

@@ -132,9 +132,8 @@ def iterate(space: Space, starts: Array, settings: Settings) -> tuple[PointArray
     paths: list[list[Iterate]] = [[] for _ in range(count)] if space.size == 1 else []
     # A finished search that is carried along would waste a function's calls, or lengthen its path.
     narrow_below = _SHARE_GOING_TO_NARROW if space.exact and not paths else 1
-    # Where each search that met a kink stands, and the β of its plane there.
-    kink_u = np.empty(starts.shape)
-    kink_beta = np.full(count, np.nan)
+    # Where each search that met a kink stands. It is NaN for the others.
+    kink_u = np.full(starts.shape, np.nan)
     for iteration in range(settings.max_iterations + 1):
         if paths:
             active.extend(paths)
@@ -150,15 +149,14 @@ def iterate(space: Space, starts: Array, settings: Settings) -> tuple[PointArray
             ends.put(active.columns[converged], active.points().take(converged))
             left = np.flatnonzero(active.at_kink & (active.plane.residual >= converged_below))
             kink_u[:, active.columns[left]] = active.plane.u[:, left]
-            kink_beta[active.columns[left]] = active.plane.beta[left]
             if is_last:
                 break
             active = active.take(np.flatnonzero(going))
         active.advance(iteration, converged_below)
     ends.paths = paths
-    columns = np.flatnonzero(np.isfinite(kink_beta))
+    columns = np.flatnonzero(np.isfinite(kink_u[0]))
     if columns.size:
-        ends.put(columns, on_kinks.iterate(space.take(columns), kink_u[:, columns], kink_beta[columns], settings))
+        ends.put(columns, on_kinks.iterate(space.take(columns), kink_u[:, columns], settings))
     return ends, start_g
 
 

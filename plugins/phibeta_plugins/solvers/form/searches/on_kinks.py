@@ -48,6 +48,7 @@ def least_curvature(space: Space) -> float:
 def swings(before: Linearisation, after: Linearisation, curvature: float, iteration: int) -> Array:
     """Flags for the steps that the next would reverse, and over which α turned by that curvature."""
     reverses = dot(before.tangential_step, after.tangential_step) < 0
+    reverses |= dot(before.nearest_point - before.u, after.nearest_point - after.u) < 0
     if iteration >= _CYCLING_AFTER:
         return reverses & (np.abs(before.beta) < _FARTHEST_CYCLE)  # type: ignore[no-any-return]
     turn = after.alpha - before.alpha
@@ -57,8 +58,8 @@ def swings(before: Linearisation, after: Linearisation, curvature: float, iterat
     return is_sharp & reverses & (is_near | (iteration >= _JAMMED_AFTER))  # type: ignore[no-any-return]
 
 
-def iterate(space: Space, starts: Array, start_beta: Array, settings: Settings) -> PointArrays:
-    """The points that are reached from `starts`. Only the sign of `start_beta` matters.
+def iterate(space: Space, starts: Array, settings: Settings) -> PointArrays:
+    """The points that are reached from `starts`.
 
     They are unchecked, except that g is known to change sign at a corner.
     """
@@ -68,7 +69,9 @@ def iterate(space: Space, starts: Array, start_beta: Array, settings: Settings) 
             space = space.with_step(bundle.FINE_STEP)
         gap = max(gap, _BLUR_OF_A_STEP * space.step, ERROR_PER_NOISE * space.noise)
 
-    ends = bundle.search(space, starts, side_of(start_beta), gap, _STEPS_PER_ITERATION * settings.max_iterations)
+    # The sign of a piece's own β will not do, since its plane may pass on either side of the origin.
+    sides = side_of(space.g(np.zeros(starts.shape)))
+    ends = bundle.search(space, starts, sides, gap, _STEPS_PER_ITERATION * settings.max_iterations)
     beta = np.where(_only_touches_zero(space, ends), np.nan, ends.beta)
     points = PointArrays(beta, ends.alpha, np.where(ends.on_kink, np.nan, ends.gradient_norm))
     if space.size == 1:
