@@ -6,6 +6,7 @@ For a formula, the boxes that cover the event take over wherever that mixture is
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,9 +62,13 @@ def _proposal(run: Run, points: list[DesignPoint]) -> Mixture:
 
     With one design point it keeps the plain one, so that the samples in earlier checkpoints still serve.
     """
-    if run.space.expensive and len(points) > 1 and all(point.curvatures is not None for point in points):
-        return at_and_beyond_design_points(points)
-    return at_design_points(points)
+    if not run.space.expensive or len(points) <= 1:
+        return at_design_points(points)
+    return at_and_beyond_design_points([_taken_as_flat(each) if each.axes is None else each for each in points])
+
+
+def _taken_as_flat(point: DesignPoint) -> DesignPoint:
+    return replace(point, curvatures=np.zeros(1), axes=point.alpha[:, None])
 
 
 def _sample_with_boxes(proposal: Mixture, boxes: BoxSample, rule: StoppingRule, budget: Budget) -> Tally:

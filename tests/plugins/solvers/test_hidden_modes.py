@@ -36,6 +36,16 @@ def test_both_modes_are_sampled(solver, g, model, pf):
     assert result.pf == pytest.approx(pf, rel=4 * max(result.pf_cov, 0.01))
 
 
+def test_modes_of_which_the_first_design_point_gives_no_hint():
+    def margin(a, b, c, d, e, f):
+        return 3 - max(abs(a + b), c - d, e + f) / math.sqrt(2)
+
+    problem = pb.Problem(pb.Model(margin), VARIABLES | dict.fromkeys("def", VARIABLES["b"]))
+    result = pb.solve(problem, "importance", seed=1, workers=1, max_calls=2500)
+    assert len(result.details["design_points"]) == 4
+    assert result.pf == pytest.approx(1 - (1 - EITHER_SIGN) * special.ndtr(3) ** 2, rel=4 * result.pf_cov)
+
+
 @pytest.mark.parametrize(("spare", "words"), [(-20, "no design point was found within"), (5, "other design points")])
 def test_a_budget_too_small_for_the_search_is_owned_up_to(spare, words):
     problem = pb.Problem("3 - m(a, b, c)", VARIABLES, models={"m": pb.Model(drift)})
