@@ -1,7 +1,7 @@
 """The solver for a study with vectors or fields, where the user names none.
 
-With many variables FORM may be far off, so the answer is SORM's only if sampling confirms it, both as the study
-stands and at the factors found. Otherwise it is sampled.
+With many variables FORM may be far off, so the answer is SORM's only if sampling confirms it. Otherwise it is sampled.
+A short check of the study as it stands comes first, so that no search is spent on a solver that will not do.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -32,6 +33,8 @@ _TOLERATED_ERROR = 0.04
 _STANDARD_ERRORS = 2
 # Of more situations than this, so many are checked.
 _MOST_CHECKED = 12
+# The first check takes so many of them.
+_CHECKED_FIRST = 3
 
 _Answer = TypeVar("_Answer", bound=Designs)
 
@@ -50,11 +53,11 @@ def confirmed_answer(study: Study, question: Callable[[], _Answer]) -> _Answer:
     own_options, sampling = _split_options(dict(session.users_options), approximation)
     session.use(approximation, own_options)
     check = _SamplingCheck(study, sampling)
-    if check.confirms(study.problem):
+    if check.confirms(study.problem, _CHECKED_FIRST):
         # Whatever stops the approximation, sampling has still to try.
         with suppress(PhibetaError):
             answer = question()
-            if answer.ok and (answer._problem is study.problem or check.confirms(answer._problem)):
+            if answer.ok and check.confirms(answer._problem, _MOST_CHECKED):
                 return _with_method(answer, f"by {approximation}, which sampling confirms {check.extent}")
     session.use(_SAMPLER, sampling)
     return _with_method(question(), f"by sampling ({_SAMPLER}), since {approximation} {check.objection}")
@@ -79,30 +82,36 @@ class _SamplingCheck:
 
     def __init__(self, study: Study, options: dict[str, Any]) -> None:
         self._study = study
-        self._options = options
+        session = study.session
+        # An assessment is checked twice on one problem, and the second check builds on the first.
+        self._approximate = cache(partial(session.solve_by, session.solver, **session.options))
+        self._sample = cache(partial(session.trial, _SAMPLER, options=options))
         self._largest_difference = 0.0
         self._checked_count = 0
         self.objection = "gave no trustworthy β on the way to the answer"
 
     @property
     def extent(self) -> str:
-        size = self._study.size
-        where = "" if self._checked_count == size else f" in the {self._checked_count} situations checked"
+        where = (
+            ""
+            if self._checked_count == np.count_nonzero(self._study.weights)
+            else f" in the {self._checked_count} situations checked"
+        )
         return f"to {max(self._largest_difference, 0.01):.2f}{where}"
 
-    def confirms(self, problem: Problem) -> bool:
-        session = self._study.session
-        result = session.solve_by(session.solver, problem, **session.options)
+    def confirms(self, problem: Problem, most_checked: int) -> bool:
+        result = self._approximate(problem)
         if not result.ok:
             self.objection = "gives no trustworthy β here"
             return False
         beta = np.ravel(result.beta)
-        situations = _situations_to_check(result, self._study.weights)
+        situations = _situations_to_check(result, self._study.weights)[:most_checked]
         self._checked_count = len(situations)
         for done, situation in enumerate(situations):
-            session.evaluator.progress("checks by sampling", done, len(situations))
-            if not self._agrees(beta[situation], session.trial(_SAMPLER, problem, situation, self._options)):
+            self._study.session.evaluator.progress("checks by sampling", done, len(situations))
+            if not self._agrees(beta[situation], self._sample(problem, situation)):
                 return False
+        self._study.session.evaluator.progress("checks by sampling", len(situations), len(situations))
         return True
 
     def _agrees(self, beta: float, sampled: Result) -> bool:

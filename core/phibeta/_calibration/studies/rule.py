@@ -16,6 +16,8 @@ from phibeta._solving import Result
 # A smooth β is differenced over this share of a parameter. It is wide, since the β of a function has an error of its
 # own, and a central difference is still right to about the square of it.
 _SMOOTH_STEP = 0.01
+# The progress bar expects so many rounds, and then always one more.
+_USUAL_ROUNDS = 4
 
 
 class StudyRule:
@@ -33,12 +35,19 @@ class StudyRule:
         self.factors = factors
         self.solver = study.solver
         self.has_exact_sensitivities = study.solver == "form" and not anatomy(study.problem).life
+        # The solver's result for the study as it stands, once that is known. A search mostly starts there.
+        self.as_it_stands: Result | None = None
+        self._rounds = 0
 
     def solve(self, values: Array) -> RuleSolution:
         study = self.study
         wanted = self.free.names if self.has_exact_sensitivities else False
         problem = self.free.problem(values)
-        result = study.solve(problem, sensitivities=wanted)
+        study.session.evaluator.progress("rounds of the search", self._rounds, max(self._rounds + 1, _USUAL_ROUNDS))
+        self._rounds += 1
+        result = self.as_it_stands
+        if result is None or wanted or not np.array_equal(values, self.factors.before):
+            result = study.solve(problem, sensitivities=wanted)
         tolerance = study.flat(beta_tolerance(result))
         is_sampled = result.pf_cov is not None
         sensitivities = self._sensitivities(result)
