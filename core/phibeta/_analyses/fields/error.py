@@ -34,8 +34,9 @@ _MOST_STEPS = 40
 # β is off by about the square of the last step. A search stops below the first length, and has failed above the second.
 _SHORT_STEP = 3e-3
 _LONG_STEP = 0.3
-# The paraboloid is fitted to at least so many pairs of opposite points.
-_FEWEST_PAIRS = 64
+# g is averaged over at least so many pairs of opposite points, and the design point then takes so many more steps.
+_FEWEST_PAIRS = 32
+_AVERAGED_STEPS = 3
 
 # Gives g and its gradient at points u, of shape (dimension, ..., situations).
 _Gradient = Callable[[Array], tuple[Array, Array]]
@@ -113,32 +114,37 @@ class _Checked:
         return Space(with_limit_state(self._problem, formula), self._evaluator).take(self._situations).gradient
 
     def beta(self, gradient: _Gradient) -> Array:
-        """By Hohenbichler and Rackwitz's formula, for a paraboloid that is fitted along the fields' variables.
+        """The design point of g's mean over the fields' scatter, then Hohenbichler and Rackwitz's formula for the rest.
 
-        The fit moves all of them at once, each by a standard deviation. Moving one at a time would see less of an
-        integrand's kinks the more variables there are.
+        The scatter moves all the fields' variables at once, each by a standard deviation. Moving one at a time would
+        see less of an integrand's kinks the more variables there are.
         """
         plane = _design_point(gradient, self.origin)
         rows = self._field_rows
         signs = _orthogonal_signs(len(rows))
-        # The moves have the shape (dimension, points, situations), and stay in the tangent plane.
+        # The moves and the slopes have the shape (dimension, points, situations).
         moves = np.zeros((len(plane.u), signs.shape[1], plane.u.shape[1]))
         moves[rows] = signs[..., None]
-        moves -= plane.alpha[:, None] * hlrf.dot(plane.alpha[:, None], moves)
-        g, slopes = gradient(plane.u[:, None] + moves)
-        slopes = (slopes - plane.alpha[:, None] * hlrf.dot(plane.alpha[:, None], slopes))[rows] / plane.gradient_norm
+        for _ in range(_AVERAGED_STEPS):
+            centre = plane.nearest_point
+            g, slopes = gradient(centre[:, None] + _along_plane(moves, plane))
+            plane = hlrf.linearise(centre, g.mean(axis=0), slopes.mean(axis=1))
 
-        # These describe the surface's distance from the plane. The matrices have the shape (situations, rows, rows).
-        mean = (g.mean(axis=0) - plane.g) / plane.gradient_norm
-        tilt = slopes.mean(axis=1)
-        curvature = np.einsum("ips,jp->sij", slopes, signs) / signs.shape[1]
-
+        # The matrices have the shape (situations, rows, rows).
+        tilts = _along_plane(slopes, plane)[rows] / plane.gradient_norm
+        curvature = np.einsum("ips,jp->sij", tilts, signs) / signs.shape[1]
         hazard = normal_density(plane.beta) / special.ndtr(-plane.beta)
         sign, log_determinant = np.linalg.slogdet(np.eye(len(rows)) + hazard[:, None, None] * curvature)
-        shift = mean - np.trace(curvature, axis1=1, axis2=2) / 2
-        log_factor = hazard * (hazard * hlrf.dot(tilt, tilt) / 2 - shift) - log_determinant / 2
+        # The mean already holds the curvature's trace.
+        log_factor = (hazard * np.trace(curvature, axis1=1, axis2=2) - log_determinant) / 2
         beta = -special.ndtri_exp(special.log_ndtr(-plane.beta) + log_factor)
         return np.where((sign > 0) & (plane.residual < _LONG_STEP**2), beta, np.nan)
+
+
+def _along_plane(vectors: Array, plane: hlrf.Linearisation) -> Array:
+    """Without their parts along α."""
+    alpha = plane.alpha[:, None]
+    return vectors - alpha * hlrf.dot(alpha, vectors)  # type: ignore[no-any-return]
 
 
 def _orthogonal_signs(count: int) -> Array:
