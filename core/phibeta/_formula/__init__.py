@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from phibeta._formula.formula import Formula
     from phibeta._formula.graph import Graph, Node
     from phibeta._formula.kinks import is_smooth, modes_with_knots, smooth_modes
+    from phibeta._formula.knots import KinkFinder
     from phibeta._formula.monotony import monotonic
     from phibeta._formula.notation import GREEK, Notation, symbol
     from phibeta._formula.operations import COMPARISONS, KINKS, OPERATIONS, STAIRS

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from phibeta._base import InputError
 from phibeta._formula.elements import element_names
 from phibeta._formula.formula import Formula
 from phibeta._formula.graph import Graph
@@ -98,7 +99,11 @@ class KinkFinder:
         probes = np.exp(_LOG_SCATTER * np.random.default_rng(0).standard_normal((_PROBES, len(names))))
         for probe in probes if names else probes[:1]:
             inputs = dict(zip(names, probe, strict=True))
-            (a,), (b,) = first.value(inputs), second.value(inputs)
+            try:
+                (a,), (b,) = first.value(inputs), second.value(inputs)
+            except InputError:
+                # A random field's numbers make no distribution at this probe.
+                return False
             if not np.allclose(a, b, rtol=_LARGEST_MISMATCH):
                 return False
         return True

@@ -76,16 +76,33 @@ def _warnings(
         is_outside = excess > _ON_THE_END
         if is_outside.any():
             situation, element = np.unravel_index(np.argmax(excess), excess.shape)
+            position = _position(problem, chart, values, situation, element)
+            # The points of an integral are no elements to a user.
+            count = 1 if position else x.shape[1]
+            outside = is_outside.any(axis=1, keepdims=True) if position else is_outside
             yield (
                 f"the design point lies outside {_chart_name(problem, knots[situation])}, which runs from "
-                f"{show(low[situation, 0])} to {show(high[situation, 0])}: {_argument(chart, element, x.shape[1])} is "
-                f"{show(x[situation, element])}{_extent(problem, is_outside, int(situation))}. The chart's end value "
+                f"{show(low[situation, 0])} to {show(high[situation, 0])}: {_argument(chart, element, count)} is "
+                f"{show(x[situation, element])}{position}{_extent(problem, outside, int(situation))}. The chart's end value "
                 "was used; extend the chart if that does not hold there"
             )
 
 
+def _position(problem: Problem, chart: Chart, values: Mapping[str, Array], situation: Any, element: Any) -> str:
+    """Where an element lies, if the chart is read inside an integral over a field."""
+    if problem._anatomy.fields is None:
+        return ""
+    from phibeta._problem.fields.lowering import positions_of
+
+    found = positions_of(chart.argument)
+    if found is None:
+        return ""
+    coordinate, positions = found
+    return f" at {coordinate} = {_by_situation(problem, positions, values, None)[situation, element]:.3g}"
+
+
 def _by_situation(
-    problem: Problem, formula: Formula, values: Mapping[str, Array], call_model: Callable[..., Any]
+    problem: Problem, formula: Formula, values: Mapping[str, Array], call_model: Callable[..., Any] | None
 ) -> Array:
     """The formula's value, of shape (situations, elements). A number is one element."""
     graph, root = formula.compact

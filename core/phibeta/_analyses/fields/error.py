@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -17,13 +18,15 @@ from scipy import special
 from phibeta._base import Array, InputError, Kind, Notice, Progress
 from phibeta._distributions import normal_density
 from phibeta._formula import Formula
-from phibeta._numerics import hlrf
+from phibeta._numerics import differences, hlrf
 from phibeta._problem import MOST_TERMS, Problem, System, anatomy, at_an_instant, with_limit_state, with_terms
 from phibeta._solving import Evaluator, Space
 
 # A discretisation is refined until its error in β is below the first. Above the second it earns a warning.
-_WANTED_ERROR = 0.01
-_LARGE_ERROR = 0.03
+_WANTED_ERROR = 0.02
+_LARGE_ERROR = 0.04
+# Nor is it refined to integrals of more points than this in all, at which a sample of g takes many seconds.
+_MOST_POINTS = 5000
 # A batch is checked in so many situations, spread over it.
 _CHECKED_SITUATIONS = 24
 # Where g itself cannot be used, each integral is taken as if it alone governed, at a β as high as codes ask for.
@@ -37,6 +40,8 @@ _LONG_STEP = 0.3
 # g is averaged over at least so many pairs of opposite points, and the design point then takes so many more steps.
 _FEWEST_PAIRS = 32
 _AVERAGED_STEPS = 3
+# An integrand with a jump makes fine stairs, whose slope shows only over a wide step in u.
+_STEP_OVER_STAIRS = 1.0
 
 # Gives g and its gradient at points u, of shape (dimension, ..., situations).
 _Gradient = Callable[[Array], tuple[Array, Array]]
@@ -48,10 +53,11 @@ def refined(problem: Problem) -> tuple[Problem, float]:
     if parts.fields is None:
         return problem, 0.0
     terms = parts.fields.terms
+    # The finest discretisation is kept for the check of the one before.
+    most_terms = min(MOST_TERMS / 2, terms * _MOST_POINTS / max(parts.fields.points_in_integrals, 1))
     is_free = not any("terms" in parts.given.variables[name] for name in parts.fields.trends)
     error = discretisation_error(problem)
-    # The finest discretisation is kept for the check of the one before.
-    while is_free and error > _WANTED_ERROR and 4 * terms <= MOST_TERMS:
+    while is_free and error > _WANTED_ERROR and 2 * terms <= most_terms:
         terms *= 2
         problem = with_terms(problem, terms)
         error = discretisation_error(problem)
@@ -111,7 +117,8 @@ class _Checked:
     def gradient_of(self, formula: Formula) -> _Gradient:
         if formula.models:
             return lambda u: (np.nan * u[0], np.nan * u)
-        return Space(with_limit_state(self._problem, formula), self._evaluator).take(self._situations).gradient
+        space = Space(with_limit_state(self._problem, formula), self._evaluator).take(self._situations)
+        return partial(differences.gradient, space.g, step=_STEP_OVER_STAIRS) if formula.stepped else space.gradient
 
     def beta(self, gradient: _Gradient) -> Array:
         """The design point of g's mean over the fields' scatter, then Hohenbichler and Rackwitz's formula for the rest.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from phibeta._analyses.fields.error import discretisation_error, error_warnings, refined
 from phibeta._analyses.optimize.correction import CorrectedSearch
 from phibeta._analyses.optimize.design_problem import DesignProblem
 from phibeta._analyses.optimize.first_order import FirstOrderBetas, searching_solver
@@ -85,6 +86,7 @@ def optimize(
     if problem.size > 1:
         raise InputError(f"optimize takes one situation, not {problem.size:,}; calibrate finds factors for many")
     conditions = [subject_to] if isinstance(subject_to, str) else list(subject_to)
+    problem, _ = refined(problem)
     asked = DesignProblem(problem, minimize, vary, target_beta, each_component, conditions)
     with Session(problem, seed, **settings) as session:
         choice = _choose_solver(asked, solver, session.options)
@@ -101,12 +103,14 @@ def optimize(
     verdict = OptimumVerdict(
         best, choice.solver, targets=asked.targets, betas=betas.corrected(best.design), results=results, checks=checks
     )
+    designed = problem.with_values(asked.values(best.design))
     warnings = [
         *verdict.reasons_not_ok(),
         *([_ONE_START] if is_costly else []),
         *_about_stairs(asked),
         *verdict.shortfalls(),
         *verdict.solver_warnings(),
+        *error_warnings(discretisation_error(designed)),
         *session.evaluator.warnings(),
     ]
     governing = verdict.governing
@@ -128,7 +132,7 @@ def optimize(
         calls=session.evaluator.calls,
         seed=session.seed,
         warnings=tuple(dict.fromkeys(warnings)),
-        _problem=problem.with_values(asked.values(best.design)),
+        _problem=designed,
     )
 
 

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from phibeta._formula import Formula, Graph, Node
+from phibeta._formula import COMPARISONS, Formula, Graph, KinkFinder, Node
 from phibeta._problem.fields.breaks import depending_on
 from phibeta._problem.fields.discretisation import Discretisation, NormalField, Site
 from phibeta._problem.fields.quadrature import normal_grids, points_and_weights
+from phibeta._problem.fields.reads import Limits
 from phibeta._problem.fields.syntax import FieldIntegral, FieldValue
 from phibeta._problem.quantile import Quantile
 
@@ -66,12 +67,8 @@ class Lowering:
         """A sum over the cells, and in each cell over the points of the residuals."""
         integrand, coordinate = args[:2]
         limits = self._reads.limits(graph, tuple(args))
-        rule = self._discretisation.rules[limits]
-        _, shares = normal_grids(rule.size, len(op.fields))
-        ends = [self._reads.copied_to(graph, node) for node in (*limits, *self._reads.ranges[limits].breaks)]
-        points, widths = points_and_weights(graph, rule, ends, np.repeat(range(rule.size), shares.shape[1]))
-
-        rows = graph.numbers(range(shares.size))
+        points, weights = _quadrature(graph, self._discretisation, limits, len(op.fields))
+        rows = graph.numbers(range(graph.length(points) or 0))
         replacements = {coordinate: points}
         for index in depending_on(graph, integrand, coordinate):
             value, value_args, _ = graph.nodes[index]
@@ -80,7 +77,38 @@ class Lowering:
                 numbers = [graph.substitute(number, {coordinate: points}) for number in value_args[5:]]
                 replacements[index] = graph.apply(Quantile(value.field.marginal), normal, *numbers)
 
-        weights = graph.apply("mul", widths, graph.numbers(shares.ravel()))
-        total = graph.fold("sum", graph.apply("mul", weights, graph.substitute(integrand, replacements)))
+        terms = self._with_stairs_marked(graph, graph.substitute(integrand, replacements))
+        total = graph.fold("sum", graph.apply("mul", weights, terms))
         self.integrals.append(Formula(graph, total))
         return total
+
+    def _with_stairs_marked(self, graph: Graph, terms: int) -> int:
+        """Where an integrand jumps at some value of a field, its sum climbs in stairs, which no slope shows.
+
+        The floor of such a comparison has the same value, and tells the solvers so.
+        """
+        variables = frozenset(name for names in self._discretisation.variables.values() for name in names)
+        kinks = KinkFinder(graph, variables).other_than_knots(graph.reachable([terms]))
+        jumps = [kink for kink in kinks if graph.nodes[kink].op in COMPARISONS and graph.length(kink)]
+        return graph.substitute(terms, {jump: graph.apply("floor", jump) for jump in jumps})
+
+
+def _quadrature(graph: Graph, discretisation: Discretisation, limits: Limits, fields: int) -> tuple[int, int]:
+    """The positions and the weights of an integral over so many fields. Each cell has several points of theirs."""
+    reads, rule = discretisation.reads, discretisation.rules[limits]
+    _, shares = normal_grids(rule.size, fields)
+    ends = [reads.copied_to(graph, node) for node in (*limits, *reads.ranges[limits].breaks)]
+    points, widths = points_and_weights(graph, rule, ends, np.repeat(range(rule.size), shares.shape[1]))
+    return points, graph.apply("mul", widths, graph.numbers(shares.ravel()))
+
+
+def positions_of(vector: Formula) -> tuple[str, Formula] | None:
+    """For a vector inside an integral over a field, the coordinate's name and its value at each element."""
+    source, root = vector.compact
+    for index in source.reachable([root]):
+        op = source.nodes[index].op
+        if isinstance(op, NormalField) and op.site.limits and source.length(index) == source.length(root):
+            graph = Graph()
+            points, _ = _quadrature(graph, op.discretisation, op.site.limits, len(op.site.group))
+            return op.site.field.coordinate, Formula(graph, points)
+    return None

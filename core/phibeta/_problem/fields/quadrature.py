@@ -61,6 +61,9 @@ class _Quadrature(Computed):
     rule: GaussRule
     is_weight: bool
 
+    def __str__(self) -> str:
+        return "weights" if self.is_weight else "positions"
+
     def value(self, *args: Any) -> Any:
         numbers, *ends = args
         points, weights = self.rule.between(*ends)

@@ -14,6 +14,7 @@ from phibeta._problem.anatomy import Given
 from phibeta._problem.fields.definition import ALSO_READ_BY, USUAL_TERMS, read_field
 from phibeta._problem.fields.discretisation import Discretisation
 from phibeta._problem.fields.lowering import Lowering
+from phibeta._problem.fields.quadrature import normal_grids
 from phibeta._problem.fields.reads import Reads
 from phibeta._problem.fields.trend import POSITION, Trend
 from phibeta._problem.system import System
@@ -74,6 +75,12 @@ class Fields:
         self.parsed = {lowered: formula for formula, lowered in self.lowered.items()}
         self.integrals = lowering.integrals
         self._of_profiles: dict[Formula, Formula] = {}
+
+    @property
+    def points_in_integrals(self) -> int:
+        rules, ranges = self.discretisation.rules, self.discretisation.reads.ranges
+        groups = [(limits, len(group)) for limits, entry in ranges.items() for group in entry.groups]
+        return sum(normal_grids(rules[limits].size, fields)[1].size for limits, fields in groups)
 
     def of_profiles(self, formula: Formula) -> Formula:
         """A lowered formula with each field's likeliest profile in its integrals, and no fluctuation about it."""
