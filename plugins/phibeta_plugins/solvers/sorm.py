@@ -28,6 +28,7 @@ from phibeta_plugins.solvers.form import (
     results,
 )
 from phibeta_plugins.solvers.form.batch import Batch, search_batch
+from phibeta_plugins.solvers.form.near_kinks import crossed_a_kink
 from phibeta_plugins.solvers.form.options import checked_settings, with_step
 
 # They are in order of preference.
@@ -93,6 +94,7 @@ def solve(
 def _first_order_of_batch(space: Space, batch: Batch) -> _FirstOrder:
     points = batch.points
     curvatures = curvature.curvatures_of_all(space, points)
+    curvatures[crossed_a_kink(space, points.beta, points.alpha, points.gradient_norm, curvatures)] = np.nan
     for situation, at_edge in batch.edge_curvatures.items():
         curvatures[situation] = at_edge
     fields = results.design_point_fields(space, points.beta, points.alpha)
@@ -109,6 +111,8 @@ def _first_order_of_one(space: Space, findings: Findings) -> _FirstOrder:
         with np.errstate(all="ignore"):
             point = curvature.with_curvatures(space, point, at_any_cost=True)
     curvatures = np.full(space.dimension, np.nan) if point.curvatures is None else point.curvatures
+    if crossed_a_kink(space, point.beta, point.alpha, point.gradient_norm, curvatures):
+        curvatures = np.full(space.dimension, np.nan)
     about_others = notices.about_other_points(findings.points)
     return _FirstOrder(
         point.beta,

@@ -145,6 +145,12 @@ def test_other_solvers_on_a_knot():
         assert result.ok and result.pf == pytest.approx(pf, rel=4 * result.pf_cov), solver
 
 
+@pytest.mark.parametrize("k", [0, [0, 0.002]])
+def test_sorm_takes_no_curvature_from_a_kink_within_a_functions_step(k):
+    problem = pb.Problem(lambda x1, x2, k: 3 - x1 + 0.3 * np.maximum(x2 - k, 0), standard(2), parameters={"k": k})
+    assert np.isnan(pb.solve(problem, "sorm", starts=1).beta).all()
+
+
 def test_calibration_with_the_design_points_on_a_knot():
     """β² = (c/φ)² + k², so the least squares of β − 3 can be found directly."""
     k = np.array([0.3, 0.6, 0.9])

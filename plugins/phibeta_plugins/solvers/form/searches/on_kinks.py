@@ -76,7 +76,8 @@ def iterate(space: Space, starts: Array, settings: Settings) -> PointArrays:
     points = PointArrays(beta, ends.alpha, np.where(ends.on_kink, np.nan, ends.gradient_norm))
     if space.size == 1:
         # The history shows only the end, since a hand calculation could not follow the steps to it.
-        points.paths = [[Iterate(u, 0.0, beta)] for u, beta in zip(points.u.T, points.beta, strict=True)]
+        ends_with_g = zip(points.u.T, space.g(points.u), points.beta, strict=True)
+        points.paths = [[Iterate(*end)] for end in ends_with_g]
     return points
 
 
