@@ -106,17 +106,18 @@ def _can_show_nothing(space: Space, distance: float) -> bool:
     in a monotonic g.
     """
     dimension = space.dimension
-    if dimension <= MOST_TO_SPLIT or not space.smooth:
+    if dimension > MOST_EVER_TO_SPLIT:
+        # Only one box would be bounded, which takes a second and is tight only about a plane in u.
+        return not (space.linear and all(variable.name == "normal" for variable in space.variables))
+    if not MOST_TO_SPLIT < dimension <= MOST_EVER_TO_SPLIT or not space.smooth:
         return False
     corners = distance * np.random.default_rng(0).choice([-1.0, 1.0], (dimension, _PAIRS_OF_CORNERS))
-    axes = distance * np.eye(dimension, dimension if dimension <= MOST_EVER_TO_SPLIT else 0)
+    axes = distance * np.eye(dimension)
     probes = np.hstack([np.zeros((dimension, 1)), corners, axes])
     g = space.g(np.stack([probes, -probes], axis=1))
     median_g, at_corners, on_axes = g[0, 0], g[:, 1 : 1 + _PAIRS_OF_CORNERS], g[:, 1 + _PAIRS_OF_CORNERS :]
     if not np.any(np.all(at_corners * np.sign(median_g) < 0, axis=0)):
         return False
-    if dimension > MOST_EVER_TO_SPLIT:
-        return True
     return many_to_blame(np.abs(on_axes.sum(axis=0) - 2 * median_g)) and space.monotonic(distance)
 
 

@@ -100,7 +100,10 @@ def _first_look(run: Run, rule: StoppingRule, budget: Budget, form_share: float)
         starts = _STARTS_BESIDE_BOXES if space.smooth else None
     event, hits = crude_pilot(space, budget, pilot_size)
     design_points = search_design_points(event, budget, budget.left * form_share, starts)
-    boxes = check_by_boxes(event, budget, design_points.probability, _BOX_PILOT)
+    # Where FORM saw that no box was worth bounding, the same holds of the larger ones here.
+    proof = design_points.findings.proof
+    is_beyond_bounds = space.dimension > MOST_TO_SPLIT and proof is not None and not proof.boxes
+    boxes = None if is_beyond_bounds else check_by_boxes(event, budget, design_points.probability, _BOX_PILOT)
 
     state = AutoState(run, rule, budget, event, hits / pilot_size, design_points, boxes)
     state.record("crude pilot", f"{hits} of {pilot_size:,} samples {'survive' if event.survival else 'fail'}")
