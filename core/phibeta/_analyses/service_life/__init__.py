@@ -7,7 +7,11 @@
 | `correction`, `probability` | pf, its interval and its status, from the solver's answer and the samples |
 | `evidence`, `events` | the denominator of Bayes' rule, and its two events |
 | `sampling`, `allowance` | the weighted samples, and the calls that each step may spend |
-| `first_passage` | the rewriting of time, by `least_margin`, `integrated_load` or `simulated_paths` with `load_paths` |
+| `first_passage` | the rewriting of time, by `least_margin`, `integrated_load` or `simulated_paths` |
+| `load_hazards`, `panels` | for `integrated_load`: the hazard of a pulse or a renewal, and its sum over time |
+| `load_paths`, `time_grid`, `instants`, `path_audit` | for `simulated_paths`: its histories, and their times |
+| `time_search`, `curves`, `time_profile` | the least g, or the least safe load, within a span of time |
+| `refinement`, `poles` | shorter steps in time until pf stops moving, and the warning about a pole |
 | `measurements`, `misfit` | the rewriting of measurements |
-| `structure`, `time_grid` | one situation's numbers, and the times at which g is checked |
+| `structure` | one situation's numbers |
 """

@@ -23,9 +23,9 @@ _CALLS_OF_A_MODEL_WITH_EVIDENCE = 3000
 # Evaluations of g that take a few seconds: of a formula, and of a function that takes one point at a time.
 _WORK_OF_A_FORMULA = 3e8
 _WORK_OF_A_SLOW_FUNCTION = 1e7
-# Each part aims at this share of the target cov, so that its three standard errors span less than two of the target's.
+# Each part aims at this share of the target cov, so that pf is within the target with the errors of all its parts.
 FINE_SHARE = 0.45
-# Where calls are costly, the share at which they span about the same.
+# Where calls are costly, two such parts just meet the target.
 _COSTLY_SHARE = 0.7
 # With fewer calls than this, a search that finds nothing may just have run out.
 FEWEST_CALLS_TO_SEARCH = 5000
@@ -46,10 +46,10 @@ class Allowance:
         self._evaluator = structure.evaluator
         self._last_call = self._evaluator.calls + self.limit
 
-        is_slow = _is_slow(structure)
-        self.work = _WORK_OF_A_SLOW_FUNCTION if is_slow else _WORK_OF_A_FORMULA
+        self.is_slow = _is_slow(structure)
+        self.work = _WORK_OF_A_SLOW_FUNCTION if self.is_slow else _WORK_OF_A_FORMULA
         self.target_cov: float = max(options.get("target_cov") or USUAL_TARGET_COV, sequential.FINEST_COV)
-        self.finer_cov = (_COSTLY_SHARE if is_slow or structure.model else FINE_SHARE) * self.target_cov
+        self.finer_cov = (_COSTLY_SHARE if self.is_slow or structure.model else FINE_SHARE) * self.target_cov
 
     def calls(self, share: float, if_unlimited: float = math.inf) -> float:
         """A share of the calls that are left, as a whole number from 1. It is infinite only if `if_unlimited` is."""

@@ -15,7 +15,7 @@ from phibeta._analyses.service_life.allowance import FEWEST_CALLS_TO_SEARCH, All
 from phibeta._analyses.service_life.events import Failure, IntegrandRow
 from phibeta._analyses.service_life.evidence import Posterior
 from phibeta._analyses.service_life.probability import Probability
-from phibeta._analyses.service_life.sampling import cautious_interval, means_of
+from phibeta._analyses.service_life.sampling import interval_95, means_of
 from phibeta._analyses.service_life.structure import Structure
 from phibeta._base import Kind, prefixed
 from phibeta._numerics import Tally, intervals, tally
@@ -39,6 +39,8 @@ _ROUGHER_SURVIVAL = 4
 # by about 0.05. The second is a doubt even for a solver that is known to approximate.
 _NOTABLE_FACTOR = 1.2
 _GROSS_FACTOR = 2
+# Two sound estimates should seldom be said to contradict each other, so that test has this tail, and not 2.5 %.
+_CHANCE_CONTRADICTION = 1e-3
 # A search contradicts the sample only if it passes the sample's interval by this factor, since its own is rough.
 _SEARCH_FACTOR = 1.1
 # A search has about a fifth of the calls, so with a lower limit than this it may have been cut short.
@@ -81,7 +83,14 @@ class _Sampled(NamedTuple):
 
     @property
     def interval(self) -> tuple[float, float]:
-        return cautious_interval(self.value, self.cov, self.degrees_of_freedom)
+        return interval_95(self.value, self.cov, self.degrees_of_freedom)
+
+    @property
+    def plausible_range(self) -> tuple[float, float]:
+        """Another estimate contradicts this one only if it lies outside."""
+        factor = intervals.error_factor(self.cov, self.degrees_of_freedom, _CHANCE_CONTRADICTION)
+        lower, upper = self.interval
+        return min(lower, self.value / factor), max(upper, self.value * factor)
 
 
 def combine(
@@ -106,7 +115,7 @@ def combine(
     if allowance.is_auto and not _keeps_autos_answer(answer, sample, sampled):
         _let_sample_stand_in(probability, sampled, sample, answer.result, allowance)
     else:
-        _correct(probability, answer, sample, evidence, allowance.is_auto)
+        _correct(probability, answer, sample, evidence)
 
     if sample.hits and (allowance.is_auto or not answer.is_exact):
         # `auto` answers for the whole of pf's error, and another solver for its own part.
@@ -130,7 +139,7 @@ def _with_solvers_warnings(answer: SolverAnswer) -> Probability:
     return Probability(result.status, warnings=[prefixed(prefix, warning) for warning in result.warnings])
 
 
-def _correct(probability: Probability, answer: SolverAnswer, sample: Tally, evidence: _Sampled, is_auto: bool) -> None:
+def _correct(probability: Probability, answer: SolverAnswer, sample: Tally, evidence: _Sampled) -> None:
     """The solver's answer, times the correction, over the probability of the evidence."""
     means = means_of(sample)
     if answer.is_exact:
@@ -142,9 +151,6 @@ def _correct(probability: Probability, answer: SolverAnswer, sample: Tally, evid
         probability.status = "not-converged"
         return
     _scale_solvers_answer(probability, answer.result, factor)
-    if is_auto:
-        # Its interval is as cautious as that of the sample which may stand in for it.
-        probability.widen(*cautious_interval(probability.pf, probability.cov or 0.0, factor.degrees_of_freedom))
     if sample.hits:
         # A year's error is that of pf, and that of its share.
         with np.errstate(all="ignore"):
@@ -165,7 +171,7 @@ def _scale_solvers_answer(probability: Probability, result: Result, factor: _Sam
 
 
 def _interval_of_product(pf: float, interval: tuple[float, float], factor: _Sampled) -> tuple[float, float]:
-    """From a solver's own interval and the factor's cautious one.
+    """From a solver's own interval and the factor's.
 
     Their errors are independent, so on each side the half-widths of their logarithms add in quadrature.
     """
@@ -187,9 +193,9 @@ def _keeps_autos_answer(answer: SolverAnswer, sample: Tally, sampled: _Sampled) 
 
 
 def _agree(result: Result, sample: Tally) -> bool:
-    """Whether the solver's pf of the rewritten problem and the sample's have intervals that overlap."""
-    lower, upper = cautious_interval(result.pf, result.pf_cov or 0.0)
-    sampled_lower, sampled_upper = _Sampled.of(sample, IntegrandRow.REWRITTEN).interval
+    """Whether the solver's pf of the rewritten problem and the sample's have plausible ranges that overlap."""
+    lower, upper = _Sampled(result.pf, result.pf_cov or 0.0).plausible_range
+    sampled_lower, sampled_upper = _Sampled.of(sample, IntegrandRow.REWRITTEN).plausible_range
     return lower <= sampled_upper and sampled_lower <= upper
 
 
@@ -205,7 +211,11 @@ def _let_sample_stand_in(
     probability.yearly_cov = means.covs[IntegrandRow.DETAILS :]
 
     rewritten = _Sampled.of(sample, IntegrandRow.REWRITTEN)
-    if rewritten.value and searched.pf_interval and searched.pf_interval[0] > _SEARCH_FACTOR * rewritten.interval[1]:
+    if (
+        rewritten.value
+        and searched.pf_interval
+        and searched.pf_interval[0] > _SEARCH_FACTOR * rewritten.plausible_range[1]
+    ):
         probability.widen(lower, upper * searched.pf_interval[1] / rewritten.value)
         text = "the search found more failure than the weighted sample did, so pf may be too low"
         probability.doubt(text, Kind.CONTRADICTION)
@@ -233,7 +243,7 @@ def _check_solver(probability: Probability, sampled: _Sampled, target_cov: float
     The interval is widened to hold the sample's 95 % interval, unless the sample is rough and does not contradict it.
     """
     lower, upper = probability.interval or (probability.pf, probability.pf)
-    sampled_lower, sampled_upper = sampled.interval
+    sampled_lower, sampled_upper = sampled.plausible_range
     factor_apart = max(lower / sampled_upper, sampled_lower / upper if upper else math.inf)
     if factor_apart > _NOTABLE_FACTOR:
         text = f"a weighted sample gives pf = {min(sampled.value, 1):.3g}, not {probability.pf:.3g}; use auto"

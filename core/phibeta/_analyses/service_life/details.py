@@ -40,7 +40,7 @@ def years(estimate: PfEstimate) -> list[Record] | None:
     passage = estimate.passage
     if passage.structure.period is None or probability.yearly_shares is None or probability.yearly_cov is None:
         return None
-    edges = passage.grid.edges[passage.first_year :]
+    edges = passage.edges[passage.first_year :]
     first_failure = probability.yearly_shares * probability.pf / (probability.yearly_shares.sum() or 1.0)
     cumulative = np.cumsum(first_failure)
     with np.errstate(all="ignore"):

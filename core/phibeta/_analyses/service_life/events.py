@@ -64,6 +64,9 @@ class _State(NamedTuple):
 class Event(ABC):
     """An event in which the observations `holds` and `measurements` come about."""
 
+    # The first passage that comes about as well, or that does not.
+    passage: FirstPassage | None
+
     def __init__(self, structure: Structure, holds: list[Observation], measurements: Measurements | None) -> None:
         self.structure = structure
         self.holds = holds
@@ -71,10 +74,12 @@ class Event(ABC):
         self.names: Sequence[str] = structure.names
         # The rows of v that the integrand depends on.
         self.sampled_rows = structure.drawn_once
-        # The evaluations of g for one point: of the integrand, and of the rewritten problem.
-        self.cost = 1
-        self.margin_cost = 1
         self._points_met: list[Array] = []
+
+    @property
+    def cost(self) -> int:
+        """The evaluations of g for one point of the integrand."""
+        return self.passage.cost if self.passage else 1
 
     def solve(self, solver: str, options: dict[str, Any], seed: Seed) -> Result:
         """A solver's answer to the rewritten problem. The points of the event that it meets are kept."""
@@ -98,11 +103,21 @@ class Event(ABC):
 
     def integrand(self, sampled: Array, rng: np.random.Generator) -> Terms:
         """The rows named by `IntegrandRow`, at points given by their `sampled_rows`."""
-        v = np.zeros((len(self.names), sampled.shape[1]))
-        v[self.sampled_rows] = sampled
+        v = self._whole_points(sampled)
         self.structure.evaluator.count(v.shape[1])
         rows = self._in_blocks(lambda block: self._rows(block, rng), v)
         return Terms(rows, followed=self._followed(rows))
+
+    def histories(self, sampled: Array) -> tuple[Values, Array, Array]:
+        """At points given by their `sampled_rows`: the variables' values, v, and the likelihood of the observations."""
+        v = self._whole_points(sampled)
+        values, _, likelihood = self._state(v)
+        return values, v, likelihood
+
+    def _whole_points(self, sampled: Array) -> Array:
+        v = np.zeros((len(self.names), sampled.shape[1]))
+        v[self.sampled_rows] = sampled
+        return v
 
     @abstractmethod
     def _limit_states(self, v: Array) -> Array:
@@ -156,7 +171,8 @@ class Event(ABC):
     def _in_blocks(self, function: Callable[[Array], Array], v: Array) -> Array:
         """A model gets all the points at once, to keep its workers busy."""
         count = v.shape[1]
-        size = count if self.structure.model else max(_NUMBERS_A_BLOCK // self.margin_cost, _SMALLEST_BLOCK)
+        cost = self.passage.margin_cost if self.passage else 1
+        size = count if self.structure.model else max(_NUMBERS_A_BLOCK // cost, _SMALLEST_BLOCK)
         return np.hstack([function(v[:, start : start + size]) for start in range(0, count, size)])
 
 
@@ -175,10 +191,7 @@ class Evidence(Event):
         survived: FirstPassage | None = None,
     ) -> None:
         super().__init__(structure, holds, measurements)
-        self._survived = survived
-        if survived:
-            self.cost = survived.cost
-            self.margin_cost = survived.margin_cost
+        self.passage = survived
         # Whether the event may be too rare for ordinary points to meet it.
         self.needs_search = bool(holds) or bool(measurements and not measurements.is_mapped)
 
@@ -195,8 +208,8 @@ class Evidence(Event):
 
     def _rows(self, v: Array, rng: np.random.Generator) -> Array:
         values, conditions, likelihood = self._state(v)
-        if self._survived:
-            likelihood = likelihood * self._survived.conditional_survival(values, v, rng)
+        if self.passage:
+            likelihood = likelihood * self.passage.conditional_survival(values, v, rng)
         rows = np.zeros((IntegrandRow.DETAILS, v.shape[1]))
         rows[IntegrandRow.EVENT] = likelihood
         rows[IntegrandRow.REWRITTEN] = (conditions > 0).all(axis=0)
@@ -213,6 +226,8 @@ class Failure(Event):
     integrand, since its corners would mislead a search for the design point.
     """
 
+    passage: FirstPassage
+
     def __init__(
         self, passage: FirstPassage, holds: list[Observation], measurements: Measurements | None, joint: bool
     ) -> None:
@@ -221,8 +236,6 @@ class Failure(Event):
         self.joint = joint
         self.names = passage.names
         self.sampled_rows = passage.sampled_rows
-        self.cost = passage.cost
-        self.margin_cost = passage.margin_cost
 
     def as_joint(self) -> Self:
         """The same event with a joint rewritten problem. The points met in either are known to both."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from phibeta._analyses.service_life.allowance import FEWEST_CALLS_TO_SEARCH, Allowance
 from phibeta._analyses.service_life.events import Evidence, IntegrandRow
+from phibeta._analyses.service_life.refinement import refine_time_steps
 from phibeta._analyses.service_life.sampling import Stream, draw_sample, means_of, search
 from phibeta._base import Array, InputError, PhibetaError
 from phibeta._numerics import Tally
@@ -41,13 +42,14 @@ def sample_posterior(evidence: Evidence, allowance: Allowance, share: float, wit
         search(evidence, allowance, _SEARCH_SHARE * share)
         if not evidence.points_met().size:
             _refuse_impossible_observation(evidence, allowance)
+    refine_time_steps(evidence, allowance)
     for_details = _SAMPLES_FOR_MOMENTS if with_moments else 0
     sample = draw_sample(evidence, allowance, share, Stream.EVIDENCE, for_details=for_details)
     survived = evidence.structure.survived
     if not sample.hits and survived and allowance.limit > FEWEST_CALLS_TO_SEARCH:
         raise InputError(
             f"time.survived: is impossible: in {sample.count:,} samples that agree with the study, none lasts "
-            f"{survived:g} years"
+            f"until t = {survived:g}"
         )
     return Posterior(evidence, sample)
 

@@ -12,25 +12,26 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from phibeta._analyses.service_life import correction
 from phibeta._analyses.service_life.allowance import FINE_SHARE, Allowance
-from phibeta._analyses.service_life.correction import MOST_STEP_ERROR, NEARLY_CERTAIN, SolverAnswer
-from phibeta._analyses.service_life.events import Evidence, Failure, IntegrandRow
+from phibeta._analyses.service_life.correction import NEARLY_CERTAIN, SolverAnswer
+from phibeta._analyses.service_life.events import Event, Evidence, Failure, IntegrandRow
 from phibeta._analyses.service_life.evidence import Posterior, sample_posterior
 from phibeta._analyses.service_life.first_passage import FirstPassage
-from phibeta._analyses.service_life.integrated_load import IntegratedLoad, linear_modes
+from phibeta._analyses.service_life.integrated_load import IntegratedLoad, is_linear_in_one_load
 from phibeta._analyses.service_life.least_margin import LeastMargin
 from phibeta._analyses.service_life.measurements import Measurements
+from phibeta._analyses.service_life.poles import pole_warnings
 from phibeta._analyses.service_life.probability import Probability
+from phibeta._analyses.service_life.refinement import allow_for_time_steps, refine_time_steps
 from phibeta._analyses.service_life.sampling import Stream, draw_sample, means_of, search
 from phibeta._analyses.service_life.simulated_paths import SimulatedPaths
 from phibeta._analyses.service_life.structure import Structure
 from phibeta._analyses.service_life.time_grid import year_edges
-from phibeta._base import Array, Kind
+from phibeta._base import Array
 from phibeta._numerics import Tally
-from phibeta._solving import Result
+from phibeta._solving import Result, amended
 
 # Each step takes a share of the calls left when it starts. Evidence is seldom rare and needs the least, and the
 # failure's sample takes all that the solver leaves.
@@ -55,8 +56,8 @@ _SAMPLES_FOR_INTEGRATED_YEARS = 20_000
 _SAMPLES_FOR_YEARS = 100_000
 # So many samples meet a survival as rare as 1 in 1,000 about twenty times.
 _SAMPLES_FOR_SURVIVAL = 20_000
-# This keeps exp from overflowing. The interval has long reached 1 by then.
-_LARGEST_EXPONENT = 50
+# If shorter steps in time move pf by this share, they may have opened regions of failure that a search has not met.
+_MOVE_TO_SEARCH_AGAIN = 0.5
 
 
 class PfEstimate(NamedTuple):
@@ -85,15 +86,23 @@ def failure_probability(
     is_exact = failure.passage.is_exact and posterior is None
     needs_sample = not is_exact or _needs_check(failure, allowance, checked)
     answer = _solve_rewritten(failure, allowance, share, is_exact, needs_sample)
+    while moved := refine_time_steps(failure, allowance):
+        if moved < _MOVE_TO_SEARCH_AGAIN and allowance.is_auto and not answer.is_usable:
+            answer = _less_certain(answer, moved)
+            break
+        answer = _solve_rewritten(failure, allowance, share, is_exact, needs_sample)
     sample = None
     if needs_sample and _is_worth_sampling(failure, answer, allowance):
         sample = _sample_failure(failure, answer, posterior, allowance, share, detailed)
 
     probability = correction.combine(failure, answer, sample, posterior, allowance)
+    event: Event = failure
     if sample and _rests_on_survival(probability, answer, sample):
-        survival = _sample_survival(failure, allowance)
-        correction.take_from_survival(probability, survival, posterior, structure, allowance)
-    _allow_for_unchecked_times(probability, failure.passage)
+        event = _survival_event(failure, failure.passage.edges)
+        correction.take_from_survival(probability, _sample_survival(event, allowance), posterior, structure, allowance)
+    allow_for_time_steps(probability, event, posterior.evidence if posterior else None)
+    if checked:
+        probability.warnings += pole_warnings(failure, probability.pf, posterior)
     if failure.measurements:
         probability.warnings[:0] = failure.measurements.warnings()
     return PfEstimate(probability, failure.passage, answer.result, posterior)
@@ -103,9 +112,8 @@ def _first_passage(structure: Structure, edges: Array, has_past: bool) -> FirstP
     """The first of the three methods that applies."""
     if not structure.changing:
         return LeastMargin(structure, edges, has_past)
-    modes = linear_modes(structure)
-    if modes:
-        passage = IntegratedLoad(structure, edges, has_past, modes)
+    if is_linear_in_one_load(structure):
+        passage = IntegratedLoad(structure, edges, has_past)
         if passage.is_searchable():
             return passage
     return SimulatedPaths(structure, edges, has_past)
@@ -149,7 +157,8 @@ def _solve_rewritten(
     most = math.inf
     if failure.passage.is_exact:
         most = max(_SOLVER_WORK * allowance.work / failure.cost, _SOLVER_CALLS_ALWAYS_ALLOWED)
-    options = allowance.solver_options(_SOLVER_SHARE * share if needs_sample else share, most)
+    leaves_calls = needs_sample or failure.passage.needs_audit
+    options = allowance.solver_options(_SOLVER_SHARE * share if leaves_calls else share, most)
     return SolverAnswer(failure.solve(allowance.solver.name, options, allowance.seed), is_exact, is_usable=True)
 
 
@@ -171,6 +180,15 @@ def _solve_by_auto(failure: Failure, allowance: Allowance, share: float, is_exac
     return SolverAnswer(result, is_exact, is_usable=result.ok)
 
 
+def _less_certain(answer: SolverAnswer, moved: float) -> SolverAnswer:
+    """A search on longer steps in time still serves to start the sample, and to check it roughly."""
+    if answer.result.pf_interval is None:
+        return answer
+    lower, upper = answer.result.pf_interval
+    interval = lower / (1 + 2 * moved), min(upper / (1 - moved), 1.0)
+    return answer._replace(result=amended(answer.result, pf_interval=interval))
+
+
 def _is_worth_sampling(failure: Failure, answer: SolverAnswer, allowance: Allowance) -> bool:
     """Whether there is an answer to correct, or points from which the sample can stand in for `auto`."""
     return math.isfinite(answer.result.pf) or (allowance.is_auto and failure.points_met().shape[1] > 0)
@@ -186,7 +204,7 @@ def _sample_failure(
 ) -> Tally:
     passage = failure.passage
     for_details = 0
-    if detailed and len(passage.grid.year_starts) - passage.first_year > 1:
+    if detailed and len(passage.edges) - passage.first_year > 2:
         for_details = _SAMPLES_FOR_INTEGRATED_YEARS if isinstance(passage, IntegratedLoad) else _SAMPLES_FOR_YEARS
 
     other_cov = posterior.sample.cov if posterior else 0.0
@@ -218,28 +236,9 @@ def _rests_on_survival(probability: Probability, answer: SolverAnswer, sample: T
     return probability.pf > NEARLY_CERTAIN and sample.hits > 0 and is_defined and not is_solvers_alone
 
 
-def _sample_survival(failure: Failure, allowance: Allowance) -> Tally:
+def _sample_survival(survival: Evidence, allowance: Allowance) -> Tally:
     """The evidence, and no failure up to the end of the period."""
-    survival = _survival_event(failure, failure.passage.grid.edges)
     if survival.needs_search:
         search(survival, allowance, _SURVIVAL_SEARCH_SHARE)
+    refine_time_steps(survival, allowance)
     return draw_sample(survival, allowance, _SURVIVAL_SHARE, Stream.SURVIVAL, for_details=_SAMPLES_FOR_SURVIVAL)
-
-
-def _allow_for_unchecked_times(probability: Probability, passage: FirstPassage) -> None:
-    structure = passage.structure
-    checks = len(passage.grid.times)
-    if structure.uses_time and structure.model and structure.calls_through_time:
-        text = f"the model ran at {checks:,} times for each call, and g between them is not known"
-        probability.warn(text, Kind.OTHER)
-    if not math.isfinite(probability.pf) or not passage.dip:
-        return
-    # A dip lowers β by about its depth, and ln pf changes with β at a rate below |β| + 1.
-    beta = abs(special.ndtri(probability.pf))
-    missed_share = math.expm1(min((beta + 1) * passage.dip, _LARGEST_EXPONENT))
-    if probability.interval:
-        lower, upper = probability.interval
-        probability.widen(lower, upper * (1 + missed_share))
-    if missed_share > MOST_STEP_ERROR:
-        text = f"g dips between the {checks:,} times at which it was checked, so pf may be too low"
-        probability.doubt(text, Kind.OTHER)

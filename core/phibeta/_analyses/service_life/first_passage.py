@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from phibeta._analyses.service_life.structure import Structure, Values
-from phibeta._analyses.service_life.time_grid import TimeGrid
+from phibeta._analyses.service_life.time_search import TimeSearch
 from phibeta._base import Array, Numbers
 
 # Failure is g ≤ 0, so the event x > 0 is written as TINY − x ≤ 0.
@@ -31,10 +32,39 @@ class ConditionalPf(NamedTuple):
     undefined: Numbers = 0.0
 
 
-class FirstPassage(ABC):
-    """The event that the structure first fails in one of the years of `grid`.
+class Pilot(NamedTuple):
+    """Histories that fail or nearly fail, on which to see whether finer steps in time would change a probability."""
 
-    If it `has_past`, the grid's first "year" is all the time survived, and a failure there is not in the event.
+    values: Values
+    v: Array
+    # Their importance weights, times the likelihood of the observations.
+    weights: Array
+    # Whether the probability is that of no failure.
+    is_of_survival: bool
+    # It may change by this share.
+    tolerance: float
+    # A check of so many times is affordable for each history.
+    checks: int
+
+    def share(self, change: float, probabilities: Array) -> float:
+        """A change in the weighted sum of these probabilities, as a share of that sum, and 1 at most."""
+        return change / max(float(self.weights @ probabilities), change) if change else 0.0
+
+
+class Audit(NamedTuple):
+    """The share of a probability that the steps in time leave in doubt, and a way to shorten them if that would pay."""
+
+    error: float
+    is_converged: bool
+    refine: Callable[[], None] | None = None
+    # A share that the steps do not leave out, but that a search may not have met.
+    unmet: float = 0.0
+
+
+class FirstPassage(ABC):
+    """The event that the structure first fails in one of the years between the `edges`.
+
+    If it `has_past`, the first "year" is all the time survived, and a failure there is not in the event.
 
     The rewritten problem is in standard normal variables v, of shape (len(names), points), and `values` are the
     structure's variables at v. It is `joint` if surviving the past is one of its conditions. Otherwise it may leave
@@ -47,23 +77,34 @@ class FirstPassage(ABC):
     is_exact = True
     # Whether the rewritten problem may have separate failure regions.
     has_branches = True
-    grid: TimeGrid
-    # How far g may dip between the grid's checks, in its standard deviations.
-    dip: float
+    # The histories that an audit would like. A share of them must tell a small change in pf.
+    pilot_size = 1000
+    search: TimeSearch
 
-    def __init__(self, structure: Structure, has_past: bool) -> None:
+    def __init__(self, structure: Structure, edges: Array, has_past: bool) -> None:
         self.structure = structure
+        self.edges = edges
+        # The share of its probability that the last audit left in doubt, and the same for each year of the period.
+        self.step_error = 0.0
+        self.yearly_step_error: Numbers = 0.0
+        self.refinements = 0
+        self.ran_out_of_refinement = False
         self.has_past = has_past
-        # The position of the period's first year among the grid's.
+        # The position of the period's first year among them all.
         self.first_year = int(has_past)
         self.names: Sequence[str] = structure.names
         # The rows of v on which `conditional_pf` depends. It integrates over the others.
         self.sampled_rows = structure.drawn_once
 
     @property
+    @abstractmethod
     def cost(self) -> int:
         """The evaluations of g that `conditional_pf` takes at one point."""
-        return len(self.grid.times if self.structure.uses_time else self.grid.year_starts)
+
+    @cached_property
+    def first_cost(self) -> int:
+        """The same before any refinement, which reads it first."""
+        return self.cost
 
     @property
     def margin_cost(self) -> int:
@@ -86,3 +127,28 @@ class FirstPassage(ABC):
         """An unbiased estimate of the probability of no failure at all, given each point."""
         pf = self.conditional_pf(values, v, True, rng)
         return 1 - pf.total - pf.undefined  # type: ignore[no-any-return]
+
+    @property
+    def needs_audit(self) -> bool:
+        """False where it is known that shorter steps in time would change nothing."""
+        return not self.search.profile.never_turns
+
+    def audit(self, pilot: Pilot) -> Audit:
+        """Compares the search for the least g with one that scans much more finely."""
+        coarse = self._probabilities(pilot)
+        with self.search.finer(pilot.checks / self.cost):
+            fine = self._probabilities(pilot)
+        error = pilot.share(float(pilot.weights @ np.abs(fine - coarse)), fine)
+        if error <= pilot.tolerance:
+            return Audit(error, True)
+        return Audit(error, False, self._scan_more_finely)
+
+    def _scan_more_finely(self) -> None:
+        self.search.fineness *= 2
+
+    def _probabilities(self, pilot: Pilot) -> Array:
+        # The same seed each time gives the same loads, so that only the steps differ.
+        rng = np.random.default_rng(0)
+        if pilot.is_of_survival:
+            return self.conditional_survival(pilot.values, pilot.v, rng)
+        return self.conditional_pf(pilot.values, pilot.v, True, rng).total

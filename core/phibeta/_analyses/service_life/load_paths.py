@@ -29,7 +29,8 @@ _SPARE_PULSES = 6
 class Instant(NamedTuple):
     """One instant of each history, on which the rest is conditioned."""
 
-    # The check that stands for it, of shape (histories,).
+    # Its time, and the check that stands for that, of shape (histories,).
+    time: Array
     check: Array
     # The point in standard normal space, of shape (variables, histories).
     v: Array

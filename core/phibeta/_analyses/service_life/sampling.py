@@ -9,7 +9,6 @@ from functools import partial
 from operator import attrgetter
 
 import numpy as np
-from scipy import special
 
 from phibeta._analyses.service_life.allowance import USUAL_TARGET_COV, Allowance
 from phibeta._analyses.service_life.events import Event
@@ -29,9 +28,6 @@ from phibeta._numerics import (
 )
 from phibeta._solving import Result
 
-# A weighted sample's interval leaves this probability beyond each end, which is three standard errors. Importance
-# weights can make their own standard error read low, and the interval is to hold pf at least 95 % of the time.
-_CAUTIOUS_TAIL = float(special.ndtr(-3.0))
 # An answer with no sampling error still has that of rounding.
 _ROUNDING = 1e-9
 
@@ -102,8 +98,8 @@ class Stream(enum.IntEnum):
     SURVIVAL = 2
 
 
-def cautious_interval(value: float, cov: float, degrees_of_freedom: float = math.inf) -> tuple[float, float]:
-    factor = intervals.error_factor(cov, degrees_of_freedom, _CAUTIOUS_TAIL) + _ROUNDING
+def interval_95(value: float, cov: float, degrees_of_freedom: float = math.inf) -> tuple[float, float]:
+    factor = intervals.error_factor(cov, degrees_of_freedom) + _ROUNDING
     return value / factor, value * factor
 
 
@@ -142,7 +138,7 @@ def draw_sample(
     budget = Budget(calls, partial(_generator, allowance.seed.use(), stream), progress)
 
     dimension = len(event.sampled_rows)
-    proposal = _first_proposal(event.points_met(), budget.rng())
+    proposal = first_proposal(event.points_met(), budget.rng())
     sampler = ImportanceSampler(event.integrand, proposal, dimension, budget, _fit)
     trial_size = _trial_size(dimension, finer_samples, calls)
     if trial_size >= _SMALLEST_TRIAL:
@@ -184,7 +180,7 @@ def _cov_left(target_cov: float, other_cov: float) -> float:
     return _TARGET_MARGIN * math.sqrt(variance)
 
 
-def _first_proposal(points: Array, rng: np.random.Generator) -> Mixture:
+def first_proposal(points: Array, rng: np.random.Generator) -> Mixture:
     """From the points, of shape (dimension, points), at which solvers met the event. With none it is empty."""
     last = points[:, -_LAST_POINTS:]
     fitted = _fit(last, np.ones(last.shape[1]), rng)

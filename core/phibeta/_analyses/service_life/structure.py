@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from phibeta._base import Array, Numbers
-from phibeta._formula import Formula
+from phibeta._distributions import is_discrete
+from phibeta._formula import Formula, Program
 from phibeta._problem import NESTING_TOLERANCE, Life, Observation, Problem, anatomy
 from phibeta._solving import Evaluator, Space
 from phibeta._workers import Model
@@ -36,7 +38,7 @@ class Structure:
         # The times and the observations may add axes to the batch that the problem at an instant lacks.
         index_at_instant = self._number(np.arange(instant.size).reshape(instant.shape))
         self._space = Space(instant, evaluator).take(int(index_at_instant))
-        self._constants = dict(self._space.constants)
+        self.constants = dict(self._space.constants)
         self.g = anatomy(instant).g
         self.names = self._space.names
         self.variables = dict(zip(self.names, self._space.variables, strict=True))
@@ -44,6 +46,7 @@ class Structure:
 
         self.period = self._number(life.period)
         self.survived = self._number(life.survived)
+        self.longest_step = self._number(life.step) or math.inf
         self.uses_time = self.period is not None and "t" in self.g.names
         self.drawn_once = [row for row, name in enumerate(self.names) if name not in life.timings]
         self.intervals = _nested_exactly(self._timings(life, "renews_every"), self.period)
@@ -97,13 +100,22 @@ class Structure:
         names = {*self.changing, "t"} if self.uses_time else set(self.changing)
         return any(self.g.graph.nodes[index].op == "call" for index in self.nodes_depending_on(names))
 
+    @cached_property
+    def may_tie(self) -> bool:
+        """Whether g may be exactly 0 with some probability, as with a count."""
+        random = self.variables.keys()
+        return bool(self.g.stepped & random) or any(is_discrete(self.variables[name]) for name in self.g.names & random)
+
     def values(self, u: Array) -> Values:
-        return self._constants | dict(zip(self.names, self._space.to_x(u), strict=True))
+        return self.constants | dict(zip(self.names, self._space.to_x(u), strict=True))
 
     def evaluate(self, formula: Formula, values: Values) -> Array:
         """Arrays broadcast, so what does not change with time is computed once for each point."""
-        with np.errstate(all="ignore"):
-            return np.asarray(formula.value(values, self._call)[0])
+        return np.asarray(self.run(formula.value, values)[0])
+
+    @np.errstate(all="ignore")
+    def run(self, program: Program, values: Values) -> list[Any]:
+        return program(values, self._call)
 
     def _call(self, name: str, arguments: list[Numbers]) -> Numbers:
         return self.evaluator.call(self.instant, name, arguments)
@@ -115,7 +127,9 @@ class Structure:
 
     def margin(self, values: Values) -> Array:
         """g, with the study's meaning of an undefined value."""
-        g = self.evaluate(self.g, values)
+        return self.defined(self.evaluate(self.g, values))
+
+    def defined(self, g: Array) -> Array:
         if self.problem.undefined is None:
             return g
         return np.where(np.isnan(g), self.undefined_margin, g)

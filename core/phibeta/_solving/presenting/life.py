@@ -71,8 +71,6 @@ def life_sentences(result: Result) -> str:
     sentences = []
     if "period" in details:
         sentences.append(_period_sentence(details["period"], details.get("survived")))
-    if details and result.solver == "auto" and result.ok:
-        sentences.append("The interval is cautious, at three standard errors.")
     if details.get("beta_before") is not None:
         evidence = "what is known of its past" if "period" in details else "the observations"
         sentences.append(f"Without {evidence}, β would be {details['beta_before']:.2f}.")

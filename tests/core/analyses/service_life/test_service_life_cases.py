@@ -5,25 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from life_cases import NORMAL, is_near, mean_of, normal
+from scipy import integrate
 
 import phibeta as pb
 from phibeta._host.registry import registry
 from phibeta.plugin import Solver
 
 SAMPLES = Path(__file__).parents[3] / "formats" / "samples"
-NORMAL = stats.norm
 ROUGH = {"seed": 1, "target_cov": 0.05}
 FIFTY = {"period": 50}
-
-
-def normal(mean=0, std=1, **timing):
-    return {"dist": "normal", "mean": mean, "std": std, **timing}
-
-
-def mean_of(function):
-    z = np.linspace(-9, 9, 721)
-    return np.average(function(z), weights=NORMAL.pdf(z))
 
 
 def measured(formula, value, std):
@@ -146,7 +137,7 @@ CASES = {
 def test_closed_forms(name):
     g, variables, keywords, pf = CASES[name]
     result = pb.solve(pb.Problem(g, variables, **keywords), **ROUGH)
-    assert result.ok and result.pf_interval[0] <= pf <= result.pf_interval[1]
+    assert result.ok and is_near(result, pf)
     assert result.beta == pytest.approx(NORMAL.isf(pf), abs=0.03)
     assert bool(result.warnings) == (name == "a surprising one")
 
@@ -212,7 +203,7 @@ def strength(R):
 def test_a_model_that_does_not_change_with_time_runs_once_for_a_whole_history():
     problem = pb.Problem(**DECAYING | {"g": "strength(R) - 0.04*t - Q"}, models={"strength": strength})
     result = pb.solve(problem, seed=1, workers=1)
-    assert result.pf_interval[0] < DECAYED < result.pf_interval[1]
+    assert is_near(result, DECAYED)
     assert result.calls <= 1000 and result.details["analyses_run"] < 1100
 
 

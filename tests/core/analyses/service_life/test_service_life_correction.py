@@ -15,6 +15,7 @@ from phibeta._numerics import Terms
 from phibeta._solving import amended
 
 NORMAL = stats.norm
+Z_95 = NORMAL.isf(0.025)
 ROUGH = {"seed": 1, "target_cov": 0.05}
 DECAY = pb.Problem("R - 0.1*t", {"R": pb.Normal(mean=4, std=1)}, time={"period": 10})
 PROOF = pb.Problem("R + 2", {"R": pb.Normal(mean=0, std=1)}, observations=[{"holds": "R > -2.2"}])
@@ -88,10 +89,11 @@ def test_another_solver_that_is_contradicted_keeps_its_pf_in_a_wider_interval(re
     assert kind_of(result.warnings[-1]) is Kind.CONTRADICTION
 
 
-def test_autos_interval_spans_three_standard_errors():
+def test_autos_interval_is_a_95_percent_one(rewritten):
     result = pb.solve(DECAY, **ROUGH)
-    factor = math.exp(3 * result.pf_cov)
-    assert result.pf_interval == pytest.approx((result.pf / factor, result.pf * factor), rel=1e-6)
+    lower, upper = result.pf_interval
+    assert result.pf_interval == rewritten.results[-1].pf_interval
+    assert math.log(upper / lower) / result.pf_cov == pytest.approx(2 * Z_95, rel=1e-3)
 
 
 def with_interval(below, above):
@@ -99,7 +101,7 @@ def with_interval(below, above):
 
 
 def test_a_named_sampler_keeps_its_own_interval(rewritten):
-    # With a cov this large, three standard errors would reach beyond both ends.
+    # With a cov this large, 1.96 standard errors would reach beyond both ends.
     rewritten.fields = lambda result: with_interval(0.7, 1.3)(result) | {"pf_cov": 0.15}
     result = pb.solve(DECAY, "importance", **ROUGH)
     assert result.pf_interval == rewritten.results[-1].pf_interval
@@ -111,7 +113,7 @@ def test_a_named_samplers_interval_is_combined_with_the_corrections(rewritten, b
     result = pb.solve(PROOF, "importance", **ROUGH)
     corrections_cov = math.sqrt(result.pf_cov**2 - rewritten.results[-1].pf_cov ** 2)
     lower, upper = np.divide(result.pf_interval, result.pf)
-    assert upper > 1.3 and math.log(upper) == pytest.approx(math.hypot(math.log(1.3), 3 * corrections_cov), rel=1e-3)
+    assert upper > 1.3 and math.log(upper) == pytest.approx(math.hypot(math.log(1.3), Z_95 * corrections_cov), rel=1e-3)
     assert 0.9 * below <= lower <= below
 
 
@@ -149,7 +151,7 @@ def test_few_failures_do_not_widen_the_interval_of_the_undefined():
     rows[IntegrandRow.UNDEFINED, 1:1001] = 1
     sample = Terms(rows).tally(np.ones(10_000))
     _, upper = correction._Sampled.of(sample, IntegrandRow.UNDEFINED).interval
-    assert upper == pytest.approx(0.1 + 3 * math.sqrt(0.1 * 0.9 / 10_000), rel=0.01)
+    assert upper == pytest.approx(0.1 + Z_95 * math.sqrt(0.1 * 0.9 / 10_000), rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(5))

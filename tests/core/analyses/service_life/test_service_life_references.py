@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from life_cases import is_near
 from scipy import stats
 
 import phibeta as pb
@@ -15,11 +16,11 @@ def load(dist, mean, std, **timing):
 
 
 def solved(problem, pf, **options):
-    """At the default precision, and with the true pf in its interval."""
+    """At the default precision, and within three standard errors of the true pf."""
     result = pb.solve(problem, seed=1, **options)
     lower, upper = result.pf_interval
     assert result.ok and not result.warnings
-    assert np.all((lower <= pf) & (pf <= upper) & (upper < 1.12 * lower))
+    assert is_near(result, pf) and np.all(upper < 1.08 * lower)
     return result
 
 
@@ -46,7 +47,7 @@ def test_t1_yearly_maxima_with_random_decay():
     assert by_year(result, "pf", 50) == pytest.approx([result.pf])
     assert result.details["time_to_annual_target"] == 13
     assert 2 < result.details["time_to_target"] < 3
-    assert result.alpha["R"] < 0 < result.alpha["Q"] and "three standard errors" in " ".join(str(result).split())
+    assert result.alpha["R"] < 0 < result.alpha["Q"]
 
 
 def test_t2_poisson_pulses():
@@ -108,7 +109,7 @@ def test_u2b_three_measurements_with_their_moments():
     sums, slopes = np.eye(3, 8) + np.eye(3, 8, 1), np.array([2, 3, 6, 4, -1, -2, -4, -4])
     covariance = np.linalg.inv(np.eye(8) / 4 + sums.T @ sums)
     pf = stats.norm.sf(10 * slopes.sum() / np.sqrt(slopes @ covariance @ slopes))
-    # Seed 1 is 3.1 standard errors low, just outside its interval. So every seed counts, in a test of bias and scatter.
+    # Seed 1 is 3.1 standard errors low. So every seed counts, in a test of bias and scatter.
     errors = np.array([(each.pf / pf - 1) / each.pf_cov for each in results])
     assert all(each.ok and each.pf_cov < 0.025 for each in results)
     assert abs(errors.sum()) < 3 * np.sqrt(24) and errors @ errors < stats.chi2.isf(0.003, 24)
