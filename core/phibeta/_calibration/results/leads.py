@@ -57,9 +57,10 @@ def of_calibration(result: Calibration) -> str:
 
 def _by_design_points(result: Calibration, target: str) -> str:
     relation = "from" if _varies(result.beta, ".2f") else "="
+    method = f", {result.method}" if result.method else ""
     return (
         f"{_factors(result)} for a target β of {target}, from {result.solver}'s design points. "
-        f"A design with these factors has β {relation} {span(result.beta, '.2f')}."
+        f"A design with these factors has β {relation} {span(result.beta, '.2f')}{method}."
     )
 
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from phibeta._base import Array, PhibetaError, Step, unknown
+from phibeta._base import Array, Kind, PhibetaError, Step, kind_of, unknown
 from phibeta._calibration.results.outputs import Designs
 from phibeta._distributions import normal_density
 from phibeta._host import registry
@@ -58,6 +58,10 @@ def confirmed_answer(study: Study, question: Callable[[], _Answer]) -> _Answer:
         with suppress(PhibetaError):
             answer = question()
             if answer.ok and check.confirms(answer._problem, _MOST_CHECKED):
+                if check.is_complete:
+                    # The check has settled the approximation's doubts about the shape of the surface.
+                    warnings = [warning for warning in answer.warnings if kind_of(warning) is not Kind.CURVATURE]
+                    answer = replace(answer, warnings=tuple(warnings))
                 return _with_method(answer, f"by {approximation}, which sampling confirms {check.extent}")
     session.use(_SAMPLER, sampling)
     return _with_method(question(), f"by sampling ({_SAMPLER}), since {approximation} {check.objection}")
@@ -91,18 +95,23 @@ class _SamplingCheck:
         self.objection = "gave no trustworthy β on the way to the answer"
 
     @property
+    def is_complete(self) -> bool:
+        """Whether the last check took every situation that counts."""
+        return self._checked_count == np.count_nonzero(self._study.weights)
+
+    @property
     def extent(self) -> str:
-        where = (
-            ""
-            if self._checked_count == np.count_nonzero(self._study.weights)
-            else f" in the {self._checked_count} situations checked"
-        )
+        where = "" if self.is_complete else f" in the {self._checked_count} situations checked"
         return f"to {max(self._largest_difference, 0.01):.2f}{where}"
 
     def confirms(self, problem: Problem, most_checked: int) -> bool:
         result = self._approximate(problem)
         if not result.ok:
             self.objection = "gives no trustworthy β here"
+            return False
+        has_other_regions = any(kind_of(warning) is Kind.OTHER_REGIONS for warning in result.warnings)
+        if has_other_regions and np.count_nonzero(self._study.weights) > _MOST_CHECKED:
+            self.objection = "leaves out a failure region in some situations"
             return False
         beta = np.ravel(result.beta)
         situations = _situations_to_check(result, self._study.weights)[:most_checked]
