@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from phibeta._base import Array, Numbers
+from phibeta._distributions import map_from_u
 from phibeta._formula.formula import Derivatives
 from phibeta._numerics import differences
 from phibeta._problem import Problem
@@ -36,6 +37,8 @@ class DifferentiableMargin(Margin):
         super().__init__(problem, evaluator)
         self._given_step = problem.step
         self._noise_record = NoiseRecord()
+        # Whether the variables are few, independent and continuous.
+        self._is_small = not (self._has_many or self._formula.has_vectors or self._dependence or self._discrete)
 
     @property
     def step(self) -> float:
@@ -74,6 +77,8 @@ class DifferentiableMargin(Margin):
         """
         if not self.exact:
             return self._gradient_by_differences(self.g, u, self._dependence)
+        if u.ndim == 1 and self._is_small:
+            return self._gradient_of_small(u)
         mapped = self._map_sparse(u, 1)
         g, gradient = self._value_and_slopes(mapped[0], mapped[1], u.shape[1:])
         return g, self._dependence.pull_back(gradient) if self._dependence else gradient
@@ -158,6 +163,16 @@ class DifferentiableMargin(Margin):
     @property
     def _derivatives(self) -> Derivatives:
         return self._formula.derivatives(self._inputs.names)
+
+    def _gradient_of_small(self, u: Array) -> tuple[Numbers, Array]:
+        """The same at one point. Python's calls are most of an easy FORM's time, so this makes the fewest."""
+        values = self._fixed.copy()
+        gradient = np.empty(self.dimension)
+        for row, name in enumerate(self.names):
+            values[name], gradient[row] = map_from_u(self.variables[row], u[row], 1)[:2]
+        g, *slopes = self._run(self._formula.derivatives(self.names).gradient, values, ())
+        gradient *= slopes
+        return g, gradient
 
     def _value_and_slopes(self, x: Any, scales: Any, shape: tuple[int, ...]) -> tuple[Numbers, Array]:
         """A formula's g, and ∂g/∂x times the `scales`. Those and x have a row for each variable."""

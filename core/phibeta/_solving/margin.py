@@ -183,8 +183,7 @@ class Margin(NormalMap):
         if self._inputs.has_vectors:
             x = self._inputs.values(x)
         values = self._fixed.copy()
-        for position, name in enumerate(self._inputs.names):
-            values[name] = x[position]
+        values.update(zip(self._inputs.names, x, strict=False))
         return values
 
     def _run(self, program: Callable[..., list[Any]], values: Mapping[Any, Any], shape: tuple[int, ...]) -> list[Any]:

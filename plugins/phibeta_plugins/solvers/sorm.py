@@ -113,6 +113,8 @@ def _first_order_of_one(space: Space, findings: Findings) -> _FirstOrder:
     curvatures = np.full(space.dimension, np.nan) if point.curvatures is None else point.curvatures
     if crossed_a_kink(space, point.beta, point.alpha, point.gradient_norm, curvatures):
         curvatures = np.full(space.dimension, np.nan)
+    # Among many variables, lines will try the surface itself.
+    about_shape = notices.about_change_of_shape(space, point) if space.dimension <= correction.FEW_VARIABLES else []
     about_others = notices.about_other_points(findings.points)
     return _FirstOrder(
         point.beta,
@@ -122,7 +124,7 @@ def _first_order_of_one(space: Space, findings: Findings) -> _FirstOrder:
         warnings=[
             *findings.notes,
             *about_others,
-            *notices.about_change_of_shape(space, point),
+            *about_shape,
         ],
         details={"curvatures": curvatures[:-1].tolist(), **results.details(space, findings)},
         fields=results.nearest_point_fields(space, point),

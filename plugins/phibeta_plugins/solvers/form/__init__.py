@@ -15,7 +15,6 @@ The samplers and system FORM start from `find_design_points`. SORM also shares t
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from phibeta import Result
 from phibeta.plugin import Array, Numbers, Run, Space
@@ -47,7 +46,7 @@ def solve(
     start = None if start_u is None else checked_start(run, start_u)
     if space.size > 1:
         return _solve_batch(run, space, settings, starts, start)
-    settings = replace(settings, start=None if start is None else start[:, 0], first_order=True)
+    settings = Settings(tolerance, max_iterations, None if start is None else start[:, 0], first_order=True)
     return _solve_one(space, settings, starts)
 
 

@@ -116,6 +116,8 @@ def why_no_answer(findings: Findings) -> str | None:
 
 
 def about_other_points(points: list[DesignPoint]) -> list[str]:
+    if len(points) < 2:
+        return []
     share = rivals.share_of_others(correction.with_second_order_betas(points))
     if share < rivals.SHARE_THAT_MATTERS:
         return []

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from phibeta_plugins.solvers.proof import FARTHEST
 _MOST_RESTARTS = 5
 # Searches that end this close together, in u, have met, and only the first is worth checking.
 _SAME_END = 0.05
+# About half the steps of a search bring it this near its end, which shows where that is.
+_ROUGH_TOLERANCE = _SAME_END / 2
 # A search that is lost looks for the surface at these distances on each axis. They fall, so that the nearest is kept.
 _AXIS_DISTANCES = (FARTHEST, 20.0, 12.0, 6.0)
 
@@ -69,6 +72,10 @@ def further_search(
     space: Space, settings: Settings, starts: Array, median_g: Numbers, known: Sequence[DesignPoint] = ()
 ) -> PointArrays:
     """One search from each column of `starts`. One that gets lost is given up. Only the sign of `median_g` matters."""
+    if known and space.exact and space.smooth and space.dimension > correction.FEW_VARIABLES:
+        starts = _without_known_ends(space, settings, starts, known)
+        if not starts.size:
+            return PointArrays.blank(space.dimension, 0)
     ends, _ = line_search.iterate(space, starts, settings)
     return _checked(space, settings, ends, median_g, known, probe_axes=True)
 
@@ -159,3 +166,10 @@ def _drop_known(ends: PointArrays, known: Sequence[DesignPoint]) -> None:
     for point in known:
         if point.curvatures is not None:
             ends.beta[np.linalg.norm(ends.u - point.u[:, None], axis=0) < _SAME_END] = np.nan
+
+
+def _without_known_ends(space: Space, settings: Settings, starts: Array, known: Sequence[DesignPoint]) -> Array:
+    """The ends of rough searches, less those that have failed, or reached a known design point as most do."""
+    ends, _ = line_search.iterate(space, starts, replace(settings, tolerance=max(settings.tolerance, _ROUGH_TOLERANCE)))
+    _drop_known(ends, known)
+    return ends.u[:, np.isfinite(ends.beta)]
