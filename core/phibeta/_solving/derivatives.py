@@ -189,8 +189,11 @@ class DifferentiableMargin(Margin):
         """∂²g/∂zᵢ∂zⱼ = gᵢⱼ·xᵢ′·xⱼ′, plus gᵢ·xᵢ″ on the diagonal. z are the normals before they are made independent."""
         x, slopes, bends = self._map(u, 2)
         _, diagonal = self._value_and_slopes(x, bends, u.shape[1:])
-        axes = np.eye(self.dimension).reshape(self.dimension, self.dimension, *[1] * (u.ndim - 1))
-        matrix = self._hessian_in_x_times(x, slopes, axes, u.shape[1:])
+        if self._derivatives.hessian is None:
+            matrix = np.zeros((self.dimension, *u.shape))
+        else:
+            axes = np.eye(self.dimension).reshape(self.dimension, self.dimension, *[1] * (u.ndim - 1))
+            matrix = self._hessian_in_x_times(x, slopes, axes, u.shape[1:])
         matrix.reshape(self.dimension**2, *u.shape[1:])[:: self.dimension + 1] += diagonal
         return matrix
 

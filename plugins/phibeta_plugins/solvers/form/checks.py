@@ -66,8 +66,8 @@ def _probes_of_one(space: Space, beta: Numbers, alpha: Array, past: Numbers, coo
     """g past the point and then on each axis. It is one call, so that a model's analyses run side by side."""
     probes = np.zeros((space.dimension, 1 + len(coordinates)))
     probes[:, 0] = (beta + past) * alpha
-    if len(coordinates):
-        probes[:, 1:] = np.diag(coordinates)
+    for axis, coordinate in enumerate(coordinates.tolist()):
+        probes[axis, 1 + axis] = coordinate
     return space.g(probes)  # type: ignore[no-any-return]
 
 
