@@ -65,7 +65,7 @@ class Program:
                 spent += {register_of[arg] for arg in node.args if last_reader[arg] == index}
                 register_of[index] = spent.pop() if spent else self._new_register()
                 function, args = _step_of(graph, index)
-                self._steps.append((function, register_of[index], tuple(register_of[arg] for arg in args)))
+                self._steps.append((function, register_of[index], tuple(map(register_of.__getitem__, args))))
         self._outputs = [register_of[root] for root in roots]
         # By output, how many axes follow those of the points.
         self._element_axes = [int(graph.length(root) is not None) for root in roots]
