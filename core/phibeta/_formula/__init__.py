@@ -28,10 +28,14 @@ if TYPE_CHECKING:
     from phibeta._formula.program import Program
     from phibeta._formula.rows import Cells, RowFormula, RowScope
     from phibeta._formula.rules.intervals import ROUNDING, Interval
-    from phibeta._formula.scope import Scope, check_names, is_sympy
+    from phibeta._formula.scope import Scope, check_names
     from phibeta._formula.signs import SignProxies
+    from phibeta._formula.symbolic import to_sympy, with_symbols
+    from phibeta._formula.symbols import ByName, Symbols, is_symbol, is_sympy
+    from phibeta._formula.sympy_text import SympyWriter
     from phibeta._formula.terms import divisors, terms_of_min, undefined_term
     from phibeta._formula.text import written
     from phibeta._formula.tokens import Token, canonical, is_name, tokenize
+    from phibeta._formula.translation import Translation, declared_names, holds_sympy
 else:
     __getattr__, __dir__, __all__ = face(__name__)

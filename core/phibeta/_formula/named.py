@@ -26,8 +26,8 @@ class NameKeepingParser(Parser):
     def _name(self, token: Token) -> int:
         node = super()._name(token)
         is_argument = node != self._declared.get(token.text)
-        # SymPy would not take a symbol for a comparison that is multiplied by an amount.
-        if token.text not in self._kept or is_argument or node in self._conditions and self.graph.constant(node) is None:
+        # A comparison is written out, since a real symbol cannot stand for one.
+        if token.text not in self._kept or is_argument or node in self._conditions:
             return node
         name, length = self._kept[token.text], self.graph.length(node)
         return self.graph.name(name) if length is None else self.graph.vector(name, length)

@@ -33,6 +33,8 @@ _SIGNS_OF_TERMS = {
 _OF_VECTORS: dict[str, Callable[..., Latex]] = {
     "sum": latex.large_operator(r"\sum"),
     "prod": latex.large_operator(r"\prod"),
+    "indexed_sum": latex.series(r"\sum"),
+    "indexed_prod": latex.series(r"\prod"),
     "cumsum": latex.function("cumsum"),
     "index": latex.element,
     "list": latex.listed,
@@ -57,6 +59,19 @@ class _AnyNameParser(VerbatimParser):
         if function == "integral" and len(args) == 4:
             return self._graph.apply("integral", *args)
         return self._graph.intern(Node("call", args, token.text))
+
+
+class _AnyColumnParser(_AnyNameParser):
+    """A heading in backticks and a text in quotes are the user's own words, and are set as they were typed."""
+
+    def _operand(self) -> int:
+        if self._next.kind not in ("column", "text"):
+            return super()._operand()
+        kind, quoted, _ = self._take()
+        return self._graph.intern(Node("words", (), quoted[1:-1] if kind == "column" else f'"{quoted[1:-1]}"'))
+
+    def _name(self, token: Token) -> int:
+        return super()._name(token) if token.text in ("pi", "π") else self._graph.name(token.text)
 
 
 def symbol(name: str) -> str:
@@ -89,23 +104,31 @@ def _base_and_subscript(name: str) -> tuple[str, str]:
 def _word(text: str) -> str:
     if re.fullmatch(GREEK, text):
         return "{\\" + text + "}"
+    letter = re.fullmatch(rf"({GREEK}|[^\W\d_])prime", text)
+    if letter:
+        return _word(letter[1]) + "'"
     return text if len(text) == 1 and text != "_" else latex.upright(text)
 
 
 class Notation:
-    """`names` are the variables, parameters and keys of named sub-formulas and functions."""
+    """`names` are the variables, parameters and keys of named sub-formulas and functions.
 
-    def __init__(self, names: Iterable[str], models: Iterable[str]) -> None:
+    Formulas `in_table` are over the rows of a table, where any other name is a column.
+    """
+
+    def __init__(self, names: Iterable[str], models: Iterable[str], *, in_table: bool = False) -> None:
+        self._in_table = in_table
         self._graph = VerbatimGraph()
         signatures = [signature(name) for name in names]
         known = {canonical(name): self._graph.name(name) for name, arguments in signatures if arguments is None}
         called = [*models, *(name for name, arguments in signatures if arguments is not None)]
-        self._parser = _AnyNameParser(self._graph, known, {canonical(name): name for name in called}, set())
+        parser = _AnyColumnParser if in_table else _AnyNameParser
+        self._parser = parser(self._graph, known, {canonical(name): name for name in called}, set())
         self._latex: dict[int, Latex] = {}
 
     def terms(self, text: str) -> list[str]:
         """LaTeX in pieces, between which a line may break."""
-        root = self._parser.parse(tokenize(text))
+        root = self._parser.parse(tokenize(text, in_table=self._in_table))
         for index in self._graph.reachable([root]):
             self._latex[index] = self._set(self._graph.nodes[index])
 
@@ -136,6 +159,8 @@ class Notation:
             return latex.number(label)
         if op == "name":
             return Latex(symbol(label))
+        if op == "words":
+            return latex.words(label)
         if op == "call":
             return latex.function(label)(*operands)
         if op == "or":

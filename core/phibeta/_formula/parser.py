@@ -12,6 +12,7 @@ from phibeta._formula import vector_syntax
 from phibeta._formula.graph import Graph, Node
 from phibeta._formula.operations import FUNCTIONS, OPERATIONS
 from phibeta._formula.operations.record import AND, COMPARISON, OR, PREFIX, FunctionCall, Infix, Prefix
+from phibeta._formula.series import SERIES, series
 from phibeta._formula.token_reader import TokenReader
 from phibeta._formula.tokens import Token
 
@@ -110,7 +111,7 @@ class Parser(TokenReader):
 
     def _read(self, tokens: Sequence[Token], known: Mapping[str, int]) -> int:
         """Read a whole formula, and then return to the place in the one around it."""
-        outer = self._tokens, self._position, self._known
+        outer = self._tokens, self._position, self._known, self._depth
         self._tokens, self._position, self._known = tokens, 0, known
         try:
             if self._next.kind == "end":
@@ -120,7 +121,7 @@ class Parser(TokenReader):
             self._expect("")
             return root
         finally:
-            self._tokens, self._position, self._known = outer
+            self._tokens, self._position, self._known, self._depth = outer
 
     def _count(self, tokens: Sequence[Token]) -> None:
         self._tokens_expanded += len(tokens)
@@ -240,10 +241,19 @@ class Parser(TokenReader):
         form = self.forms.get(token.text) or self.forms.get(function)
         if form is not None:
             return form(self, self._unread_arguments())
+        if function == "undefined":
+            _check_count(function, len(self._arguments()), 0, token)
+            return self._graph.number(math.nan)
+        if function in SERIES and self._argument_count() == 4:
+            with located(f"{function} at column {token.column}"):
+                return self._series(function, self._unread_arguments())
         if function not in FUNCTIONS and function not in vector_syntax.NAMES:
             choices = [*self.models, *self.functions, *FUNCTIONS, *vector_syntax.NAMES, *self.forms]
             raise unknown("function", token.text, dict.fromkeys(choices))
         return self._built_in_call(function, self._arguments(), token)
+
+    def _series(self, function: str, arguments: list[list[Token]]) -> int:
+        return series(self, function, arguments)
 
     def _model_call(self, model: str, args: Sequence[int], token: Token) -> int:
         """A vector is passed by its elements, so that a model's point is one row of numbers."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from phibeta._formula.definitions import Column, Definitions, defined_name
 from phibeta._formula.elements import written_size
 from phibeta._formula.graph import Graph
 from phibeta._formula.parser import Form, Parser
+from phibeta._formula.symbols import Symbols, is_sympy
 from phibeta._formula.tokens import canonical, is_name, tokenize
 
 # Some checks of a formula go through it element by element, and take some seconds at this many terms.
@@ -42,6 +42,7 @@ class Scope:
         spellings = {canonical(name): name for name in models}
         self._parser = Parser(self.graph, self._known, spellings, self._conditions, forms, columns)
         self._definitions = Definitions(definitions, self._parser, self._known, columns)
+        self._defined = [*(defined_name(key.partition(".")[2]) for key in definitions), *columns]
 
     @property
     def layouts(self) -> Mapping[str, tuple[int | None, ...]]:
@@ -53,23 +54,49 @@ class Scope:
         self._definitions.require([canonical(name)])
         return self._known[canonical(name)]
 
-    def read(self, source: Any, *, allow_condition: bool = False, allow_vector: bool = False) -> int:
-        """The node for a formula's text or a SymPy expression. A comparison or a vector is refused unless allowed."""
-        if isinstance(source, str):
-            tokens = tokenize(source)
-            self._definitions.require(token.text for token in tokens)
-            root = self._parser.parse(tokens)
-        elif is_sympy(source):
-            from phibeta._formula.symbolic import from_sympy
+    def read(
+        self, source: Any, *, allow_condition: bool = False, allow_vector: bool = False, keep_names: bool = False
+    ) -> int:
+        """The node for a formula's text or a SymPy expression. A comparison or a vector is refused unless allowed.
 
-            self._definitions.require(canonical(str(symbol)) for symbol in source.free_symbols)
-            root = from_sympy(source, self.graph, self._known, self._conditions)
+        With `keep_names` the definitions stay names, and the node is for `to_sympy` alone.
+        """
+        parser = self._name_keeping_parser() if keep_names else self._parser
+        if isinstance(source, str):
+            root = self._parse(source, parser)
+        elif is_sympy(source):
+            root = self._parse_sympy(source, parser)
         else:
             raise InputError(f"must be a formula, a SymPy expression or a function, not {shorten(repr(source))}")
         if not allow_condition and root in self._conditions and self.graph.constant(root) is None:
             raise InputError("is a comparison; write the margin itself, such as R - S, where g <= 0 is failure")
         self._check_vectors(root, allow_vector)
         return root
+
+    def _parse(self, text: str, parser: Parser) -> int:
+        tokens = tokenize(text)
+        self._definitions.require(token.text for token in tokens)
+        return parser.parse(tokens)
+
+    def _parse_sympy(self, expression: Any, parser: Parser) -> int:
+        """Its large parts are read first, under names that last only until the whole is read."""
+        from phibeta._formula.sympy_text import SympyWriter
+
+        declared = {*self._known, *self._parser.models, *map(canonical, self._defined)}
+        parts: dict[str, str] = {}
+        text = SympyWriter(declared, Symbols(), parts=parts).text(expression)
+        try:
+            for name, part in parts.items():
+                self._known[name] = self._parse(part, parser)
+            return self._parse(text, parser)
+        finally:
+            for name in parts:
+                self._known.pop(name, None)
+
+    def _name_keeping_parser(self) -> Parser:
+        from phibeta._formula.named import NameKeepingParser
+
+        return NameKeepingParser(self._parser, {canonical(name): name for name in self._defined})
 
     def _check_vectors(self, root: int, allow_vector: bool) -> None:
         graph = self.graph
@@ -86,11 +113,6 @@ class Scope:
 def define(definitions: Mapping[str, str], parser: Parser, known: dict[str, int], *, in_table: bool = False) -> None:
     """Add the named sub-formulas to `known`, each after those that it uses."""
     Definitions(definitions, parser, known, {}, in_table=in_table)
-
-
-def is_sympy(value: Any) -> bool:
-    """Without importing SymPy: whoever holds an expression has imported it."""
-    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
 
 
 def check_names(sections: Mapping[str, Iterable[str]]) -> None:

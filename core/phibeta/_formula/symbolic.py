@@ -1,4 +1,4 @@
-"""SymPy expressions to and from the graph. Only expression trees cross here, never text."""
+"""The graph as a SymPy expression. `sympy_text.py` leads the other way."""
 
 from __future__ import annotations
 
@@ -8,104 +8,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 
-from phibeta._base import InputError, located, shorten
-from phibeta._formula import vector_syntax
 from phibeta._formula.elements import vector_and_position
 from phibeta._formula.graph import Graph, Node
-from phibeta._formula.operations import OPERATIONS, RECORDS, Shorthand
+from phibeta._formula.operations import OPERATIONS
 from phibeta._formula.operations.vectors import VECTOR_OPERATIONS
-from phibeta._formula.parser import UnknownName
+from phibeta._formula.sympy_rewrites import LARGEST_EXACT
 from phibeta._formula.tokens import canonical
 
-# Every whole number below this is a float, so a float below it is taken to be the whole number that was meant.
-_LARGEST_EXACT = 2**53
-# SymPy's sums are read term by term, and so many take some seconds.
-_MOST_TERMS = 20_000
 # A vector is held as the expression of its element of this number, from 1.
 _NUMBER = sympy.Dummy("number", integer=True)
-_RECORDS_BY_CLASS = {
-    getattr(sympy, sympy_name): record
-    for record in RECORDS.values()
-    for sympy_name in (record.sympy_reads if isinstance(record, Shorthand) else record.sympy.reads)
-}
-
-
-def from_sympy(expression: Any, graph: Graph, known: Mapping[str, int], conditions: set[int]) -> int:
-    """Return the expression's node. `known` and `conditions` are as for a Parser."""
-    return _SympyReader(graph, known, conditions).node(expression)
-
-
-class _SympyReader:
-    def __init__(self, graph: Graph, known: Mapping[str, int], conditions: set[int]) -> None:
-        self._graph = graph
-        self._known = known
-        self._conditions = conditions
-        self._nodes: dict[Any, int] = {}
-        self._terms = 0
-
-    def node(self, part: Any) -> int:
-        if part not in self._nodes:
-            self._nodes[part] = self._new_node(part)
-            if not isinstance(part, sympy.Expr):
-                self._conditions.add(self._nodes[part])
-        return self._nodes[part]
-
-    def _new_node(self, part: Any) -> int:
-        graph = self._graph
-        if isinstance(part, sympy.Indexed):
-            return self._element(part)
-        if isinstance(part, (sympy.Sum, sympy.Product)):
-            return self._sum_or_product(part)
-        if part.is_Symbol:
-            return self._name(part.name)
-        if part in (sympy.true, sympy.false):
-            return graph.number(bool(part))
-        if part.is_Atom and part.is_real and math.isfinite(float(part)):
-            return graph.number(float(part))
-        if part.func is sympy.Piecewise:
-            return self._piecewise(part)
-        args = [self.node(arg) for arg in part.args]
-        record = _RECORDS_BY_CLASS.get(part.func)
-        # SymPy's log may hold a base as a second argument, which NumPy's would take for the array to write to.
-        if record is not None and (record.arity > 1 or len(args) == 1):
-            return graph.function(record.name, args)
-        if part.func is sympy.Or:
-            return graph.apply("above", graph.reduce("add", args))
-        if part.is_Relational:
-            return graph.compare(part.rel_op, *args)
-        raise InputError(f"{shorten(part)} is not supported in a formula; give a Python function instead")
-
-    def _name(self, name: str) -> int:
-        if canonical(name) not in self._known:
-            raise UnknownName.among(name, self._known)
-        return self._known[canonical(name)]
-
-    def _element(self, part: Any) -> int:
-        """An IndexedBase is a vector of the study, counted from 1."""
-        if not isinstance(part.base, sympy.IndexedBase) or len(part.indices) != 1:
-            raise InputError(f"{shorten(part)} is not supported in a formula: a vector has one index, a whole number")
-        vector, index = self._name(part.base.name), self.node(part.indices[0])
-        with located(shorten(part)):
-            return vector_syntax.indexed(self._graph, vector, index)
-
-    def _sum_or_product(self, part: Any) -> int:
-        *inner_limits, (index, first, last) = part.limits
-        if not (first.is_Integer and last.is_Integer and first <= last):
-            raise InputError(f"the limits of {shorten(part)} must be whole numbers, the lower first")
-        self._terms += int(last - first) + 1
-        if self._terms > _MOST_TERMS:
-            raise InputError(f"its sums and products have more than the limit of {_MOST_TERMS:,} terms")
-        term = part.func(part.function, *inner_limits) if inner_limits else part.function
-        terms = [self.node(term.subs(index, number)) for number in range(first, last + 1)]
-        return self._graph.reduce("add" if isinstance(part, sympy.Sum) else "mul", terms)
-
-    def _piecewise(self, part: Any) -> int:
-        """It is undefined where none of its conditions holds."""
-        otherwise = self._graph.number(math.nan)
-        for value, condition in reversed(part.args):
-            otherwise = self._graph.apply("where", self.node(condition), self.node(value), otherwise)
-        return otherwise
+# An assumption such as positive=True would let SymPy drop a branch or a step of these.
+_LEFT_UNEVALUATED = (sympy.Abs, sympy.Min, sympy.Max, sympy.floor, sympy.atan2, sympy.Piecewise, Relational)
 
 
 def to_sympy(graph: Graph, root: int) -> Any:
@@ -114,7 +30,9 @@ def to_sympy(graph: Graph, root: int) -> Any:
     A vector becomes an IndexedBase, counted from 1, and its sum a Sum. A table's column becomes an Array of its cells.
     """
     built: dict[int, Any] = {}
-    for index in graph.reachable([root]):
+    order = graph.reachable([root])
+    names = {graph.nodes[index].label for index in order if graph.nodes[index].op == "name"}
+    for index in order:
         op, args, label = graph.nodes[index]
         operands = [built[arg] for arg in args]
         if op == "number":
@@ -129,9 +47,41 @@ def to_sympy(graph: Graph, root: int) -> Any:
             built[index] = _across(graph.nodes[index], operands, graph.length(args[0]) or 1)
         elif op == "call":
             built[index] = sympy.Function(label)(*operands)
+        elif op == "coordinate":
+            built[index] = (sympy.Dummy if label in names else sympy.Symbol)(label, real=True)
+        elif op == "integral":
+            built[index] = sympy.Integral(operands[0], tuple(operands[1:]))
         else:
             built[index] = OPERATIONS[op].sympy.write(sympy, *operands)
     return built[root]
+
+
+def with_symbols(expression: Any, symbols: Mapping[str, Any]) -> Any:
+    """What `to_sympy` gave, with these symbols in the place of its real ones. Every branch and kink stays."""
+    by_name = {canonical(name): symbol for name, symbol in symbols.items()}
+    replaced: dict[Any, Any] = {}
+
+    def replace(part: Any) -> Any:
+        if part not in replaced:
+            replaced[part] = new_part(part)
+        return replaced[part]
+
+    def new_part(part: Any) -> Any:
+        if isinstance(part, sympy.Symbol | sympy.IndexedBase):
+            # The index of a sum is none of the study's names.
+            is_index = part.is_integer or part.is_Dummy
+            return part if is_index else by_name.get(canonical(part.name), part)
+        if isinstance(part, sympy.NDimArray):
+            return part.applyfunc(replace)
+        args = tuple(map(replace, part.args))
+        if isinstance(part, AppliedUndef):
+            function = by_name.get(canonical(part.name))
+            return (function if isinstance(function, type) else part.func)(*args)
+        if args == part.args:
+            return part
+        return part.func(*args, evaluate=False) if isinstance(part, _LEFT_UNEVALUATED) else part.func(*args)
+
+    return replace(expression)
 
 
 def _symbol(name: str) -> Any:
@@ -178,6 +128,6 @@ def _unused_index(expression: Any) -> Any:
 def _number(value: float) -> Any:
     if value == math.pi:
         return sympy.pi
-    if value.is_integer() and abs(value) < _LARGEST_EXACT:
+    if value.is_integer() and abs(value) < LARGEST_EXACT:
         return sympy.Integer(int(value))
     return sympy.Float(value)

@@ -34,6 +34,13 @@ class TokenReader:
             hint = "; write decimals with a point, and no thousands separators"
         raise InputError(f"unexpected {shorten(token.text)!r} at column {token.column}{hint}")
 
+    def _argument_count(self) -> int:
+        """Of the call whose bracket is next. It stays in its place."""
+        start = self._position
+        count = len(self._unread_arguments())
+        self._position = start
+        return count
+
     def _unread_arguments(self) -> list[list[Token]]:
         """The tokens of each argument, with an end after them."""
         self._expect("(")

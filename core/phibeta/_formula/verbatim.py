@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 
 from phibeta._formula.graph import Graph, Node
 from phibeta._formula.parser import Parser, UserFunction
+from phibeta._formula.series import index_name
 from phibeta._formula.tokens import Token
 
 
 class VerbatimGraph(Graph):
-    """A node's `op` may be a shorthand, a comparison's sign, `or`, `index`, `list` or a function of a vector."""
+    """A node's `op` may be a shorthand, a comparison's sign, `or`, `index`, `list`, a series or a function of a vector."""
 
     def apply(self, op: str, *args: int) -> int:
         return self.intern(Node(op, args))
@@ -33,6 +34,12 @@ class VerbatimParser(Parser):
 
     def _of_vectors(self, op: str, args: Sequence[int], token: Token, build: Callable[[], int]) -> int:
         return self._graph.apply(op, *args)
+
+    def _series(self, function: str, arguments: list[list[Token]]) -> int:
+        name = index_name(arguments[1])
+        index = self._graph.name(name)
+        term = self.inner(arguments[0], {name: index})
+        return self._graph.apply(f"indexed_{function}", term, index, *map(self.inner, arguments[2:]))
 
     def _expanded(self, function: UserFunction, args: tuple[int, ...]) -> int:
         return self._graph.intern(Node("call", args, function.name))

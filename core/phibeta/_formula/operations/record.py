@@ -143,8 +143,7 @@ class Shorthand(NamedTuple):
     """A function that is written out in other operations as it is read, and so has all their rules."""
 
     name: str
-    # None for a function that only SymPy has.
-    syntax: FunctionCall | None
+    syntax: FunctionCall
     arity: int
     expand: Callable[..., Expression]
     # The classes of SymPy that become this function.

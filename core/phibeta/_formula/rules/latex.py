@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 # How tightly each kind of LaTeX holds together, from the loosest.
 _OR, _CONDITION, _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = range(7)
+_ESCAPED = {sign: "\\" + sign for sign in " _%#$&{}"} | {"\\": r"\backslash{}", "^": r"{\wedge}", "~": r"{\sim}"}
 RELATIONS = {"<": "<", ">": ">", "<=": r"\leq", ">=": r"\geq", "==": "=", "!=": r"\neq"}
 
 
@@ -43,7 +44,15 @@ def upright(word: str) -> str:
     return r"\mathrm{" + word.replace("_", r"\_").replace(".", "{.}") + "}"
 
 
+def words(text: str) -> Latex:
+    """Any text, upright, with no character of it read as LaTeX. A sign is in braces, so that it gets no space."""
+    characters = (_ESCAPED.get(each, each if each.isalnum() else f"{{{each}}}") for each in text)
+    return Latex(r"\mathrm{" + "".join(characters) + "}")
+
+
 def number(value: float) -> Latex:
+    if math.isnan(value):
+        return Latex(upright("undefined"))
     if value == math.pi:
         return Latex(r"{\pi}")
     digits, _, exponent = f"{value:.15g}".partition("e")
@@ -64,6 +73,15 @@ def function(name: str, subscript: str = "") -> Callable[..., Latex]:
 def large_operator(sign: str) -> Callable[[Latex], Latex]:
     """The rule of a sum or a product over a vector. Its brackets show where it ends."""
     return lambda terms: Latex(sign + _bracketed(terms.text), _POWER)
+
+
+def series(sign: str) -> Callable[..., Latex]:
+    """The rule of a sum or a product over an index."""
+
+    def rule(term: Latex, index: Latex, first: Latex, last: Latex) -> Latex:
+        return Latex(rf"{sign}_{{{index.text}={first.text}}}^{{{last.text}}}{_bracketed(term.text)}", _PRODUCT)
+
+    return rule
 
 
 def integral(integrand: Latex, variable: Latex, start: Latex, end: Latex) -> Latex:
