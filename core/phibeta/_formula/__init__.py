@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from phibeta._formula.scope import Scope, check_names
     from phibeta._formula.signs import SignProxies
     from phibeta._formula.symbolic import to_sympy, with_symbols
-    from phibeta._formula.symbols import ByName, Symbols, is_symbol, is_sympy
+    from phibeta._formula.symbols import ByName, Symbols, is_symbol, is_sympy, name_behind
     from phibeta._formula.sympy_text import SympyWriter
     from phibeta._formula.terms import divisors, terms_of_min, undefined_term
     from phibeta._formula.text import written

@@ -28,6 +28,7 @@ def to_sympy(graph: Graph, root: int) -> Any:
     """Names become real symbols, and models become undefined functions.
 
     A vector becomes an IndexedBase, counted from 1, and its sum a Sum. A table's column becomes an Array of its cells.
+    If the root is a vector, it becomes a Lambda of an element's number.
     """
     built: dict[int, Any] = {}
     order = graph.reachable([root])
@@ -53,7 +54,10 @@ def to_sympy(graph: Graph, root: int) -> Any:
             built[index] = sympy.Integral(operands[0], tuple(operands[1:]))
         else:
             built[index] = OPERATIONS[op].sympy.write(sympy, *operands)
-    return built[root]
+    if graph.length(root) is None:
+        return built[root]
+    number = _unused_index(built[root])
+    return sympy.Lambda(number, built[root].xreplace({_NUMBER: number}))
 
 
 def with_symbols(expression: Any, symbols: Mapping[str, Any]) -> Any:
@@ -69,8 +73,9 @@ def with_symbols(expression: Any, symbols: Mapping[str, Any]) -> Any:
     def new_part(part: Any) -> Any:
         if isinstance(part, sympy.Symbol | sympy.IndexedBase):
             # The index of a sum is none of the study's names.
-            is_index = part.is_integer or part.is_Dummy
-            return part if is_index else by_name.get(canonical(part.name), part)
+            is_index = part.is_Dummy or (isinstance(part, sympy.Symbol) and part.is_integer)
+            own = by_name.get(canonical(part.name), part)
+            return part if is_index or isinstance(own, type) else own
         if isinstance(part, sympy.NDimArray):
             return part.applyfunc(replace)
         args = tuple(map(replace, part.args))

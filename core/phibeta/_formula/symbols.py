@@ -72,19 +72,20 @@ class ByName(dict[str, Any]):
     """Values by name, which a symbol finds too."""
 
     def __missing__(self, key: Any) -> Any:
-        name = _name_behind(key)
+        name = name_behind(key)
         if name is key or name not in self:
             raise KeyError(key)
         return self[name]
 
     def __contains__(self, key: object) -> bool:
-        return super().__contains__(_name_behind(key))
+        return super().__contains__(name_behind(key))
 
     def get(self, key: Any, default: Any = None) -> Any:
-        return super().get(_name_behind(key), default)
+        return super().get(name_behind(key), default)
 
 
-def _name_behind(key: Any) -> Any:
+def name_behind(key: Any) -> Any:
+    """The name of a symbol or of an element. Any other key stays as it is."""
     if is_sympy(key) and getattr(key, "is_Indexed", False):
         return f"{name_of(key.base)}[{key.indices[0]}]"
     return name_of(key) if is_symbol(key) else key

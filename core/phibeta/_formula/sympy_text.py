@@ -15,8 +15,8 @@ from phibeta._base import InputError, shorten, unknown
 from phibeta._formula.operations import FUNCTIONS, Shorthand
 from phibeta._formula.operations.record import AND, ATOM, COMPARISON, OR, POWER, PRODUCT, SUM
 from phibeta._formula.parser import UnknownName
-from phibeta._formula.sympy_rewrites import BuiltIn, as_fraction, is_all_the_rest, is_exact, is_reciprocal, rewritten
 from phibeta._formula.symbols import Symbols, is_symbol, name_of
+from phibeta._formula.sympy_rewrites import BuiltIn, as_fraction, is_all_the_rest, is_exact, is_reciprocal, rewritten
 from phibeta._formula.tokens import MAX_LENGTH, canonical, is_name
 
 # A part this deep or this long is given a name, where that is allowed. Both leave room within the parser's limits.

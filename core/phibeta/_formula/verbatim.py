@@ -11,7 +11,7 @@ from phibeta._formula.tokens import Token
 
 
 class VerbatimGraph(Graph):
-    """A node's `op` may be a shorthand, a comparison's sign, `or`, `index`, `list`, a series or a function of a vector."""
+    """A node's `op` may be a shorthand, a comparison's sign, `or`, `index`, `list`, a series or a vector's function."""
 
     def apply(self, op: str, *args: int) -> int:
         return self.intern(Node(op, args))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from phibeta._problem.dependence import Copula
     from phibeta._problem.fields.definition import MOST_TERMS
     from phibeta._problem.fields.study import Fields, fixed_values
+    from phibeta._problem.from_sympy import takes_sympy
     from phibeta._problem.functions import NamedFunction
     from phibeta._problem.observations import Observation
     from phibeta._problem.problem import Problem, anatomy, rebuilt, require_plain

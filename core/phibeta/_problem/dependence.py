@@ -11,6 +11,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError, explained, located, unknown
 from phibeta._distributions import Distribution
+from phibeta._formula import name_behind
 from phibeta._host import registry
 from phibeta._problem.correlations import SMALLEST_EIGENVALUE, Blocks, Pairs
 from phibeta._problem.nataf import cholesky_factor
@@ -46,7 +47,7 @@ class Copula:
         if not isinstance(family, str) or not isinstance(variables, Iterable):
             raise InputError(f"a copula takes a family and the names of its variables. Write it like {_USAGE}")
         self.family = family
-        self.variables = tuple(variables)
+        self.variables = tuple(map(name_behind, variables))
         self.parameters = parameters
 
     def __repr__(self) -> str:

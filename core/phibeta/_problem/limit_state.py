@@ -50,19 +50,24 @@ class CompiledLimitState(NamedTuple):
 def compile_limit_state(
     source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary, vectorized: bool
 ) -> CompiledLimitState:
-    """`names` are the variables and parameters. Text is compiled once for all the problems that share it."""
+    """`names` are the variables and parameters. A formula is compiled once for all the problems that share it."""
     has_g = source.g is not None
     has_resistance = source.resistance is not None
     has_load = source.load is not None
     if has_g == has_resistance or has_resistance != has_load:
         raise InputError("limit_state: give g, or both resistance and load")
-    is_text = all(part is None or type(part) is str for part in source)
+    is_text = all(part is None or type(part) is str or is_sympy(part) for part in source)
     compiler = _compile_text if is_text else _compile
     return compiler(source, vocabulary.whole(names), vocabulary, vectorized)
 
 
+def with_names_kept(source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary) -> CompiledLimitState:
+    """For SymPy alone: the definitions stay names, so its formulas cannot be evaluated."""
+    return _compile(source, vocabulary.whole(names), vocabulary, vectorized=False, keep_names=True)
+
+
 def _compile(
-    source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary, vectorized: bool
+    source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary, vectorized: bool, keep_names: bool = False
 ) -> CompiledLimitState:
     g, resistance, load, undefined = source
     scope = vocabulary.scope(names)
@@ -74,7 +79,7 @@ def _compile(
         is_function = (callable(part) or isinstance(part, Model)) and not is_sympy(part)
         with located(key):
             if not is_function:
-                return scope.read(part)
+                return scope.read(part, keep_names=keep_names)
             _refuse_fields(part.function if isinstance(part, Model) else part, vocabulary)
             function = part.function if isinstance(part, Model) else part
             nodes = _offered_to(function, scope, names, vocabulary)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from phibeta._base import BadElement, InputError, Numbers, cause_of, common_shape, explained, shorten
@@ -14,6 +15,7 @@ from phibeta._problem.anatomy import Anatomy, Given
 from phibeta._problem.arguments import USAGE, check_arguments, checked_step, checked_undefined
 from phibeta._problem.charts import check_charts
 from phibeta._problem.dependence import Copula, build_dependence
+from phibeta._problem.from_sympy import records_symbols, takes_sympy
 from phibeta._problem.limit_state import CompiledLimitState, LimitStateSource, compile_limit_state, model_layouts
 from phibeta._problem.reference import Reference
 from phibeta._problem.resolution import Resolved, resolve
@@ -50,7 +52,8 @@ class _Fixed(dict[Any, Any]):
 class Problem:
     """Random variables and a limit state. Failure is g <= 0.
 
-    Any number may be an array: the problem is then a batch of situations of that `shape`.
+    Any number may be an array: the problem is then a batch of situations of that `shape`. Any formula may be a SymPy
+    expression, and any name a symbol.
 
     Parameters
     ----------
@@ -117,6 +120,10 @@ class Problem:
     4.0
     """
 
+    # The user's own SymPy symbols, by canonical name. Only a problem that was given some has its own.
+    _symbols: Mapping[str, Any] = MappingProxyType({})
+
+    @records_symbols
     @explained(USAGE)
     def __init__(
         self,
@@ -188,7 +195,9 @@ class Problem:
         from phibeta._problem.tables import read_tables
 
         g = self.g.components if isinstance(self.g, System) else self.g
-        return read_tables(tables, [g, self.resistance, self.load, self.define, *given, time, observations])
+        return read_tables(
+            tables, [g, self.resistance, self.load, self.define, *given, time, observations, *self._symbols]
+        )
 
     def _resolve_numbers(self, given: Given, grid: Situations | None, has_time: bool) -> Resolved:
         resolved = resolve(given, self.define, self.models, self.tables, grid, has_time)
@@ -264,9 +273,38 @@ class Problem:
 
     @property
     def expression(self) -> Any:
-        """g as a SymPy expression in real symbols. A model or function is an undefined function."""
-        return self._anatomy.g.to_sympy()
+        """g as a SymPy expression in the problem's `symbols`. A model or function is an undefined function."""
+        return self.to_sympy()
 
+    @property
+    def symbols(self) -> dict[str, Any]:
+        """The SymPy symbol of each name: the user's own, or else a real one. A vector's is an IndexedBase."""
+        from phibeta._problem.to_sympy import symbols_of
+
+        return symbols_of(self)
+
+    @takes_sympy
+    def to_sympy(self, formula: Any = None, *, keep_names: bool = False) -> Any:
+        """g, or another formula, as a SymPy expression in the problem's `symbols`.
+
+        Parameters
+        ----------
+        formula : str or SymPy expression, optional
+            Any formula, or the name of a definition, `resistance`, `load` or the name of a system's component.
+        keep_names : bool
+            Leave definitions and columns as symbols, defined functions and fields as undefined functions, and
+            integrals as integrals.
+
+        Returns
+        -------
+        SymPy expression
+            For a vector, it is a Lambda of an element's number.
+        """
+        from phibeta._problem.to_sympy import in_sympy
+
+        return in_sympy(self, formula, keep_names)
+
+    @takes_sympy
     @explained('with_values({"k": 2, "R.cov": 0.1})')
     def with_values(self, values: Mapping[str, Numbers]) -> Problem:
         """A copy with other numbers, whose design equations are solved anew.
@@ -321,7 +359,10 @@ def rebuilt(problem: Problem, given: Given | None = None, **changes: Any) -> Pro
     keywords: dict[str, Any] = {
         name: as_given[name] if name in as_given else _kept(problem, name) for name in _COPIED_KEYWORDS
     }
-    return Problem(**keywords | changes)
+    copy = Problem(**keywords | changes)
+    if problem._symbols:
+        vars(copy)["_symbols"] = {**copy._symbols, **problem._symbols}
+    return copy
 
 
 def _kept(problem: Problem, keyword: str) -> Any:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from phibeta._base import InputError, explained_class, located, shorten, unknown
-from phibeta._formula import Graph
+from phibeta._formula import Graph, holds_sympy, is_name, is_symbol, is_sympy
 from phibeta._host import fold
 from phibeta._problem import fault_tree
 
@@ -32,7 +33,7 @@ class System:
         Each component's g, by name.
     min_failures : int, optional
     cut_sets : sequence of sequences of str, optional
-    fails_when : str, optional
+    fails_when : str or SymPy condition, optional
         A condition on the components' failures, such as `A or (B and C) or at_least(2, D, E, F)`.
 
     Examples
@@ -65,7 +66,24 @@ class System:
                 raise InputError(
                     f"components go by name, as in {_USAGE}, not {shorten(repr(self.components))}"
                 ) from None
+            self._read_sympy()
             self._check()
+
+    def _read_sympy(self) -> None:
+        """A symbol stands for the component of its own name. The components' formulas stay as they are."""
+        if "sympy" not in sys.modules:
+            return
+        components = {_name(key): part for key, part in self.components.items()}
+        if len(components) < len(self.components):
+            raise InputError("two components have the same name")
+        vars(self).update(components=components)
+        if is_sympy(self.min_failures) and self.min_failures.is_Integer:  # type: ignore[union-attr]
+            vars(self).update(min_failures=int(self.min_failures))  # type: ignore[arg-type]
+        if holds_sympy([self.cut_sets]) and all(isinstance(names, Collection) for names in self.cut_sets or ()):
+            vars(self).update(cut_sets=[list(map(_name, names)) for names in self.cut_sets or ()])
+        if is_sympy(self.fails_when):
+            with located("fails_when"):
+                vars(self).update(fails_when=_condition_text(self.fails_when))
 
     def _check(self) -> None:
         if not self.components:
@@ -116,6 +134,21 @@ class System:
         return graph.reduce("min", margins)
 
 
+def _name(key: Any) -> Any:
+    return key.name if is_symbol(key) else key
+
+
+def _condition_text(condition: Any) -> str:
+    """A system's `fails_when`, from And and Or of symbols that are named after its components."""
+    sympy = sys.modules["sympy"]
+    if isinstance(condition, sympy.Symbol):
+        return condition.name if is_name(condition.name) else f"`{condition.name}`"
+    if not isinstance(condition, sympy.And | sympy.Or):
+        raise InputError(f"must join the components' symbols by And and Or alone, not {shorten(condition)}")
+    inputs = (f"({_condition_text(arg)})" if arg.args else _condition_text(arg) for arg in condition.args)
+    return (" and " if isinstance(condition, sympy.And) else " or ").join(inputs)
+
+
 def _check_min_failures(min_failures: Any, count: int) -> None:
     if not isinstance(min_failures, int) or not 1 <= min_failures <= count:
         raise InputError(f"min_failures must be a whole number from 1 to {count}, not {min_failures!r}")
@@ -124,7 +157,7 @@ def _check_min_failures(min_failures: Any, count: int) -> None:
 
 
 def _check_cut_sets(cut_sets: Sequence[Sequence[str]], components: Mapping[str, Any]) -> None:
-    if not cut_sets or any(isinstance(names, str) or not names for names in cut_sets):
+    if not cut_sets or any(isinstance(names, str) or is_sympy(names) or not names for names in cut_sets):
         raise InputError('cut_sets must be lists of component names, such as [["a", "b"], ["c"]]')
     for name in itertools.chain(*cut_sets):
         if name not in components:

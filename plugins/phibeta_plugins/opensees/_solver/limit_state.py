@@ -87,7 +87,10 @@ class FrameLimitState:
 
 def _with_constants(run: Run) -> sympy.Expr:
     """g with this situation's parameters and constants as numbers."""
-    g, constants = run.problem.expression, run.space.constants
+    constants = run.space.constants
+    # The user's own symbols may have other names and assumptions than the ones that this solver makes.
+    own = {symbol: name for name, symbol in run.problem.symbols.items() if isinstance(symbol, sympy.Symbol)}
+    g = run.problem.expression.xreplace({symbol: sympy.Symbol(name, real=True) for symbol, name in own.items()})
     numbers = {symbol: sympy.Float(constants[symbol.name]) for symbol in g.free_symbols if symbol.name in constants}
     return g.xreplace(numbers)
 
