@@ -43,10 +43,8 @@ _SPARE_PLANES = 4
 _STEPS_PER_DIGIT = 30
 # A search ends no farther than this from the least distance, which is too little to show in β.
 _WIDEST_GAP = 5e-4
-# Planes meet at a kink if their normals differ by this many times as much as their points, and by at least the second.
-# On a smooth surface that ratio is the curvature.
-_LEAST_KINK_CURVATURE = 3
-_LEAST_KINK_ANGLE = 1e-4
+# Planes whose normals differ by less than this angle are taken for one.
+_LEAST_ANGLE = 1e-4
 
 
 class LimitStates(Protocol):
@@ -63,12 +61,15 @@ class Ends(NamedTuple):
     The `weights`, of shape (planes, searches), sum to 1. The gradients at the `points`, of shape (dimension, planes,
     searches), have the weighted mean −`gradient_norm`·α, which on a kink takes the place of ∇g. `inward`, of
     shape (dimension, 2, searches), holds unit vectors into the wedge that those pieces enclose. α itself may miss it.
+
+    `sharpness` is how much the last planes' normals differ, over how much their points do. On a smooth surface it is
+    the curvature, and on a kink it is large.
     """
 
     beta: Array
     alpha: Array
     gradient_norm: Array
-    on_kink: Array
+    sharpness: Array
     inward: Array
     points: Array
     weights: Array
@@ -206,7 +207,7 @@ def _ends(converged: list[_Bundles], sides: Array, dimension: int) -> Ends:
         beta=np.full(count, np.nan),
         alpha=np.full((dimension, count), np.nan),
         gradient_norm=np.full(count, np.nan),
-        on_kink=np.zeros(count, bool),
+        sharpness=np.zeros(count),
         inward=np.full((dimension, 2, count), np.nan),
         points=np.zeros((dimension, planes, count)),
         weights=np.zeros((planes, count)),
@@ -221,7 +222,7 @@ def _ends(converged: list[_Bundles], sides: Array, dimension: int) -> Ends:
         ends.beta[searches] = np.where(distance > 0, sides[searches] * distance, np.nan)
         ends.alpha[:, searches] = u / ends.beta[searches]
         ends.gradient_norm[searches] = distance / total
-        ends.on_kink[searches] = _is_on_kink(bundles)
+        ends.sharpness[searches] = _sharpness(bundles)
         ends.inward[..., searches] = _inward(bundles)
         ends.weights[: weights.shape[1], searches] = weights.T / total
         # A place with no weight gets the design point, where g is sure to be defined.
@@ -241,11 +242,12 @@ def _inward(bundles: _Bundles) -> Array:
     return directions / np.sqrt(hlrf.dot(directions, directions))  # type: ignore[no-any-return]
 
 
-def _is_on_kink(bundles: _Bundles) -> Array:
+def _sharpness(bundles: _Bundles) -> Array:
     shares = bundles.multipliers / bundles.multipliers.sum(axis=1, keepdims=True)
 
     def spread(vectors: Array) -> Array:
         deviations = vectors - projection.combination(shares, vectors)[:, None]
         return np.sqrt(np.einsum("sp,spd,spd->s", shares, deviations, deviations))  # type: ignore[no-any-return]
 
-    return spread(bundles.alphas) > np.maximum(_LEAST_KINK_CURVATURE * spread(bundles.points), _LEAST_KINK_ANGLE)  # type: ignore[no-any-return]
+    angle = spread(bundles.alphas)
+    return np.where(angle > _LEAST_ANGLE, angle / spread(bundles.points), 0.0)

@@ -28,7 +28,11 @@ _JAMMED_AFTER = 8
 _CYCLING_AFTER = 30
 # A search that swings beyond this β is lost, as where g only tends to zero.
 _FARTHEST_CYCLE = 10
-# Differences that do straddle it blur the surface by up to this share of their step.
+# A search has ended on a kink if the surface is this sharp there. The many kinks of a field are each slight, so a
+# formula that is known to have kinks needs little. A function may be merely wavy.
+_SHARPNESS_IN_A_FORMULA = 3
+_SHARPNESS_IN_A_FUNCTION = 30
+# Differences that straddle a kink blur the surface by up to this share of their step.
 _BLUR_OF_A_STEP = 0.05
 # β settles as the square of u does, so its error is asked to be this share of the tolerance on u.
 _GAP_PER_TOLERANCE = 0.01
@@ -72,8 +76,9 @@ def iterate(space: Space, starts: Array, settings: Settings) -> PointArrays:
     # The sign of a piece's own β will not do, since its plane may pass on either side of the origin.
     sides = side_of(space.g(np.zeros(starts.shape)))
     ends = bundle.search(space, starts, sides, gap, _STEPS_PER_ITERATION * settings.max_iterations)
-    beta = np.where(_only_touches_zero(space, ends), np.nan, ends.beta)
-    points = PointArrays(beta, ends.alpha, np.where(ends.on_kink, np.nan, ends.gradient_norm))
+    on_kink = ends.sharpness > (_SHARPNESS_IN_A_FORMULA if space.exact else _SHARPNESS_IN_A_FUNCTION)
+    beta = np.where(_only_touches_zero(space, ends, on_kink), np.nan, ends.beta)
+    points = PointArrays(beta, ends.alpha, np.where(on_kink, np.nan, ends.gradient_norm))
     if space.size == 1:
         # The history shows only the end, since a hand calculation could not follow the steps to it.
         ends_with_g = zip(points.u.T, space.g(points.u), points.beta, strict=True)
@@ -81,9 +86,9 @@ def iterate(space: Space, starts: Array, settings: Settings) -> PointArrays:
     return points
 
 
-def _only_touches_zero(space: Space, ends: bundle.Ends) -> Array:
+def _only_touches_zero(space: Space, ends: bundle.Ends, on_kink: Array) -> Array:
     """Flags for the ends on kinks past which g has not changed sign, either inward or straight away from the origin."""
-    touches = ends.on_kink & np.isfinite(ends.beta)
+    touches = on_kink & np.isfinite(ends.beta)
     columns = np.flatnonzero(touches)
     if columns.size:
         side, u = side_of(ends.beta[columns]), (ends.beta * ends.alpha)[:, columns]
