@@ -262,7 +262,7 @@ def _allow_for_time_step(probability: Probability, sample: Tally, evidence: _Sam
         lower, upper = probability.interval
         probability.widen(lower - error / evidence.value, upper + error / evidence.value)
     if total and error > MOST_STEP_ERROR * total:
-        text = f"g changes quickly with time, and the time step leaves {error / total:.0%} of pf in doubt"
+        text = f"g changes quickly with time, and the checks leave {error / total:.0%} of pf in doubt; set time.step"
         probability.doubt(text, Kind.OTHER)
 
 

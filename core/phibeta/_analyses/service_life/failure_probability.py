@@ -24,7 +24,7 @@ from phibeta._analyses.service_life.least_margin import LeastMargin
 from phibeta._analyses.service_life.measurements import Measurements
 from phibeta._analyses.service_life.poles import pole_warnings
 from phibeta._analyses.service_life.probability import Probability
-from phibeta._analyses.service_life.refinement import allow_for_time_steps, refine_time_steps
+from phibeta._analyses.service_life.refinement import allow_for_time_steps, refine_for_sample, refine_time_steps
 from phibeta._analyses.service_life.sampling import Stream, draw_sample, means_of, search
 from phibeta._analyses.service_life.simulated_paths import SimulatedPaths
 from phibeta._analyses.service_life.structure import Structure
@@ -94,6 +94,8 @@ def failure_probability(
     sample = None
     if needs_sample and _is_worth_sampling(failure, answer, allowance):
         sample = _sample_failure(failure, answer, posterior, allowance, share, detailed)
+        while refine_for_sample(failure, sample, allowance):
+            sample = _sample_failure(failure, answer, posterior, allowance, share, detailed)
 
     probability = correction.combine(failure, answer, sample, posterior, allowance)
     event: Event = failure

@@ -138,17 +138,23 @@ class FirstPassage(ABC):
         coarse = self._probabilities(pilot)
         with self.search.finer(pilot.checks / self.cost):
             fine = self._probabilities(pilot)
-        error = pilot.share(float(pilot.weights @ np.abs(fine - coarse)), fine)
+        changes = np.abs(fine - coarse) @ pilot.weights
+        error = max(pilot.share(float(change), row) for change, row in zip(changes, fine, strict=True))
         if error <= pilot.tolerance:
             return Audit(error, True)
         return Audit(error, False, self._scan_more_finely)
+
+    def halve_checks(self) -> bool:
+        """For a sample that shows a step error of its own. Returns whether there were checks to halve."""
+        return False
 
     def _scan_more_finely(self) -> None:
         self.search.fineness *= 2
 
     def _probabilities(self, pilot: Pilot) -> Array:
+        """What an audit compares, of shape (rows, histories)."""
         # The same seed each time gives the same loads, so that only the steps differ.
         rng = np.random.default_rng(0)
         if pilot.is_of_survival:
-            return self.conditional_survival(pilot.values, pilot.v, rng)
-        return self.conditional_pf(pilot.values, pilot.v, True, rng).total
+            return self.conditional_survival(pilot.values, pilot.v, rng)[None]
+        return self.conditional_pf(pilot.values, pilot.v, True, rng).total[None]

@@ -11,16 +11,18 @@ import math
 import numpy as np
 
 from phibeta._analyses.service_life.allowance import Allowance
-from phibeta._analyses.service_life.events import Event, Evidence
+from phibeta._analyses.service_life.events import Event, Evidence, Failure, IntegrandRow
 from phibeta._analyses.service_life.first_passage import Pilot
 from phibeta._analyses.service_life.probability import Probability
-from phibeta._analyses.service_life.sampling import first_proposal
+from phibeta._analyses.service_life.sampling import first_proposal, means_of
 from phibeta._base import Array, Kind
-from phibeta._numerics import Component, Mixture, blend
+from phibeta._numerics import Component, Mixture, Tally, blend
 
 # The steps may move pf by this share of the target cov, which is 0.5 % as a rule, and never need be finer than 0.1 %.
 _SHARE_OF_TARGET = 0.2
 _FINEST_TOLERANCE = 1e-3
+# A sample's own step error is a worst case, and may be this many times as large.
+_ROUGHER_FOR_A_SAMPLE = 5
 # This share of a pilot is drawn with so many times the usual standard deviation.
 _WIDE_SHARE = 0.3
 _WIDE_STD = 2.5
@@ -61,7 +63,7 @@ def refine_time_steps(event: Event, allowance: Allowance) -> float:
         return 0.0
     rng = np.random.default_rng(0)
     proposal = near_failure(event, rng)
-    most_cost = max(_affordable_cost(event, allowance), _GROWTH_ALWAYS_ALLOWED * passage.first_cost)
+    most_cost = _most_cost(event, allowance)
     moved = 0.0
     while True:
         pilot = _draw_pilot(event, proposal, allowance, rng)
@@ -81,12 +83,31 @@ def refine_time_steps(event: Event, allowance: Allowance) -> float:
     return moved
 
 
+def refine_for_sample(failure: Failure, sample: Tally, allowance: Allowance) -> bool:
+    """Halves the checks of a process if the sample shows that they miss too much. Returns whether to draw it again."""
+    passage = failure.passage
+    total, error = means_of(sample).values[[IntegrandRow.EVENT, IntegrandRow.STEP_ERROR]]
+    if not error > _ROUGHER_FOR_A_SAMPLE * _tolerance(allowance) * total:
+        return False
+    # A sample takes all the calls that a limit leaves. Its step error then goes into the interval and the status.
+    can_draw_again = allowance.limit == math.inf and 2 * passage.cost <= _most_cost(failure, allowance)
+    return can_draw_again and passage.halve_checks()
+
+
+def _tolerance(allowance: Allowance) -> float:
+    return max(_SHARE_OF_TARGET * allowance.target_cov, _FINEST_TOLERANCE)
+
+
 def _runs_a_model_through_time(event: Event) -> bool:
     return event.structure.model is not None and event.structure.calls_through_time
 
 
-def _affordable_cost(event: Event, allowance: Allowance) -> float:
-    return _CHECKS_OF_A_MODELS_AUDIT if _runs_a_model_through_time(event) else allowance.work / _HISTORIES_TO_PAY_FOR
+def _most_cost(event: Event, allowance: Allowance) -> float:
+    assert event.passage is not None
+    affordable = allowance.work / _HISTORIES_TO_PAY_FOR
+    if _runs_a_model_through_time(event):
+        affordable = _CHECKS_OF_A_MODELS_AUDIT
+    return max(affordable, _GROWTH_ALWAYS_ALLOWED * event.passage.first_cost)
 
 
 def _draw_pilot(event: Event, proposal: Mixture, allowance: Allowance, rng: np.random.Generator) -> Pilot | None:
@@ -103,8 +124,7 @@ def _draw_pilot(event: Event, proposal: Mixture, allowance: Allowance, rng: np.r
     event.structure.evaluator.count(int(size))
     values, v, likelihood = event.histories(sampled)
     weights: Array = np.exp(log_weights) * likelihood
-    tolerance = max(_SHARE_OF_TARGET * allowance.target_cov, _FINEST_TOLERANCE)
-    return Pilot(values, v, weights, isinstance(event, Evidence), tolerance, checks)
+    return Pilot(values, v, weights, isinstance(event, Evidence), _tolerance(allowance), checks)
 
 
 def allow_for_time_steps(probability: Probability, event: Event, evidence: Evidence | None) -> None:

@@ -35,10 +35,12 @@ _FEWEST_STEPS = 50
 # Checks miss excursions in proportion to the square of the step. So every other check misses four times as many, and
 # the whole grid misses a third of the difference (Richardson's extrapolation).
 _DIFFERENCE_OVER_MISSED = 3
-# That extrapolation is trusted to one part in this many, which is a judgement.
-_MISSED_OVER_ITS_ERROR = 3
-# The audit of a process gives a worst case, so it may pass this many times the tolerance.
-_ROUGHER_PROCESS = 4
+# That extrapolation is trusted to a third, which is a judgement. Where g turns between the checks, they may instead
+# miss in proportion to the step, and so as much again as the whole difference.
+_SMOOTH_ERROR_OVER_MISSED = 1 / 3
+_ROUGH_ERROR_OVER_MISSED = 2
+# An audit with the loads held still gives a worst case, so it may pass this many times the tolerance.
+_ROUGHER_FOR_STILL_LOADS = 4
 # A dip that the checks pass over gets cuts at these shares of a step from it.
 _ABOUT_A_DIP = np.array([-1, -1 / 4, -1 / 16, 0, 1 / 16, 1 / 4, 1])
 # A dip under a pulse is brief if none of so many instants meets it. Only so many dips get instants of their own.
@@ -163,37 +165,47 @@ class SimulatedPaths(FirstPassage):
         times = self._instants.quantile(uneven_shares(_INSTANTS_TO_MEET_A_DIP))
         for pulse in self.structure.rates:
             dips = self._brief_dips(pilot, times, pulse)
-            if dips.time is not None and dips.share > _ROUGHER_PROCESS * pilot.tolerance:
+            if dips.time is not None and dips.share > _ROUGHER_FOR_STILL_LOADS * pilot.tolerance:
                 refine = partial(self._use, self.grid, self._instants.with_dip(dips.time))
                 return audit._replace(refine=refine, unmet=dips.share)
         return audit
 
+    def halve_checks(self) -> bool:
+        if self._follows_process:
+            self._use(self.grid.halved(), self._instants)
+        return self._follows_process
+
+    def _probabilities(self, pilot: Pilot) -> Array:
+        """How many segments fail while the loads hold still, and whether any does. These scatter less than T / d."""
+        if pilot.is_of_survival:
+            return super()._probabilities(pilot)
+        segments = np.arange(self.grid.year_starts[self.first_year], len(self.grid.times))
+        fails = self._g_at_checks(pilot.values, segments[:, None]) <= 0
+        fails = np.broadcast_to(fails, (len(segments), len(pilot.weights)))
+        return np.array([fails.sum(axis=0), fails.any(axis=0)])
+
     def _audit_checks(self, pilot: Pilot) -> Audit:
-        """Compares the checks of a process with every other one of them, and with a search over all times."""
+        """Compares the checks of a process with a search over all times, and for survival with every other check.
+
+        The sample of failures makes that second comparison itself, and far more precisely than a pilot could.
+        """
         dips = self._brief_dips(pilot, self.grid.times)
-        error = dips.share + self._missed_by_coarse_checks(pilot)
-        if error <= _ROUGHER_PROCESS * pilot.tolerance:
+        error = dips.share
+        if pilot.is_of_survival:
+            excursions = self._simulate(pilot.values, len(pilot.weights), np.random.default_rng(0))
+            survives = ~excursions.duration.any(axis=0)
+            error += pilot.share(float(pilot.weights @ (~survives & ~excursions.seen_coarsely.any(axis=0))), survives)
+        if error <= _ROUGHER_FOR_STILL_LOADS * pilot.tolerance:
             return Audit(error, True)
         grid = self.grid.halved()
         instants = self._instants
-        if dips.time is not None and dips.share > pilot.tolerance:
+        if dips.time is not None:
             grid = grid.cut_at(dips.time + grid.widths.max() * _ABOUT_A_DIP)
             instants = instants.with_dip(dips.time)
         return Audit(error, False, partial(self._use, grid, instants))
 
     def _brief_dips(self, pilot: Pilot, times: Array, pulse: str | None = None) -> BriefDips:
         return brief_dips(pilot, self.search, self._curve(pilot.values, pulse), self.edges, times)
-
-    def _missed_by_coarse_checks(self, pilot: Pilot) -> float:
-        """What the checks may miss after extrapolation. At worst they miss as much as they add to every other one."""
-        rng = np.random.default_rng(0)
-        if pilot.is_of_survival:
-            excursions = self._simulate(pilot.values, len(pilot.weights), rng)
-            survives = ~excursions.duration.any(axis=0)
-            return pilot.share(float(pilot.weights @ (~survives & ~excursions.seen_coarsely.any(axis=0))), survives)
-        pf = self.conditional_pf(pilot.values, pilot.v, True, rng)
-        missed = _MISSED_OVER_ITS_ERROR * float(pilot.weights @ pf.step_error)
-        return pilot.share((_DIFFERENCE_OVER_MISSED - 1) * missed, pf.total)
 
     def _time(self, v: Array) -> Array:
         return self._instants.quantile(special.ndtr(v[-1]))
@@ -221,8 +233,6 @@ class SimulatedPaths(FirstPassage):
         kinds = (None, *self.structure.rates)
         if self._follows_process:
             g = [self._g(values, time, pulse) for pulse in kinds]
-            if not self._is_smooth:
-                g.append(self._g_at_checks(values, self.grid.check_at(time)))
         else:
             # A window as long as a segment slides over the period, and so leaves no step to mislead a solver.
             length = self.grid.widths[self.grid.year_starts[self.first_year] :].max()
@@ -258,7 +268,7 @@ class SimulatedPaths(FirstPassage):
 
         pf.total[points] = (in_period + missed) * is_defined
         pf.by_year[year, points] = in_year * is_defined * (1 + missed_share_in_year)
-        pf.step_error[points] = missed / _MISSED_OVER_ITS_ERROR
+        pf.step_error[points] = missed * (_SMOOTH_ERROR_OVER_MISSED if self._is_smooth else _ROUGH_ERROR_OVER_MISSED)
         pf.undefined[points] = in_period * ~is_defined
 
     def _span_over_duration(self, duration: Array, instant: Instant) -> Array:

@@ -73,7 +73,9 @@ class TimeGrid:
         is_between = (position > 0) & (position < steps[segment])
         offset = (uneven_shares(len(segment)) - 0.5) * (is_between & is_uneven)
         self.times = np.clip(start + (position + offset) * step, start + inset, start + length - inset)
-        self.is_coarse = (position % 2 == 0) | (position == steps[segment])
+        # On an uneven grid either check of a pair may be the coarse one, or a cycle could favour every other check.
+        is_swapped = is_uneven & (math.sqrt(2) * (self.segment_starts[segment] + position // 2) % 1 < 0.5)
+        self.is_coarse = (position % 2 == is_swapped) | ~is_between
         # Each check stands for the time that is nearer to it than to any other, as in the trapezoidal rule.
         self.bounds = np.append(start + (position - 0.5).clip(0) * step, edges[-1])
         self.widths = np.diff(self.bounds)

@@ -40,7 +40,7 @@ class TimeProfile:
         replacements = dict(zip(fixed, map(graph.name, self._input_names), strict=True))
         self.modes = [Formula(graph, graph.substitute(root, replacements)) for root in roots]
         self._modes = Program(graph, [mode.root for mode in self.modes])
-        self.has_bounds = not any(mode.models for mode in self.modes)
+        self.has_bounds = all(mode.is_boundable and not mode.models for mode in self.modes)
 
     def inputs(self, values: Values) -> Values:
         """What the modes need besides t, from the structure's variables."""

@@ -66,7 +66,7 @@ class TimeSearch:
         self.fineness = 1
         self._finer_for_now = 1
         self._period = structure.period or 1.0
-        runs_a_model = structure.model and not profile.has_bounds
+        runs_a_model = structure.model and any(mode.models for mode in profile.modes)
         steps = _STEPS_IN_THE_PERIOD_OF_A_MODEL if runs_a_model else _STEPS_IN_THE_PERIOD
         self._first_step = min(self._period / steps, structure.longest_step / WIDEST_UNEVEN_STEP)
 
