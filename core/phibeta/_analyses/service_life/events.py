@@ -22,7 +22,7 @@ from phibeta._base import Array, Numbers
 from phibeta._distributions import Normal
 from phibeta._numerics import Terms
 from phibeta._problem import Observation, Problem
-from phibeta._solving import Evaluator, Result, Run, Seed, dispatch
+from phibeta._solving import Evaluator, Result, Run, Seed, amended, dispatch
 
 # Points go in blocks of this many values of g, which fit the processor's cache, but of enough points to hide Python's
 # overhead.
@@ -83,16 +83,29 @@ class Event(ABC):
 
     def solve(self, solver: str, options: dict[str, Any], seed: Seed) -> Result:
         """A solver's answer to the rewritten problem. The points of the event that it meets are kept."""
-        variables = dict.fromkeys(self.names, Normal(mean=0, std=1))
+        variables = dict.fromkeys(self._solvers_names, Normal(mean=0, std=1))
         problem = Problem(self._margin_by_name, variables, vectorized=True, step=self.structure.problem.step)
         evaluator = _InProcessEvaluator(self.structure, self._recorded_margin)
         result = dispatch(Run(problem, evaluator, seed), solver, options)
         self.structure.evaluator.count(evaluator.calls)
         if result.design_point_u:
-            design_point = np.array([[result.design_point_u[name]] for name in self.names])
+            design_point = np.array([[result.design_point_u[name]] for name in self._solvers_names])
             if np.isfinite(design_point).all():
                 self._points_met.append(design_point)
-        return result
+        if self._solvers_names is self.names:
+            return result
+        names = dict(zip(self._solvers_names, self.names, strict=True))
+        alpha = {names[name]: value for name, value in result.alpha.items()}
+        return amended(
+            result, alpha=alpha, importance={names[name]: value for name, value in result.importance.items()}
+        )
+
+    @cached_property
+    def _solvers_names(self) -> Sequence[str]:
+        """The rewritten problem has no vectors or fields, so it cannot have their variables' names."""
+        if all(name.isidentifier() for name in self.names):
+            return self.names
+        return [f"v{row + 1}" for row in range(len(self.names))]
 
     def points_met(self) -> Array:
         """Where solvers have met the event, of shape (sampled rows, points), in the order met."""
@@ -144,7 +157,7 @@ class Event(ABC):
         return _State(values, np.where(np.isnan(conditions), -np.inf, conditions), likelihood)
 
     def _margin_by_name(self, **v: Array) -> Array:
-        return self._recorded_margin(np.array([v[name] for name in self.names]))
+        return self._recorded_margin(np.array([v[name] for name in self._solvers_names]))
 
     def _recorded_margin(self, v: Array) -> Array:
         g = self._in_blocks(self._margin, v)

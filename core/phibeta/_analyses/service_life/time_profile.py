@@ -36,7 +36,8 @@ class TimeProfile:
 
         # No name in a study can look like these.
         self._input_names = [f"#{index}" for index in fixed]
-        self._inputs = Program(graph, fixed)
+        # A whole formula's own program keeps its vectors as arrays.
+        self._inputs = structure.g.value if fixed == [structure.g.root] else Program(graph, fixed)
         replacements = dict(zip(fixed, map(graph.name, self._input_names), strict=True))
         self.modes = [Formula(graph, graph.substitute(root, replacements)) for root in roots]
         self._modes = Program(graph, [mode.root for mode in self.modes])
