@@ -38,7 +38,7 @@ class Anatomy(NamedTuple):
     """`parts` are `resistance` and `load`, or a system's components. `functions` stand behind g's call nodes.
 
     `random` holds each element of a vector by itself, as `su[3]`; `given` holds the vector. Likewise it holds
-    the standard normals of the `fields`, as `su#3`.
+    the standard normals of the `fields`, as `su__3`.
     With a `life`, g is the margin at one instant and before any observation, which alone answers nothing.
     """
 

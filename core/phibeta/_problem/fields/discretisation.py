@@ -73,7 +73,7 @@ class Discretisation:
         for factors, ranges in self._ranges.items():
             owner = factors[0]
             count = len(self._points(factors)) + len(ranges) * self._terms_of(len(factors))
-            self.variables[factors] = [f"{owner.name}#{next(counters[owner])}" for _ in range(count)]
+            self.variables[factors] = [f"{owner.name}__{next(counters[owner])}" for _ in range(count)]
 
     def _terms_of(self, degree: int) -> int:
         return self.terms if degree == 1 else self.terms // (_TERMS_FOR_EACH_SQUARE << (degree - 2))

@@ -135,6 +135,7 @@ def discretised(
     for trend in trends:
         trend.check(values, problem.shape)
     _refuse_dependence(problem, [field.name for field in vocabulary.fields])
+    _refuse_reserved_names(problem, vocabulary)
 
     tables: list[Mapping[str, Any]] = [given.variables[field.name] for field in vocabulary.fields]
     observations = life.observations if life else ()
@@ -166,6 +167,14 @@ def keeping_observed(problem: Problem) -> dict[str, Any]:
     assert fields is not None and life is not None
     observed = tuple((each.key, fields.parsed[each.formula]) for each in life.observations)
     return with_table_keys(problem, {ALSO_READ_BY: observed})
+
+
+def _refuse_reserved_names(problem: Problem, vocabulary: Vocabulary) -> None:
+    fields = {field.name for field in vocabulary.fields}
+    for name in (*problem.variables, *problem.parameters):
+        field, _, number = name.rpartition("__")
+        if number.isdigit() and field in fields:
+            raise InputError(f"{name}: the variables of the field {field} have such names; give this another")
 
 
 def _refuse_dependence(problem: Problem, fields: list[str]) -> None:

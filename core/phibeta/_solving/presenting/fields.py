@@ -21,11 +21,11 @@ def field_records(result: Result) -> list[Mapping[str, Any]]:
 
 
 def variables_of_fields(result: Result, names: Iterable[str]) -> dict[str, list[str]]:
-    """By field, its standard normals among the names, such as `su#3`."""
+    """By field, its standard normals among the names, such as `su__3`."""
     variables: dict[str, list[str]] = {record["field"]: [] for record in field_records(result)}
     for name in names:
-        field, mark, _ = name.partition("#")
-        if mark and field in variables:
+        field, _, number = name.rpartition("__")
+        if number.isdigit() and field in variables:
             variables[field].append(name)
     return {field: own for field, own in variables.items() if own}
 
