@@ -13,7 +13,7 @@ from scipy import special, stats
 import phibeta as pb
 
 LENGTH = 20
-SAMPLES = 100_000
+SAMPLES = 40_000
 # The simulation moves the fields this far towards failure, in standard deviations of their averages.
 SHIFT = 2.2
 

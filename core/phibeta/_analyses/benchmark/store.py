@@ -73,6 +73,7 @@ def _key(task: Task, foreign: Sequence[Solver]) -> str:
         # A parameter that is a vector is among these definitions.
         (anatomy(problem).vocabulary.definitions, anatomy(problem).vocabulary.columns),
         life and (life.given, anatomy(problem).given.variables),
+        [anatomy(problem).given.variables[field.name] for field in anatomy(problem).vocabulary.fields],
     )
     solvers = [(solver.name, solver.solve, solver.batched) for solver in foreign]
     settings = task.solver, sorted(task.options.items()), task.treat_as, task.max_calls

@@ -146,9 +146,10 @@ def _hidden(problem: Problem, treat_as: str, evaluator: Evaluator) -> Problem:
         return g_of_rows(np.transpose([values[name] for name in space.names]))
 
     # With the definitions gone, no number can stay a formula.
-    numbers = anatomy(problem).given._replace(
-        variables=problem.variables, parameters=problem.parameters, correlation=dict(problem.correlation)
-    )
+    given = anatomy(problem).given
+    # A field's own numbers go with the field.
+    parameters = {name: value for name, value in problem.parameters.items() if name in given.parameters}
+    numbers = given._replace(variables=problem.variables, parameters=parameters, correlation=dict(problem.correlation))
     bare: dict[str, Any] = {"resistance": None, "load": None, "define": None}
     if treat_as == "function":
         return rebuilt(problem, numbers, **bare, g=function, vectorized=True, models=None)

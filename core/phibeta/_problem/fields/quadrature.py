@@ -81,6 +81,13 @@ def points_and_weights(graph: Graph, rule: GaussRule, ends: Sequence[int], numbe
     return [graph.apply(_Quadrature(rule, is_weight), picked, *ends) for is_weight in (False, True)]
 
 
+def scaled_rule(graph: Graph, rule: GaussRule, lower: int, upper: int) -> list[int]:
+    """The same for a rule with no breaks. It is plain arithmetic, so the integral keeps its bounds."""
+    fractions, shares = map(graph.numbers, rule.between(0.0, 1.0))
+    length = graph.apply("sub", upper, lower)
+    return [graph.apply("add", lower, graph.apply("mul", length, fractions)), graph.apply("mul", length, shares)]
+
+
 def rows_of(table: Array, numbers: Any, axis: int) -> Array:
     """The rows of a table for each situation, as an elementwise operation gives them. `axis` counts from the end.
 

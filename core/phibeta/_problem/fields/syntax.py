@@ -14,7 +14,7 @@ from phibeta._base import InputError, located
 from phibeta._formula import Computed, Form, Graph, Node, Parser, Token, is_name, write_out
 from phibeta._problem.fields.breaks import breaks_of, depending_on
 from phibeta._problem.fields.definition import Field
-from phibeta._problem.fields.quadrature import MOST_FIELDS_IN_INTEGRAND, GaussRule, points_and_weights
+from phibeta._problem.fields.quadrature import MOST_FIELDS_IN_INTEGRAND, GaussRule, points_and_weights, scaled_rule
 
 # The panels and the order for an integrand that is smooth between its breaks. They give about twelve digits.
 _SMOOTH_RULE = 16, 6
@@ -97,7 +97,10 @@ def weighted_sum(graph: Graph, integrand: int, coordinate: int, limits: Sequence
     """The integral of a formula with no field along the coordinate. Its limits and breaks may be random."""
     jumps, kinks, complete = breaks_of(graph, integrand, coordinate)
     rule = GaussRule(*(_SMOOTH_RULE if complete else _ROUGH_RULE), breaks=len(jumps) + len(kinks))
-    points, weights = points_and_weights(graph, rule, [*limits, *jumps, *kinks], range(rule.size))
+    if rule.breaks:
+        points, weights = points_and_weights(graph, rule, [*limits, *jumps, *kinks], range(rule.size))
+    else:
+        points, weights = scaled_rule(graph, rule, *limits)
     return graph.fold("sum", graph.apply("mul", weights, graph.substitute(integrand, {coordinate: points})))
 
 
