@@ -151,7 +151,9 @@ def evaluate(problem: Problem, *, scheduler: Any = None, timeout: float | None =
     fields = anatomy(problem).fields
     if fields is not None:
         means = {name: mean for name, mean in means.items() if name not in fields.owners}
-        warnings.append(Notice("a random field is at its median where it is read at a point, and near its mean in an integral"))
+        warnings.append(
+            Notice("a random field is at its median where it is read at a point, and near its mean in an integral")
+        )
     if problem.size > 1:
         warnings.insert(0, Notice(f"this is the first of {problem.size:,} situations"))
     return Evaluation(title=problem.title, g=g, means=means, analyses=tuple(tracer.analyses), warnings=tuple(warnings))
