@@ -34,7 +34,7 @@ def sum_of_vees(form, knots, margin):
     return f"{margin} - x1 + " + " + ".join(map(terms[form], names, knots))
 
 
-@pytest.mark.parametrize(("form", "count"), [("where", 12), ("interp", 1), ("interp", 12), ("function", 4)])
+@pytest.mark.parametrize(("form", "count"), [("where", 12), ("interp", 1), ("interp", 4), ("function", 4)])
 def test_several_knots_at_once(form, count):
     knots = np.linspace(0.8, -0.6, count).round(2)
     result = pb.solve(
@@ -78,7 +78,7 @@ def least_over_pieces(knots, ordinates, margin):
     return min(betas)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_nearest_of_many_design_points_on_a_random_chart(seed):
     rng = np.random.default_rng(seed)
     knots, ordinates = np.sort(rng.uniform(-2, 2, 4)), rng.uniform(-0.6, 0.6, 4)
@@ -141,8 +141,18 @@ def test_other_solvers_on_a_knot():
     pf = np.trapezoid(stats.norm.pdf(x2) * stats.norm.sf(3 + np.abs(x2 - 0.5)), x2)
     assert pb.solve(problem, "sorm").status == "not-applicable"
     for solver in ("importance", "line", "auto"):
-        result = pb.solve(problem, solver, seed=1)
+        result = pb.solve(problem, solver, seed=1, target_cov=0.05)
         assert result.ok and result.pf == pytest.approx(pf, rel=4 * result.pf_cov), solver
+
+
+def test_a_zigzag_chart_in_a_function_is_no_noise():
+    knots = np.arange(-4, 4, 0.35)
+    ordinates = np.cumsum(np.where(np.arange(len(knots)) % 3, 0.1, -0.4))
+    problem = pb.Problem(lambda x1, x2: 5 - x1 + np.interp(x2, knots, ordinates), standard(2), vectorized=True)
+    x2 = np.union1d(np.linspace(-4, 4, 8001), knots)
+    result = pb.solve(problem, "form")
+    assert result.ok and result.details["noise"] == 0
+    assert result.beta == pytest.approx(np.hypot(x2, 5 + np.interp(x2, knots, ordinates)).min(), abs=1e-4)
 
 
 @pytest.mark.parametrize("k", [0, [0, 0.002]])

@@ -47,6 +47,8 @@ class _LongLine(NamedTuple):
 
 
 _LONG_LINES = (_LongLine(length=0.8, fewest_jumps=3), _LongLine(length=4.0, fewest_jumps=2))
+# Stairs on the longest of those are confirmed at so many points, which lie closer than a chart's knots usually do.
+_DENSE_POINTS = 54
 # A kink puts a chord's slope up to half the change of slope from the mean of its ends. This allows a little more.
 _OWN_BEND_ALLOWANCE = 0.6
 # A bend in the intervals on either side shows that g may also turn within this one.
@@ -70,6 +72,24 @@ class _Course(NamedTuple):
 
     direction: Array
     slope: Array
+
+
+class _Chords(NamedTuple):
+    """For each interval of a line, how far its chord's slope is from the mean of those at its two ends."""
+
+    lengths: Array
+    unexplained: Array
+    # So much of that may come from bends and kinks.
+    allowed: Array
+
+    def count_jumps(self, slope: Array) -> Array:
+        return np.sum(self.unexplained > self.allowed + _SLOPE_ERROR * slope, axis=0)  # type: ignore[no-any-return]
+
+    def have_only_kinks(self, scatter: Array) -> Array:
+        """Whether no interval holds a jump that could cause this scatter, and most are smooth, unlike fine stairs."""
+        highest_jump = np.max((self.unexplained - self.allowed) * self.lengths, axis=0)
+        usual_mismatch = np.median(self.unexplained * self.lengths, axis=0)
+        return np.maximum(highest_jump, usual_mismatch) < _LEAST_JUMP_PER_SCATTER * scatter  # type: ignore[no-any-return]
 
 
 def estimate_noise(
@@ -111,7 +131,14 @@ def _measured(lines: ProbeLines, symptoms: Symptoms, unexplained: Array, suspect
             # Stairs that need so long a line are too wide for the first step to have seen their slope.
             course = _steepest_course(lines, FAR, symptoms.rough, suspect)
         jumps, level = _jumps_and_noise_on_long_line(lines, course, length)
-        noise = np.where(unexplained & (jumps >= fewest_jumps), level, noise)
+        are_stairs = unexplained & (jumps >= fewest_jumps)
+        if length > FAR and np.any(are_stairs):
+            # Two opposite kinks within one long interval look like a jump, but shorter intervals part them.
+            distances = length * np.linspace(-1, 1, _DENSE_POINTS)
+            chords = _chords(lines, course, distances, lines.changes(course.direction, distances))
+            has_few_jumps = chords.count_jumps(course.slope) < fewest_jumps
+            are_stairs = are_stairs & ~(has_few_jumps & chords.have_only_kinks(level * course.slope))
+        noise = np.where(are_stairs, level, noise)
         # A longer line is worth its calls only after some sign of a jump.
         unexplained = unexplained & (symptoms.far_jump | suspect | (jumps > 0))
     return np.minimum(noise, _MOST_NOISE)
@@ -138,8 +165,8 @@ def _noise_on_short_line(lines: ProbeLines, course: _Course, rough: Array) -> Ar
     # A g that is smooth at the finest scale scatters by its jumps or by its kinks, and only jumps are noise.
     may_be_kinks = ~rough & (scatter > _SMOOTH_REMAINDER * course.slope)
     if np.any(may_be_kinks):
-        heights = _jump_heights(lines, course, distances, changes, slope_error=0)
-        scatter = np.where(may_be_kinks & (heights.max(axis=0) < _LEAST_JUMP_PER_SCATTER * scatter), 0.0, scatter)
+        chords = _chords(lines, course, distances, changes)
+        scatter = np.where(may_be_kinks & chords.have_only_kinks(scatter), 0.0, scatter)
     is_coarse = scatter > _COARSE_NOISE * course.slope
     if np.any(is_coarse):
         longer = two_sided_scatter(lines.changes(course.direction, _LENGTHENING * _SHORT_LENGTH * BOTH_WAYS))
@@ -152,12 +179,11 @@ def _jumps_and_noise_on_long_line(lines: ProbeLines, course: _Course, length: fl
     """How often g jumps on the line, and the noise level if those jumps are stairs."""
     distances = length * BOTH_WAYS
     changes = lines.changes(course.direction, distances)
-    jumps = np.sum(_jump_heights(lines, course, distances, changes, _SLOPE_ERROR) > 0, axis=0)
+    jumps = _chords(lines, course, distances, changes).count_jumps(course.slope)
     return jumps, pooled_scatter(changes) / course.slope
 
 
-def _jump_heights(lines: ProbeLines, course: _Course, distances: Array, changes: Array, slope_error: float) -> Array:
-    """For each interval of a line, by how much more g changes than its slopes at the two ends can explain."""
+def _chords(lines: ProbeLines, course: _Course, distances: Array, changes: Array) -> _Chords:
     local_slopes = (lines.changes(course.direction, distances + SLOPE_STEP) - changes) / SLOPE_STEP
     order = np.argsort(distances)
     changes, local_slopes = changes[order], local_slopes[order]
@@ -167,7 +193,7 @@ def _jump_heights(lines: ProbeLines, course: _Course, distances: Array, changes:
     # The change of slope in each interval, with a zero beyond either end of the line.
     bends = np.abs(np.diff(local_slopes, axis=0, prepend=local_slopes[:1], append=local_slopes[-1:]))
     allowed = _OWN_BEND_ALLOWANCE * bends[1:-1] + _NEIGHBOURS_BEND_ALLOWANCE * (bends[:-2] + bends[2:])
-    return (unexplained - allowed - slope_error * course.slope) * lengths  # type: ignore[no-any-return]
+    return _Chords(lengths, unexplained, allowed)
 
 
 def _with_widest_stairs(noise: Array, lines: ProbeLines, direction: Array) -> Array:
