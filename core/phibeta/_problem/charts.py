@@ -83,8 +83,8 @@ def _warnings(
             yield (
                 f"the design point lies outside {_chart_name(problem, knots[situation])}, which runs from "
                 f"{show(low[situation, 0])} to {show(high[situation, 0])}: {_argument(chart, element, count)} is "
-                f"{show(x[situation, element])}{position}{_extent(problem, outside, int(situation))}. The chart's end value "
-                "was used; extend the chart if that does not hold there"
+                f"{show(x[situation, element])}{position}{_extent(problem, outside, int(situation))}. The chart's "
+                "end value was used; extend the chart if that does not hold there"
             )
 
 

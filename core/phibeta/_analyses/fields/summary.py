@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from phibeta._analyses.fields.error import discretisation_error, error_warnings, refined
-from phibeta._base import Array, Numbers
+from phibeta._base import Array, Notice, Numbers, kind_of
 from phibeta._problem import Fields, Problem, anatomy, fixed_values
 from phibeta._solving import Result, amended
 
@@ -50,8 +50,16 @@ def _in_terms_of_fields(result: Result, error: float) -> Result:
         importance=importance,
         alpha=alpha,
         details=details,
-        warnings=(*result.warnings, *error_warnings(error)),
+        warnings=(*(_naming_fields(warning, fields) for warning in result.warnings), *error_warnings(error)),
     )
+
+
+def _naming_fields(warning: str, fields: Fields) -> Notice:
+    """A warning that lists all of a field's variables names the field instead."""
+    text = str(warning)
+    for name, variables in fields.variables.items():
+        text = text.replace(", ".join(variables), name)
+    return Notice(text, kind_of(warning))
 
 
 def _without(by_name: Mapping[str, Numbers], fields: Fields) -> dict[str, Numbers]:

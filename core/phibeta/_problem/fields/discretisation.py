@@ -110,11 +110,12 @@ class Discretisation:
             assert site.limits is not None
             return expansions[factors].in_cells(self._ranges[factors].index(site.limits))[:, None]
 
-        grids, _ = normal_grids(len(cells[site.limits]) - 1, len(site.group))
+        grids, weights = normal_grids(len(cells[site.limits]) - 1, len(site.group))
         residuals = dict(zip(site.group, grids[..., None], strict=True))
         itself, *polynomials = self._products_at(site)
         bends = [_bend(factors, residuals, in_cells(factors)) for factors in polynomials]
-        return _rows_in_cells(in_cells(itself), residuals[site.field], bends, site.residual)
+        bent = _bent(residuals[site.field], weights[..., None], bends)
+        return _rows_in_cells(in_cells(itself), bent if site.residual else 0 * bent)
 
     @remembered
     def expansions(self, *parameters: Any) -> tuple[dict[Product, Expansion], dict[Limits, Array]]:
@@ -139,33 +140,57 @@ class Discretisation:
 
 
 class _Bend(NamedTuple):
-    """The slopes of a residual ξ along some variables, (cells, points, variables), and the variance that they add."""
+    """A residual ξ moves by `shape` times `slopes`·u. `rate` is the derivative of the shape along ξ.
 
+    The shape and its rate have the axes (cells, points, 1), and the slopes (cells, 1, variables).
+    """
+
+    shape: Array
+    rate: Any
     slopes: Array
-    variance: Array
 
 
 def _bend(factors: Product, residuals: dict[Field, Array], averages: Array) -> _Bend:
     """How the first factor's ξ must move for the product's Hermite polynomial to have these `averages` in each cell."""
-    variance = np.sum(averages * averages, axis=-1, keepdims=True)
     first, second, *_ = factors
     if first != second:
-        return _Bend(residuals[second] * averages, variance)
+        return _Bend(residuals[second], 0.0, averages)
     degree = len(factors)
-    polynomial = special.eval_hermitenorm(degree - 1, residuals[first]) / math.sqrt(math.factorial(degree))
-    return _Bend(polynomial * averages, variance / degree)
+    shape, lower = (special.eval_hermitenorm(order, residuals[first]) for order in (degree - 1, degree - 2))
+    return _Bend(shape, (degree - 1) * lower, averages / math.sqrt(math.factorial(degree)))
 
 
-def _rows_in_cells(slopes: Array, residuals: Array, bends: list[_Bend], has_residual: bool) -> Array:
-    """The rows of b·u + σξ, cell by cell. The bends take their variance from ξ, so that the whole stays 1."""
-    deviation = has_residual * np.sqrt(np.maximum(1 - np.sum(slopes * slopes, axis=-1, keepdims=True), 0))
-    bent = sum(bend.variance for bend in bends)
-    columns = [
-        deviation * np.sqrt(np.maximum(1 - bent, 0)) * residuals,
-        np.repeat(slopes, residuals.shape[1], axis=1),
-        *(deviation / np.sqrt(np.maximum(bent, 1)) * bend.slopes for bend in bends),
-    ]
-    return np.concatenate(columns, axis=-1).reshape(residuals.size, -1)
+def _bent(residuals: Array, weights: Array, bends: list[_Bend]) -> Array:
+    """ξ with its bends, of shape (cells, points, 1 + variables): a constant, then the slope along each variable.
+
+    A bend is a random step, which alone would widen ξ and fatten its tails. So the constant takes the drift of the
+    diffusion that leaves a standard normal as it is. That holds for small steps, so the variance is then set exactly.
+    """
+    drift = np.zeros(residuals.shape)
+    spread = np.zeros(residuals.shape)
+    for shape, rate, slopes in bends:
+        variance = np.sum(slopes * slopes, axis=-1, keepdims=True)
+        drift += variance * shape * (rate - residuals * shape / 2)
+        spread += variance * shape * shape
+    # The divisor keeps the far points, whose steps are not small, in their order.
+    constant = residuals + drift / (1 + spread)
+
+    def mean(values: Array) -> Array:
+        return np.sum(weights * values, axis=1, keepdims=True)  # type: ignore[no-any-return]
+
+    constant -= mean(constant)
+    of_bends = mean(spread)
+    constant *= np.sqrt(np.maximum(1 - of_bends, 0) / mean(constant * constant))
+    steps = [bend.shape * bend.slopes / np.sqrt(np.maximum(of_bends, 1)) for bend in bends]
+    return np.concatenate([constant, *steps], axis=-1)
+
+
+def _rows_in_cells(slopes: Array, residuals: Array) -> Array:
+    """The rows of b·u + σξ, cell by cell. `slopes` are b, and `residuals` are ξ as `_bent` gives it."""
+    cells, points, _ = residuals.shape
+    deviation = np.sqrt(np.maximum(1 - np.sum(slopes * slopes, axis=-1, keepdims=True), 0))
+    constant, steps = np.split(deviation * residuals, [1], axis=-1)
+    return np.concatenate([constant, np.repeat(slopes, points, axis=1), steps], axis=-1).reshape(cells * points, -1)
 
 
 @dataclass(frozen=True)

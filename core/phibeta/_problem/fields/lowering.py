@@ -77,8 +77,8 @@ class Lowering:
                 numbers = [graph.substitute(number, {coordinate: points}) for number in value_args[5:]]
                 replacements[index] = graph.apply(Quantile(value.field.marginal), normal, *numbers)
 
-        terms = self._with_stairs_marked(graph, graph.substitute(integrand, replacements))
-        total = graph.fold("sum", graph.apply("mul", weights, terms))
+        terms = graph.apply("mul", weights, graph.substitute(integrand, replacements))
+        total = graph.fold("sum", self._with_stairs_marked(graph, terms))
         self.integrals.append(Formula(graph, total))
         return total
 
