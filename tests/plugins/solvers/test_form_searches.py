@@ -46,7 +46,8 @@ def finders(monkeypatch):
         ("3 - x1 + 0.1*x2^2", None, "scalar_hlrf", 3),
         (lambda x1, x2: 3 - x1 + 0.1 * x2**2, None, "quasi_newton", 3),
         ("3 - x1*x2", None, "batched_hlrf", math.sqrt(6)),
-        ("max(2 - x1, 3 - x2)", None, "corner", math.sqrt(13)),
+        ("max(2 - x1, 3 - x2)", None, "batched_hlrf", math.sqrt(13)),
+        ("where(x1 > 2, 3 - x2, 1)", None, "corner", math.sqrt(13)),
         ("1 + sqrt(3 - x1) + 0*x2", "failure", "edge", 3),
     ],
 )
