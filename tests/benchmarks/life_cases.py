@@ -4,6 +4,8 @@ import numpy as np
 from scipy import special, stats
 
 import phibeta as pb
+from phibeta._analyses.service_life.answer import LifeRun
+from phibeta._solving import Evaluator, Seed
 
 NORMAL = stats.norm
 
@@ -23,6 +25,11 @@ def is_near(result, pf):
     lower, upper = result.pf_interval
     further = np.exp((3 - NORMAL.isf(0.025)) * result.pf_cov)
     return bool(np.all((lower / further <= pf) & (pf <= upper * further)))
+
+
+def without_details(problem, solver="auto", seed=1):
+    """pf alone, as a batch or a search finds it. The details would take most of the time."""
+    return LifeRun(problem, Evaluator(1, None, None, None, lambda *_: None), Seed(seed)).solve(solver, problem)
 
 
 def study(g, period=50, survived=0, observations=(), vectorized=False, **variables):

@@ -188,6 +188,9 @@ def is_linear_in_one_load(structure: Structure) -> bool:
         return False
     loaded = structure.nodes_depending_on(set(structure.changing))
     linear = _linear_nodes(structure, loaded)
+    if not structure.g.is_boundable:
+        # Its profile keeps vectors whole, and so cannot take the least of one apart.
+        return structure.g.root in linear
     return linear.issuperset(loaded.intersection(modes_of(structure.g.graph, structure.g.root, loaded)))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from phibeta._base import Array, Numbers
 from phibeta._distributions import is_discrete
-from phibeta._formula import Formula, Program
+from phibeta._formula import Formula, Graph, Program, element_names
 from phibeta._problem import NESTING_TOLERANCE, Life, Observation, Problem, anatomy
 from phibeta._solving import Evaluator, Space
 from phibeta._workers import Model
@@ -87,12 +87,7 @@ class Structure:
 
     def nodes_depending_on(self, names: set[str]) -> set[int]:
         """The nodes of g whose value changes with these names."""
-        depending: set[int] = set()
-        for index in self.g.graph.reachable([self.g.root]):
-            node = self.g.graph.nodes[index]
-            if (node.op == "name" and node.label in names) or not depending.isdisjoint(node.args):
-                depending.add(index)
-        return depending
+        return nodes_depending_on(self.g.graph, self.g.root, names)
 
     @cached_property
     def calls_through_time(self) -> bool:
@@ -141,6 +136,18 @@ class Structure:
             time = {} if self.period is None else {"t": np.float64(observation.at)}
             rows.append(self.evaluate(observation.formula, values | time))
         return np.array(rows)
+
+
+def nodes_depending_on(graph: Graph, root: int, names: set[str]) -> set[int]:
+    depending: set[int] = set()
+    for index in graph.reachable([root]):
+        op, args, label = graph.nodes[index]
+        reads_them = (op == "name" and label in names) or (
+            op == "vector" and not names.isdisjoint(element_names(*label))
+        )
+        if reads_them or not depending.isdisjoint(args):
+            depending.add(index)
+    return depending
 
 
 def select_points(values: Values, points: Array) -> Values:

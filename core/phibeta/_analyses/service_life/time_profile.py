@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phibeta._analyses.service_life.structure import Structure, Values
+from phibeta._analyses.service_life.structure import Structure, Values, nodes_depending_on
 from phibeta._base import Array
 from phibeta._formula import OPERATIONS, Formula, Graph, Interval, Program, monotonic
 
@@ -27,26 +27,30 @@ class TimeProfile:
 
     def __init__(self, structure: Structure, moving: Collection[str] = ()) -> None:
         self.structure = structure
-        self._moving = tuple(moving)
-        varying = structure.nodes_depending_on({"t", *moving} if structure.uses_time else set(moving))
-        graph = Graph(structure.g.graph.nodes)
-        roots = modes_of(graph, structure.g.root, varying)
-        parts = {*roots, *(argument for index in varying for argument in graph.nodes[index].args)}
-        fixed = sorted(index for index in parts - varying if graph.constant(index) is None)
+        # Bounds need g written out number by number. A random field has none, and is much quicker as a vector.
+        source, root = (structure.g.graph, structure.g.root) if structure.g.is_boundable else structure.g.compact
+        varying = nodes_depending_on(source, root, {"t", *moving} if structure.uses_time else set(moving))
+        graph = Graph(source.nodes)
+        roots = modes_of(graph, root, varying)
+        fixed = _fixed_numbers(graph, roots, varying)
 
         # No name in a study can look like these.
         self._input_names = [f"#{index}" for index in fixed]
         # A whole formula's own program keeps its vectors as arrays.
-        self._inputs = structure.g.value if fixed == [structure.g.root] else Program(graph, fixed)
+        self._inputs = structure.g.value if fixed == [root] else Program(graph, fixed)
         replacements = dict(zip(fixed, map(graph.name, self._input_names), strict=True))
-        self.modes = [Formula(graph, graph.substitute(root, replacements)) for root in roots]
-        self._modes = Program(graph, [mode.root for mode in self.modes])
-        self.has_bounds = all(mode.is_boundable and not mode.models for mode in self.modes)
+        roots = [graph.substitute(root, replacements) for root in roots]
+        self.modes = [Formula(graph, root) for root in roots]
+        self._modes = Program(graph, roots)
+        self.has_bounds = all(mode.is_boundable and not mode.models and not mode.has_vectors for mode in self.modes)
+        # The modes also read the elements of any vector that stays whole.
+        read = {name for mode in self.modes for name in mode.names}
+        self._variables = {*moving, *(read - {"t", *self._input_names})}
 
     def inputs(self, values: Values) -> Values:
         """What the modes need besides t, from the structure's variables."""
         fixed = self.structure.run(self._inputs, values)
-        return dict(zip(self._input_names, fixed, strict=True)) | {name: values[name] for name in self._moving}
+        return dict(zip(self._input_names, fixed, strict=True)) | {name: values[name] for name in self._variables}
 
     def modes_at(self, inputs: Values, times: Array) -> list[Array]:
         return self.structure.run(self._modes, inputs | {"t": times})
@@ -85,12 +89,28 @@ class TimeProfile:
         rng = np.random.default_rng(0)
         values = self.structure.values(_WIDE_SPREAD * rng.standard_normal((len(self.structure.names), _WIDE_HISTORIES)))
         fixed = self._inputs(values, lambda *_: _LARGE_OUTPUT * rng.standard_normal(_WIDE_HISTORIES))
-        return dict(zip(self._input_names, fixed, strict=True)) | {name: values[name] for name in self._moving}
+        return dict(zip(self._input_names, fixed, strict=True)) | {name: values[name] for name in self._variables}
 
     @cached_property
     def never_turns(self) -> bool:
         """Whether g is least at one end of any span of time, in every history that matters."""
-        return not self.structure.uses_time or self.is_monotonic(self.wide_inputs)
+        return not self.structure.uses_time or (self.has_bounds and self.is_monotonic(self.wide_inputs))
+
+
+def _fixed_numbers(graph: Graph, roots: list[int], varying: set[int]) -> list[int]:
+    """The outermost nodes that do not vary, and are neither constants nor vectors."""
+    seen = set(roots)
+    pending = list(roots)
+    fixed = []
+    while pending:
+        index = pending.pop()
+        if index in varying or graph.length(index) is not None:
+            arguments = set(graph.nodes[index].args) - seen
+            seen |= arguments
+            pending += arguments
+        elif graph.constant(index) is None:
+            fixed.append(index)
+    return sorted(fixed)
 
 
 def modes_of(graph: Graph, root: int, varying: set[int]) -> list[int]:

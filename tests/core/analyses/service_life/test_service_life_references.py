@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from life_cases import is_near
+from life_cases import is_near, without_details
 from scipy import stats
 
 import phibeta as pb
@@ -105,14 +105,19 @@ def test_u2b_three_measurements_with_their_moments():
     variables = {f"X{i}": pb.Normal(mean=10, std=2) for i in range(1, 9)}
     seen = [{"measured": f"X{i} + X{i + 1}", "value": 20, "std": 1} for i in (1, 2, 3)]
     g = "2*X1 + 3*X2 + 6*X3 + 4*X4 - X5 - 2*X6 - 4*X7 - 4*X8"
-    results = [pb.solve(pb.Problem(g, variables, observations=seen), seed=seed) for seed in range(24)]
+    problem = pb.Problem(g, variables, observations=seen)
+    results = [pb.solve(problem, seed=0), *(without_details(problem, seed=seed) for seed in range(1, 24))]
     sums, slopes = np.eye(3, 8) + np.eye(3, 8, 1), np.array([2, 3, 6, 4, -1, -2, -4, -4])
     covariance = np.linalg.inv(np.eye(8) / 4 + sums.T @ sums)
     pf = stats.norm.sf(10 * slopes.sum() / np.sqrt(slopes @ covariance @ slopes))
-    # Seed 1 is 3.1 standard errors low. So every seed counts, in a test of bias and scatter.
+    # Every seed counts, in a test of bias and scatter.
     errors = np.array([(each.pf / pf - 1) / each.pf_cov for each in results])
     assert all(each.ok and each.pf_cov < 0.025 for each in results)
     assert abs(errors.sum()) < 3 * np.sqrt(24) and errors @ errors < stats.chi2.isf(0.003, 24)
+    # Each interval reaches 1.96 standard errors, and so 95 % hold pf. Fewer than 19 of 24 would do so once in 1,000.
+    lower, upper = np.transpose([each.pf_interval for each in results])
+    assert np.log(upper / lower) / [each.pf_cov for each in results] == pytest.approx(2 * 1.96, rel=0.01)
+    assert np.sum((lower <= pf) & (pf <= upper)) >= 19
     result, stds = results[0], np.sqrt(np.diag(covariance))
     assert [row["std"] for row in result.details["updated"]] == pytest.approx(stds, rel=0.02)
     assert [row["mean"] for row in result.details["updated"]] == pytest.approx([10] * 8, abs=0.03)
