@@ -8,15 +8,17 @@ from functools import partial
 from typing import Any
 
 from phibeta._analyses.session import Session
+from phibeta._analyses.symbols import with_assumptions_checked, with_symbols_as_keys
 from phibeta._analyses.table_notes import with_table_notes
 from phibeta._base import InputError, Kind, Notice, Numbers, PathLike, explained, shorten
 from phibeta._host import registry
-from phibeta._problem import Problem, anatomy
+from phibeta._problem import Problem, anatomy, takes_sympy
 from phibeta._solving import Result, Run, amended, dispatch
 
 _FIND_NEEDS_TARGET = "target_beta and find go together: find names the parameter that should give the target"
 
 
+@takes_sympy
 @explained('solve(problem, "form", seed=1)')
 def solve(
     problem: Problem,
@@ -102,7 +104,7 @@ def solve(
 
             result = solve_with_fields(problem, lambda chosen: answer(chosen, solver))
     return amended(
-        result,
+        with_symbols_as_keys(result),
         seconds=time.perf_counter() - started,
         warnings=(*result.warnings, *session.evaluator.warnings()),
         details={**result.details, **session.evaluator.details()},
@@ -155,6 +157,7 @@ def solve_in(
 
         result = with_sensitivities(problem, evaluator, result, sensitivities)
     result = with_table_notes(problem, evaluator, result)
+    result = with_assumptions_checked(problem, evaluator, result)
     return amended(
         result, title=problem.title, calls=evaluator.calls - calls_before, seed=session.seed, _problem=problem
     )

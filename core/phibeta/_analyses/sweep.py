@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from phibeta._analyses.solve import solve
+from phibeta._analyses.symbols import with_symbols_as_keys
 from phibeta._base import (
     Drawing,
     InputError,
@@ -22,7 +23,8 @@ from phibeta._base import (
     leading,
     presentation,
 )
-from phibeta._problem import Problem, anatomy
+from phibeta._formula import ByName
+from phibeta._problem import Problem, anatomy, takes_sympy
 from phibeta._solving import Result, batch_chart, batch_table, reshaped
 
 _USAGE = 'sweep(problem, {"k": [1, 2, 3]})'
@@ -93,6 +95,7 @@ class Sweep(Output):
         return f"<Sweep of {', '.join(self.grid)}: {self.result.status}>"
 
 
+@takes_sympy
 @explained(_USAGE)
 def sweep(problem: Problem, grid: Mapping[str, Any], solver: str | None = None, **settings: Any) -> Sweep:
     """Solve every combination of some values, as one batch.
@@ -136,4 +139,5 @@ def sweep(problem: Problem, grid: Mapping[str, Any], solver: str | None = None, 
     batch = problem.with_values(dict(zip(grid, np.meshgrid(*axes, indexing="ij", sparse=True), strict=True)))
     result = solve(batch, solver or ("auto" if anatomy(problem).life else "form"), **settings)
     columns = {name: values.ravel() for name, values in zip(grid, np.meshgrid(*axes, indexing="ij"), strict=True)}
-    return Sweep(grid=columns, result=reshaped(result, (size,)), warnings=result.warnings, _problem=problem)
+    flat = with_symbols_as_keys(reshaped(result, (size,)))
+    return Sweep(grid=ByName(columns), result=flat, warnings=result.warnings, _problem=problem)

@@ -50,6 +50,6 @@ if TYPE_CHECKING:
     from phibeta._base.progress import Progress
     from phibeta._base.schemas import UNION_CHOICE, folded_keys, input_error
     from phibeta._base.spelling import printable_here, spell_what_streams_lack
-    from phibeta._base.table import Table, even_cells, laid_out, numeric_columns, show
+    from phibeta._base.table import MathText, Table, even_cells, laid_out, numeric_columns, show
 else:
     __getattr__, __dir__, __all__ = face(__name__)

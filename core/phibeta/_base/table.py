@@ -213,3 +213,17 @@ def _saved(text: str, path: PathLike | None) -> str:
     if path is not None:
         write_atomically(path, text)
     return text
+
+
+class MathText(str):
+    """A cell that holds a formula. A report sets its `pieces` of LaTeX, after its `label`, which stays text."""
+
+    pieces: Sequence[str] = ()
+    label = ""
+
+    @classmethod
+    def of(cls, formula: str, pieces: Sequence[str], label: str = "") -> MathText:
+        cell = cls(label + formula)
+        cell.pieces = pieces
+        cell.label = label
+        return cell

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
-from phibeta._base import Table, shorten
+from phibeta._base import InputError, MathText, Table, shorten
+from phibeta._formula import Notation, symbol
 
 if TYPE_CHECKING:
     from phibeta._fitting.result import Fit
@@ -25,17 +26,41 @@ _OPERATOR = re.compile(r"[*/^+=]")
 def equation_table(fit: Fit) -> Table:
     """What was compared. It has no rows if it would only name two columns."""
     options = fit.options
-    rows: list[tuple[str, str]] = [(key, options[key]) for key in ("measured", "ratio") if key in options]
-    rows += [("predicted", text) for text in _named_formulas(options.get("predicted", {}))]
-    rows += [("with", f"{name} = {text}") for name, text in options.get("define", {}).items()]
+    define = options.get("define", {})
+    # Each row is what it is, the formula's name if it has one, and its text.
+    rows = [(key, "", options[key]) for key in ("measured", "ratio") if key in options]
+    rows += [("predicted", "" if name == text else name, text) for name, text in options.get("predicted", {}).items()]
+    rows += [("with", name, text) for name, text in define.items()]
     rows = rows[:_MOST_FORMULAS]
     title = "The equation"
     if "where" in options:
         title += " and the filter"
-        rows += [("filter", text) for text in options["where"]]
-    elif not any(_OPERATOR.search(text) for _, text in rows):
+        rows += [("filter", "", text) for text in options["where"]]
+    elif not any(name or _OPERATOR.search(text) for _, name, text in rows):
         rows = []
-    return Table(title, ("item", "formula"), [(key, shorten(text, _FORMULA_LENGTH)) for key, text in rows])
+    notation = Notation(define, [], in_table=True)
+    headings = {_squeezed(column.name) for column in fit.columns}
+    cells = [(item, _formula_cell(name, text, notation, headings, item == "with")) for item, name, text in rows]
+    return Table(title, ("item", "formula"), cells)
+
+
+def _formula_cell(name: str, text: str, notation: Notation, headings: Collection[str], is_defined: bool) -> str:
+    """For a report to typeset. A column's heading stays text, even if it would read as a formula."""
+    whole = f"{name} = {text}" if name else text
+    if len(whole) > _FORMULA_LENGTH or _squeezed(whole) in headings or _squeezed(text) in headings:
+        return shorten(whole, _FORMULA_LENGTH)
+    try:
+        pieces = notation.terms(text)
+    except InputError:
+        return whole
+    if is_defined:
+        return MathText.of(whole, [f"{symbol(name)} =", *pieces])
+    return MathText.of(text, pieces, label=whole.removesuffix(text))
+
+
+def _squeezed(heading: str) -> str:
+    """Headings are matched in any letter case, and with any spaces."""
+    return "".join(heading.split()).casefold()
 
 
 def _named_formulas(formulas: Mapping[str, str]) -> list[str]:

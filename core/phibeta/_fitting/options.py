@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from phibeta._base import InputError, as_numbers, check_format, located, positive, read_toml, require, shorten, unknown
+from phibeta._fitting.from_sympy import without_sympy
 from phibeta._host import Statistic, distribution, statistic
 from phibeta._spreadsheets import NAME_LENGTH, decimal_mark, is_table
 
@@ -81,7 +82,7 @@ class Options:
 
 def read_options(given: Mapping[str, Any]) -> Options:
     """From the keywords of `fit`, in which None means not given."""
-    given = {key: value for key, value in given.items() if value is not None}
+    given = without_sympy({key: value for key, value in given.items() if value is not None})
     if not is_fit_file(given.get("tests")):
         return _checked(given)
     path = given.pop("tests")

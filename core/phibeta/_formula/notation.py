@@ -70,6 +70,10 @@ class _AnyColumnParser(_AnyNameParser):
         kind, quoted, _ = self._take()
         return self._graph.intern(Node("words", (), quoted[1:-1] if kind == "column" else f'"{quoted[1:-1]}"'))
 
+    def _call(self, token: Token) -> int:
+        """A heading such as V (kN) is no call, and must not be set as one."""
+        return VerbatimParser._call(self, token)
+
     def _name(self, token: Token) -> int:
         return super()._name(token) if token.text in ("pi", "π") else self._graph.name(token.text)
 
@@ -106,7 +110,7 @@ def _word(text: str) -> str:
         return "{\\" + text + "}"
     letter = re.fullmatch(rf"({GREEK}|[^\W\d_])prime", text)
     if letter:
-        return _word(letter[1]) + "'"
+        return _word(letter[1]) + r"^{\prime}"
     return text if len(text) == 1 and text != "_" else latex.upright(text)
 
 

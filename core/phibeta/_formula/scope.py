@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from phibeta._base import InputError, shorten
@@ -42,7 +42,7 @@ class Scope:
         spellings = {canonical(name): name for name in models}
         self._parser = Parser(self.graph, self._known, spellings, self._conditions, forms, columns)
         self._definitions = Definitions(definitions, self._parser, self._known, columns)
-        self._defined = [*(defined_name(key.partition(".")[2]) for key in definitions), *columns]
+        self._texts = definitions
 
     @property
     def layouts(self) -> Mapping[str, tuple[int | None, ...]]:
@@ -55,13 +55,18 @@ class Scope:
         return self._known[canonical(name)]
 
     def read(
-        self, source: Any, *, allow_condition: bool = False, allow_vector: bool = False, keep_names: bool = False
+        self,
+        source: Any,
+        *,
+        allow_condition: bool = False,
+        allow_vector: bool = False,
+        kept: Collection[str] | None = None,
     ) -> int:
         """The node for a formula's text or a SymPy expression. A comparison or a vector is refused unless allowed.
 
-        With `keep_names` the definitions stay names, and the node is for `to_sympy` alone.
+        The definitions and columns that are `kept` stay names. Then the node is for `to_sympy` alone.
         """
-        parser = self._name_keeping_parser() if keep_names else self._parser
+        parser = self._parser if kept is None else self._name_keeping_parser(kept)
         if isinstance(source, str):
             root = self._parse(source, parser)
         elif is_sympy(source):
@@ -82,7 +87,7 @@ class Scope:
         """Its large parts are read first, under names that last only until the whole is read."""
         from phibeta._formula.sympy_text import SympyWriter
 
-        declared = {*self._known, *self._parser.models, *map(canonical, self._defined)}
+        declared = {*self._known, *self._parser.models, *self._parser.functions}
         parts: dict[str, str] = {}
         text = SympyWriter(declared, Symbols(), parts=parts).text(expression)
         try:
@@ -93,10 +98,11 @@ class Scope:
             for name in parts:
                 self._known.pop(name, None)
 
-    def _name_keeping_parser(self) -> Parser:
+    def _name_keeping_parser(self, kept: Collection[str]) -> Parser:
         from phibeta._formula.named import NameKeepingParser
 
-        return NameKeepingParser(self._parser, {canonical(name): name for name in self._defined})
+        texts = {canonical(key.partition(".")[2]): text for key, text in self._texts.items()}
+        return NameKeepingParser(self._parser, {canonical(name): name for name in kept}, texts)
 
     def _check_vectors(self, root: int, allow_vector: bool) -> None:
         graph = self.graph

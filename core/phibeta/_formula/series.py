@@ -80,13 +80,17 @@ def placeholder(graph: Graph) -> int:
     return graph.intern(Node("placeholder", (), len(graph.nodes)))
 
 
-def is_elementwise(graph: Graph, root: int, placeholders: Collection[int]) -> bool:
-    """Whether vectors in the place of these numbers would give the root's value for each of their elements."""
+def is_elementwise(graph: Graph, root: int, placeholders: Collection[int], *, or_computed: bool = False) -> bool:
+    """Whether vectors in the place of these numbers would give the root's value for each of their elements.
+
+    A computed operation may be one that cannot be evaluated on vectors, so it counts only if `or_computed`.
+    """
     reached = set(placeholders)
     for index in graph.reachable([root]):
         op, args, _ = graph.nodes[index]
         if not reached.isdisjoint(args):
-            if not (isinstance(op, str) and op in OPERATIONS) or graph.length(index) is not None:
+            is_allowed = op in OPERATIONS and (or_computed or isinstance(op, str))
+            if not is_allowed or graph.length(index) is not None:
                 return False
             reached.add(index)
     return graph.length(root) is None

@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from phibeta._problem.constants import resolve_numbers
     from phibeta._problem.copies import at_an_instant, resolved_copy, with_limit_state, with_terms
     from phibeta._problem.dependence import Copula
+    from phibeta._problem.design_equation import sides_of
     from phibeta._problem.fields.definition import MOST_TERMS
     from phibeta._problem.fields.study import Fields, fixed_values
-    from phibeta._problem.from_sympy import takes_sympy
+    from phibeta._problem.from_sympy import formula_text, takes_sympy
     from phibeta._problem.functions import NamedFunction
     from phibeta._problem.observations import Observation
-    from phibeta._problem.problem import Problem, anatomy, rebuilt, require_plain
+    from phibeta._problem.problem import Problem, anatomy, own_symbols, rebuilt, require_plain
     from phibeta._problem.readers import names_read_by_numbers
     from phibeta._problem.reference import Reference
     from phibeta._problem.service_life import NESTING_TOLERANCE, Life, Timing

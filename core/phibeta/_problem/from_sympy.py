@@ -56,13 +56,22 @@ def _formulas_of(argument: Any) -> Any:
     return argument.components if type(argument) is System else argument
 
 
-def _translate_question(arguments: dict[str, Any]) -> None:
-    study = next(iter(arguments.values()), None)
+def formula_text(study: Any, expression: Any) -> str:
+    """A SymPy expression as a formula of this study."""
+    return str(_translation_for(study).formula(expression, "formula"))
+
+
+def _translation_for(study: Any) -> Translation:
+    """The study may also be the name of one, which declares nothing yet."""
     declared: set[str] = set()
     if hasattr(study, "_anatomy"):
         given = study._anatomy.given
         declared = declared_names([*given.variables, *given.parameters, *study.define, *study.models])
-    translation = Translation(declared, Symbols(getattr(study, "_symbols", {})))
+    return Translation(declared, Symbols(getattr(study, "_symbols", {})))
+
+
+def _translate_question(arguments: dict[str, Any]) -> None:
+    translation = _translation_for(next(iter(arguments.values()), None))
     for key, value in arguments.items():
         arguments[key] = translation.plain(value, key)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -61,13 +61,19 @@ def compile_limit_state(
     return compiler(source, vocabulary.whole(names), vocabulary, vectorized)
 
 
-def with_names_kept(source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary) -> CompiledLimitState:
-    """For SymPy alone: the definitions stay names, so its formulas cannot be evaluated."""
-    return _compile(source, vocabulary.whole(names), vocabulary, vectorized=False, keep_names=True)
+def with_names_kept(
+    source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary, kept: Collection[str]
+) -> CompiledLimitState:
+    """For SymPy alone: the definitions that are `kept` stay names, so its formulas cannot be evaluated."""
+    return _compile(source, vocabulary.whole(names), vocabulary, vectorized=False, kept=kept)
 
 
 def _compile(
-    source: LimitStateSource, names: tuple[str, ...], vocabulary: Vocabulary, vectorized: bool, keep_names: bool = False
+    source: LimitStateSource,
+    names: tuple[str, ...],
+    vocabulary: Vocabulary,
+    vectorized: bool,
+    kept: Collection[str] | None = None,
 ) -> CompiledLimitState:
     g, resistance, load, undefined = source
     scope = vocabulary.scope(names)
@@ -79,7 +85,7 @@ def _compile(
         is_function = (callable(part) or isinstance(part, Model)) and not is_sympy(part)
         with located(key):
             if not is_function:
-                return scope.read(part, keep_names=keep_names)
+                return scope.read(part, kept=kept)
             _refuse_fields(part.function if isinstance(part, Model) else part, vocabulary)
             function = part.function if isinstance(part, Model) else part
             nodes = _offered_to(function, scope, names, vocabulary)

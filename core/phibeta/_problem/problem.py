@@ -292,8 +292,7 @@ class Problem:
         formula : str or SymPy expression, optional
             Any formula, or the name of a definition, `resistance`, `load` or the name of a system's component.
         keep_names : bool
-            Leave definitions and columns as symbols, defined functions and fields as undefined functions, and
-            integrals as integrals.
+            Leave definitions and columns as symbols, and defined functions as undefined functions.
 
         Returns
         -------
@@ -340,6 +339,11 @@ class Problem:
 
 def anatomy(problem: Problem) -> Anatomy:
     return problem._anatomy
+
+
+def own_symbols(problem: Problem) -> Mapping[str, Any]:
+    """The SymPy symbols that the user gave, by canonical name."""
+    return problem._symbols
 
 
 # What is known of a problem's answer, and how it is filed, belong to the original alone.

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from phibeta._base import InputError
 from phibeta._formula import (
     ByName,
-    Formula,
+    Graph,
     Scope,
     canonical,
+    defined_name,
     signature,
     to_sympy,
     with_symbols,
@@ -51,27 +51,34 @@ def _as_vector(symbol: Any) -> Any:
 def in_sympy(problem: Problem, formula: Any, keep_names: bool) -> Any:
     """As `Problem.to_sympy` describes."""
     parts = problem._anatomy
+    kept = _kept_names(problem, keep_names)
     is_part = isinstance(formula, str) and formula in parts.parts and formula not in symbols_of(problem)
     if formula is not None and not is_part:
-        graph, root = _read(problem, formula, keep_names).compact
+        graph, root = _read(problem, formula, kept)
     else:
         source = LimitStateSource(problem.g, problem.resistance, problem.load, problem.undefined)
-        compiled = with_names_kept(source, _inputs(problem), parts.vocabulary) if keep_names else parts
+        compiled = parts if kept is None else with_names_kept(source, _inputs(problem), parts.vocabulary, kept)
         graph, root = (compiled.parts[formula] if is_part else compiled.g).compact
     expression = to_sympy(graph, root)
     return with_symbols(expression, symbols_of(problem)) if problem._symbols else expression
 
 
-def _read(problem: Problem, formula: Any, keep_names: bool) -> Formula:
-    """The name of a definition stands for its formula, even if other names are kept."""
+def _kept_names(problem: Problem, keep_names: bool) -> list[str] | None:
+    """A field is always kept, since its discretisation would mean nothing to a reader."""
+    vocabulary = problem._anatomy.vocabulary
+    if not keep_names:
+        return [field.name for field in vocabulary.fields] or None
+    defined = (defined_name(key.partition(".")[2]) for key, _ in vocabulary.definitions)
+    return [*defined, *dict(vocabulary.columns)]
+
+
+def _read(problem: Problem, formula: Any, kept: list[str] | None) -> tuple[Graph, int]:
+    """The name of a definition stands for its formula, even if names are kept."""
     scope = _scope(problem)
     texts = {key.partition(".")[2]: text for key, text in problem._anatomy.vocabulary.definitions}
-    source = texts.get(formula, formula) if isinstance(formula, str) else formula
-    root = scope.read(source, allow_condition=True, allow_vector=True, keep_names=keep_names)
-    read = Formula(scope.graph, root)
-    if not read.is_boundable and not keep_names:
-        raise InputError("a formula that reads a random field has a SymPy form only with keep_names=True")
-    return read
+    is_name = isinstance(formula, str) and formula == defined_name(formula)
+    source = texts.get(formula, formula) if is_name else formula
+    return scope.graph, scope.read(source, allow_condition=True, allow_vector=True, kept=kept)
 
 
 def _clock(problem: Problem) -> list[str]:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
-from phibeta._base import Presentation, Table, shorten
+from phibeta._base import InputError, Presentation, Table, shorten
 from phibeta._formula import Notation, is_sympy, symbol
-from phibeta._problem import Problem, Situations, System, anatomy
+from phibeta._problem import Problem, Situations, System, anatomy, formula_text, sides_of
 from phibeta._report.life_inputs import life_inputs
 from phibeta._report.typeset import LONGEST, Typesetter
 from phibeta._report.variable_inputs import (
@@ -50,8 +51,10 @@ def formulas(problem: Problem, typeset: Typesetter) -> tuple[list[Markup], list[
     if _has_time(problem):
         names.append("t")
     notation = Notation(names, problem.models)
-    named = list(_named_formulas(problem))
-    lines = [_line(formula, notation, typeset) for formula in named[:_MOST_FORMULAS]]
+    named = [_written(formula, problem) for formula in _named_formulas(problem)]
+    # The design equations have the first call on the typesetter's budget, since the factors belong to them.
+    equations = [_equation_line(text, notation, typeset) for text in _design_equations(problem).values()]
+    lines = [_line(formula, notation, typeset) for formula in named[:_MOST_FORMULAS]] + equations
     return lines, list(_notes(problem, named))
 
 
@@ -71,6 +74,14 @@ def _named_formulas(problem: Problem) -> Iterator[_NamedFormula]:
             yield _NamedFormula(name, symbol(name), given)
 
 
+def _written(formula: _NamedFormula, problem: Problem) -> _NamedFormula:
+    """A SymPy expression is set from its text, as any formula is. One too large for a text stays as it is."""
+    if is_sympy(formula.source):
+        with suppress(InputError):
+            return formula._replace(source=formula_text(problem, formula.source))
+    return formula
+
+
 def _component_symbol(name: str) -> str:
     subscript = name.replace("_", r"\_")
     return rf"g_{{\mathrm{{{subscript}}}}}" if re.fullmatch(r"\w+", name) else ""
@@ -84,8 +95,30 @@ def _line(formula: _NamedFormula, notation: Notation, typeset: Typesetter) -> Ma
     return typeset(pieces, f"{formula.name} = {shorten(text, _LONGEST_TEXT)}")
 
 
+def _design_equations(problem: Problem) -> dict[str, str]:
+    """By the parameter that each fixes."""
+    tables = {name: given for name, given in anatomy(problem).given.parameters.items() if isinstance(given, Mapping)}
+    shown = list(tables.items())[:_MOST_FORMULAS]
+    return {name: text for name, table in shown for key, text in table.items() if key.lower() == "equation"}
+
+
+def _equation_line(equation: str, notation: Notation, typeset: Typesetter) -> Markup:
+    text = _as_text(equation)
+    if len(text) > _LONGEST_TO_SET:
+        return typeset([], shorten(text, _LONGEST_TEXT))
+    left, (first, *others) = map(notation.terms, sides_of(equation))
+    return typeset([*left, r"{=}\;" + first, *others], text)
+
+
 def _notes(problem: Problem, named: list[_NamedFormula]) -> Iterator[str]:
     yield _failure_rule(problem)
+    designed = list(_design_equations(problem))
+    if designed:
+        which = "The last line is the design equation" if len(designed) == 1 else "The last lines are design equations"
+        yield (
+            f"{which} for {shorten(', '.join(designed), _LONGEST_LIST)}, in which a variable stands for its nominal "
+            "value, or for its mean if it has none."
+        )
     if problem.undefined:
         yield f"Where g is undefined, it counts as {problem.undefined}."
     if len(named) > _MOST_FORMULAS:
@@ -119,18 +152,16 @@ def _failure_rule(problem: Problem) -> str:
 
 
 def _as_text(source: Any) -> str:
-    if isinstance(source, str) or is_sympy(source):
-        return " ".join(str(source).split())
+    if isinstance(source, str):
+        return " ".join(source.split())
+    if is_sympy(source):
+        return "a SymPy expression, too long to show"
     function = source.function if isinstance(source, Model) else source
     return f"the Python function {getattr(function, '__name__', type(function).__name__)}"
 
 
 def _pieces(source: Any, notation: Notation) -> list[str]:
     """LaTeX, between whose pieces a line may break. A function has none."""
-    if is_sympy(source):
-        import sympy
-
-        return [sympy.latex(source, symbol_names={free: symbol(free.name) for free in source.free_symbols})]
     return notation.terms(source) if isinstance(source, str) else []
 
 
@@ -155,7 +186,7 @@ def _parameter_table(problem: Problem, swept: Collection[str]) -> Table:
     given = anatomy(problem).given.parameters
     grid = anatomy(problem).situations
     rows = [
-        (name, "swept" if name in swept else value_or_range(value), _equation_of(given[name]))
+        (name, "swept" if name in swept else value_or_range(value), _what_it_solves(given[name]))
         for name, value in problem.parameters.items()
         if name in given and not (grid and name in grid.parameters)
     ]
@@ -206,8 +237,8 @@ def _model_text(model: Model) -> str:
     return str(function) if describes_itself else _as_text(function)
 
 
-def _equation_of(given: Any) -> str | None:
-    return given.get("equation") if isinstance(given, Mapping) else None
+def _what_it_solves(given: Any) -> str | None:
+    return "its design equation" if isinstance(given, Mapping) else None
 
 
 def _axis_tables(problem: Problem) -> list[Table]:

@@ -63,7 +63,7 @@ def _render(output: Output, command: Sequence[str]) -> str:
         **_headline(output, shown, names),
         **_warnings(output),
         **_study_formulas(shown, typeset),
-        **_tables(output, shown, names),
+        **_tables(output, shown, names, typeset),
         figures=list(_figures(output)),
         **_working(shown, typeset),
         **_how_to_repeat(shown, command, names),
@@ -116,7 +116,7 @@ def _study_formulas(shown: Presentation, typeset: Typesetter) -> dict[str, Any]:
     return {"formulas": [], "input_notes": [absence] if shown.needs_problem else []}
 
 
-def _tables(output: Output, shown: Presentation, names: set[str]) -> dict[str, Any]:
+def _tables(output: Output, shown: Presentation, names: set[str], typeset: Typesetter) -> dict[str, Any]:
     """The result's own tables go to three places: after the lead, among the inputs, and among the further results."""
     main, rest = excerpts(output, shown, shown.most_rows)
     inputs, results = [], []
@@ -127,17 +127,18 @@ def _tables(output: Output, shown: Presentation, names: set[str]) -> dict[str, A
             inputs.append(lay_out(part))
         else:
             results.append(lay_out(part, names=names))
-    return {"main": _main_parts(main, names), "inputs": inputs + _stated_inputs(shown, names), "results": results}
+    inputs += _stated_inputs(shown, names)
+    return {"main": _main_parts(main, names, typeset), "inputs": inputs, "results": results}
 
 
-def _main_parts(parts: Sequence[Excerpt | str], names: set[str]) -> list[PageTable | str]:
+def _main_parts(parts: Sequence[Excerpt | str], names: set[str], typeset: Typesetter) -> list[PageTable | str]:
     """Tables, and notes between them."""
     laid_out: list[PageTable | str] = []
     for part in parts:
         if isinstance(part, str):
             laid_out.append(part)
         elif part.total:
-            laid_out.append(lay_out(part, names=names))
+            laid_out.append(lay_out(part, names=names, typeset=typeset))
     return laid_out
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from markupsafe import Markup, escape
 
-from phibeta._base import Excerpt, Table, even_cells, numeric_columns, shorten, show
+from phibeta._base import Excerpt, MathText, Table, even_cells, numeric_columns, shorten, show
 from phibeta._formula import GREEK
 
 # More columns than this would not fit across a page, even in small type.
@@ -44,8 +44,17 @@ class PageTable:
     is_wide: bool
 
 
-def lay_out(excerpt: Excerpt, *, names: Collection[str] = (), whole: str = "The JSON") -> PageTable:
-    """`names` are the user's own, which are set as in formulas. `whole` is where to find what is left out."""
+def lay_out(
+    excerpt: Excerpt,
+    *,
+    names: Collection[str] = (),
+    whole: str = "The JSON",
+    typeset: Callable[[Sequence[str], str], Markup] | None = None,
+) -> PageTable:
+    """`names` are the user's own, which are set as in formulas. `whole` is where to find what is left out.
+
+    `typeset` sets the cells that hold formulas.
+    """
     filled = _filled_columns(excerpt.table)
     table = _with_columns(excerpt.table, _those_that_fit(filled))
     is_doubtful = [_is_doubtful(excerpt.table.columns, row) for row in excerpt.table.rows]
@@ -55,6 +64,10 @@ def lay_out(excerpt: Excerpt, *, names: Collection[str] = (), whole: str = "The 
 
     texts = even_cells(table)
     rows = [_cells(table.columns, row, names) for row in texts]
+    for cells, given in zip(rows, table.rows, strict=True):
+        for position, cell in enumerate(given):
+            if typeset and isinstance(cell, MathText):
+                cells[position] = escape(cell.label) + typeset(cell.pieces, cell.removeprefix(cell.label))
     return PageTable(
         title=shorten(table.title, LONGEST_TITLE),
         columns=[_heading(column, names) for column in table.columns],

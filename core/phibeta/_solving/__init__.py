@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from phibeta._solving.presenting.surface_figure import limit_surface
     from phibeta._solving.presenting.tables import batch_table, titled
     from phibeta._solving.reasons import reason_not_ok
-    from phibeta._solving.result import Result
+    from phibeta._solving.result import BY_NAME, Result
     from phibeta._solving.run import Run, Seed
     from phibeta._solving.space import Space
 else:

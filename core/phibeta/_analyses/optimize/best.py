@@ -16,8 +16,9 @@ from phibeta._analyses.optimize.verdict import OptimumVerdict
 from phibeta._analyses.session import Session
 from phibeta._analyses.solve import solve_in
 from phibeta._base import Array, InputError, Kind, Notice, explained
+from phibeta._formula import ByName
 from phibeta._host import registry
-from phibeta._problem import Problem, anatomy, at_an_instant
+from phibeta._problem import Problem, anatomy, at_an_instant, takes_sympy
 from phibeta._solving import Result, Space, checked_options
 
 _USAGE = 'optimize(problem, "b*h", {"b": (5, 15), "h": (15, 25)}, target_beta=3)'
@@ -32,6 +33,7 @@ class _SolverChoice(NamedTuple):
     check_options: dict[str, Any]
 
 
+@takes_sympy
 @explained(_USAGE)
 def optimize(
     problem: Problem,
@@ -121,7 +123,7 @@ def optimize(
         minimize=minimize,
         subject_to=tuple(conditions),
         bounds=asked.bounds,
-        found=asked.values(best.design),
+        found=ByName(asked.values(best.design)),
         cost=float(best.cost),
         checked_cost=float(asked.cost_and_slacks(best.design, verdict.checked_betas)[0]),
         target_beta=governing.target_beta,

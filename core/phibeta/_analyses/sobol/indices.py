@@ -18,8 +18,9 @@ from phibeta._analyses.sobol.replication import PooledIndices, replicate_until_p
 from phibeta._analyses.sobol.result import Sobol
 from phibeta._analyses.sobol.tails import Tails
 from phibeta._base import InputError, Kind, Notice, explained, positive, shorten
+from phibeta._formula import ByName
 from phibeta._host import registry
-from phibeta._problem import Problem, anatomy, require_plain
+from phibeta._problem import Problem, anatomy, require_plain, takes_sympy
 from phibeta._solving import Result, Run, Space, checked_options
 
 _USAGE = "sobol(problem, seed=1)"
@@ -64,6 +65,7 @@ class _Sampled(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
+@takes_sympy
 @explained(_USAGE)
 def sobol(problem: Problem, *, seed: int | None = None, target_error: float = 0.01, **settings: Any) -> Sobol:
     """First-order and total Sobol indices, of g and of failure, with their intervals.
@@ -219,8 +221,8 @@ def _fields(prefix: str, names: Collection[str], indices: PooledIndices | None, 
     fields: dict[str, Any] = {}
     for key, value, error in zip(("first", "total"), values, errors, strict=True):
         middle, lower, upper = np.clip([value, value - error, value + error], 0, 1).tolist()
-        fields[f"{prefix}{key}"] = dict(zip(names, middle, strict=True))
-        fields[f"{prefix}{key}_interval"] = dict(zip(names, zip(lower, upper, strict=True), strict=True))
+        fields[f"{prefix}{key}"] = ByName(zip(names, middle, strict=True))
+        fields[f"{prefix}{key}_interval"] = ByName(zip(names, zip(lower, upper, strict=True), strict=True))
     return fields
 
 

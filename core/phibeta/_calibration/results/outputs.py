@@ -25,6 +25,7 @@ from phibeta._base import (
 )
 from phibeta._calibration.results import leads, summaries
 from phibeta._calibration.results.spread import MOST_GROUPS
+from phibeta._formula import ByName
 from phibeta._host import Statistic
 
 _STATISTICS = "Statistics"
@@ -340,6 +341,11 @@ class Calibration(Designs):
     found: Mapping[str, Numbers] = field(default_factory=dict, metadata=_IF_ANY)
     factors_rounded_safe: Mapping[str, float] = field(default_factory=dict, metadata=_IF_ANY)
     beta_rounded_safe: Numbers = field(default=None, metadata=_IF_ANY)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("factors", "factors_before", "factors_rounded", "factors_rounded_safe", "found"):
+            vars(self)[key] = ByName(getattr(self, key))
 
     @cached_property
     def _factor_tables(self) -> list[Table]:

@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 # How tightly each kind of LaTeX holds together, from the loosest.
 _OR, _CONDITION, _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = range(7)
-_ESCAPED = {sign: "\\" + sign for sign in " _%#$&{}"} | {"\\": r"\backslash{}", "^": r"{\wedge}", "~": r"{\sim}"}
+# These leave the text for a moment, since Mathtext has no escapes inside it.
+_ESCAPED = {sign: f"}}\\{sign}\\text{{" for sign in "%#$&{}_"} | {
+    sign: f"}}{{\\{command}}}\\text{{" for sign, command in {"\\": "backslash", "^": "wedge", "~": "sim"}.items()
+}
 RELATIONS = {"<": "<", ">": ">", "<=": r"\leq", ">=": r"\geq", "==": "=", "!=": r"\neq"}
 
 
@@ -45,9 +48,8 @@ def upright(word: str) -> str:
 
 
 def words(text: str) -> Latex:
-    """Any text, upright, with no character of it read as LaTeX. A sign is in braces, so that it gets no space."""
-    characters = (_ESCAPED.get(each, each if each.isalnum() else f"{{{each}}}") for each in text)
-    return Latex(r"\mathrm{" + "".join(characters) + "}")
+    """Any text, with no character of it read as LaTeX."""
+    return Latex(r"\mathrm{\text{" + "".join(_ESCAPED.get(character, character) for character in text) + "}}")
 
 
 def number(value: float) -> Latex:
