@@ -82,9 +82,10 @@ def main(words):
             sampled = pb.solve(problem, seed=1, target_cov=0.01)
             form = pb.solve(problem, "form")
             count = sum(record["variables"] for record in form.details["fields"])
+            first_order = f"{form.beta:.3f}" if form.ok else "none"
             name = table["dist"] + (f", cov {table['cov']}" if "cov" in table else "") + f", {kernel}"
             print(
-                f"| `{text}` | {name} | {scale} | {beta:.3f} ± {error:.3f} | {sampled.beta:.3f} | {form.beta:.3f} "
+                f"| `{text}` | {name} | {scale} | {beta:.3f} ± {error:.3f} | {sampled.beta:.3f} | {first_order} "
                 f"| {count} | {form.details['discretisation_error']:.3f} |",
                 flush=True,
             )

@@ -29,7 +29,9 @@ def test_study_format_1_with_tags():
     assert pb.load(SAMPLES / "study-tags-1.toml").tags == ("smooth", "sample")
 
 
-@pytest.mark.parametrize("name", ["result-form-1", "result-auto-1", "comparison-1", "sweep-1", "benchmark-1"])
+@pytest.mark.parametrize(
+    "name", ["result-form-1", "result-auto-1", "comparison-1", "sweep-1", "benchmark-1", "result-field-1"]
+)
 def test_results_open_whole(name):
     stored = json.loads((SAMPLES / f"{name}.json").read_text(encoding="utf-8"))
     opened = pb.load_result(SAMPLES / f"{name}.json")
@@ -50,6 +52,11 @@ def test_an_assessment_by_allowable_stress_keeps_its_safety_factor():
     for assessment in (pb.load_result(SAMPLES / "assessment-asd-1.json"), new, without_steps):
         assert assessment.is_asd and "with a safety factor of 1.67" in str(assessment)
     assert not pb.load_result(SAMPLES / "assessment-1.json").is_asd
+
+
+def test_a_study_with_a_random_field():
+    result = pb.solve(pb.load(SAMPLES / "study-field-1.toml"), "form")
+    assert result.beta == pytest.approx(500 / (300**2 * 0.095 + 100**2) ** 0.5)
 
 
 def test_a_study_with_tables_and_vectors():

@@ -52,6 +52,22 @@ def test_each_design_equation_meets_its_references_and_is_safer_with_a_lower_phi
     assert gain.min() > -1e-6 and gain.max() > 0.2
 
 
+def test_the_layered_pile_meets_its_references():
+    """The lengths and β are from tests/benchmarks/pile_references.py."""
+    problem = pb.load("steel-pile-layered")
+    assert problem.parameters["length"][[0, -1]] == pytest.approx([18.17519, 28.70131])
+    result = pb.solve(problem, "importance", seed=1, target_cov=0.03)
+    assert np.all(np.abs(result.pf / stats.norm.sf(problem.references[0].beta) - 1) < 4 * result.pf_cov)
+
+
+def test_the_pile_in_a_random_field_meets_its_references():
+    problem = pb.load("steel-pile-random-field")
+    assert problem.parameters["length"] == pytest.approx(19.35384, abs=1e-4)
+    assessment = pb.assess(problem, solver="sorm")
+    assert assessment.beta == pytest.approx(problem.references[0].beta, abs=0.02)
+    assert 0 < assessment.discretisation_error < 0.01 and "discretising" in str(assessment)
+
+
 def test_the_pile_system_meets_its_references():
     problem = pb.load("steel-pile")
     result = pb.solve(problem, seed=1)

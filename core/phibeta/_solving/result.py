@@ -50,7 +50,8 @@ class Result(Output):
     history : sequence of dict
         For one situation, each iteration's `g`, `beta`, `x`, `u`, `equivalent_mean` and `equivalent_std`.
     details : dict
-        What is particular to the solver.
+        What is particular to the solver. With random fields, also their `discretisation_error` in β, and under `fields`
+        their profiles.
     options : dict
         The solver's options, defaults included.
     surrogate : Problem or None
