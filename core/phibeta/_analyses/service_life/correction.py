@@ -21,8 +21,8 @@ from phibeta._base import Kind, prefixed
 from phibeta._numerics import Tally, intervals, tally
 from phibeta._solving import Result
 
-# An answer is not ok if the time step leaves this share of it unknown, which is twice the usual target cov.
-MOST_STEP_ERROR = 0.05
+# The checks of a process are taken to miss at most this share, where no sample estimates it.
+_MOST_MISSED = 0.05
 # Above this pf, an error of 1 % in it is more than 9 % of the probability of survival, on which β then rests.
 NEARLY_CERTAIN = 0.9
 # An undefined g with less than this share of pf is not worth a warning.
@@ -257,13 +257,10 @@ def _check_solver(probability: Probability, sampled: _Sampled, target_cov: float
 
 
 def _allow_for_time_step(probability: Probability, sample: Tally, evidence: _Sampled) -> None:
-    total, error = means_of(sample).values[[IntegrandRow.EVENT, IntegrandRow.STEP_ERROR]]
+    error = means_of(sample).values[IntegrandRow.STEP_ERROR]
     if probability.interval:
         lower, upper = probability.interval
         probability.widen(lower - error / evidence.value, upper + error / evidence.value)
-    if total and error > MOST_STEP_ERROR * total:
-        text = f"g changes quickly with time, and the checks leave {error / total:.0%} of pf in doubt; set time.step"
-        probability.doubt(text, Kind.OTHER)
 
 
 def _allow_for_undefined(probability: Probability, sample: Tally, evidence: _Sampled) -> None:
@@ -322,7 +319,7 @@ def take_from_survival(
         if probability.interval:
             lower, upper = survival.interval
             # This sample has no estimate of the excursions of a process that fall between checks.
-            for_missed = 1 + MOST_STEP_ERROR if structure.correlation_times else 1.0
+            for_missed = 1 + _MOST_MISSED if structure.correlation_times else 1.0
             probability.interval = max(1 - upper * for_missed, 0.0), 1 - lower / for_missed
     elif probability.interval is None or probability.interval[1] == 1:
         _, unseen = intervals.clopper_pearson(0, 0, sample.count, _ONE_SIDED_TAIL)

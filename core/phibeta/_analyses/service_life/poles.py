@@ -78,7 +78,7 @@ def _is_pole(structure: Structure, divisor: Formula, values: Values, weights: Ar
         np.array([likeliest, crossing]),
     )
     if structure.uses_time:
-        ends["t"] = times[[0, np.argmax(is_across[:, crossing])]]
+        ends["t"] = times[[0, int(np.argmax(is_across[:, crossing]))]]
     return _shows_pole(structure, divisor, partial(_on_the_way, ends))
 
 

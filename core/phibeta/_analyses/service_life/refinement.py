@@ -87,11 +87,14 @@ def refine_for_sample(failure: Failure, sample: Tally, allowance: Allowance) -> 
     """Halves the checks of a process if the sample shows that they miss too much. Returns whether to draw it again."""
     passage = failure.passage
     total, error = means_of(sample).values[[IntegrandRow.EVENT, IntegrandRow.STEP_ERROR]]
-    if not error > _ROUGHER_FOR_A_SAMPLE * _tolerance(allowance) * total:
+    if not total or error <= _ROUGHER_FOR_A_SAMPLE * _tolerance(allowance) * total:
         return False
-    # A sample takes all the calls that a limit leaves. Its step error then goes into the interval and the status.
-    can_draw_again = allowance.limit == math.inf and 2 * passage.cost <= _most_cost(failure, allowance)
-    return can_draw_again and passage.halve_checks()
+    # Under a limit, the sample has taken all the calls.
+    if allowance.limit == math.inf and 2 * passage.cost <= _most_cost(failure, allowance):
+        return passage.halve_checks()
+    passage.step_error = max(passage.step_error, min(error / total, 1.0))
+    passage.ran_out_of_refinement = True
+    return False
 
 
 def _tolerance(allowance: Allowance) -> float:

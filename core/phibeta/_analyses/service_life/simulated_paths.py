@@ -193,7 +193,7 @@ class SimulatedPaths(FirstPassage):
         error = dips.share
         if pilot.is_of_survival:
             excursions = self._simulate(pilot.values, len(pilot.weights), np.random.default_rng(0))
-            survives = ~excursions.duration.any(axis=0)
+            survives = excursions.duration.sum(axis=0) == 0
             error += pilot.share(float(pilot.weights @ (~survives & ~excursions.seen_coarsely.any(axis=0))), survives)
         if error <= _ROUGHER_FOR_STILL_LOADS * pilot.tolerance:
             return Audit(error, True)

@@ -162,7 +162,7 @@ class _Spans:
         self._times = times
         self._values = np.fmin(values, np.inf)
         lowest = self._values.argmin(axis=0), np.arange(times.shape[1])
-        self.least = Least(self._values[lowest], times[lowest], np.isnan(values).any(axis=0))
+        self.least = Least(self._values[lowest], times[lowest], np.asarray(np.isnan(values).any(axis=0)))
 
     def _evaluate(self, curve: MarginCurve, spans: Array, times: Array) -> Array:
         """`curve` is that of these spans, which are the last axis of the times."""
