@@ -121,7 +121,7 @@ class TimeSearch:
             spans.descend_from_scan(sign_only)
         if self.profile.has_bounds:
             spans.branch_and_bound(descends)
-        return Least._make(field.reshape(shape) for field in spans.least)
+        return Least(*(field.reshape(shape) for field in spans.least))
 
     def first_failing_year(self, curve: MarginCurve, edges: Array, failing_time: Array) -> Array:
         """For histories that are known to fail at these times, by bisection of the years between the `edges`."""
