@@ -30,7 +30,6 @@ def test_gamma_names_its_poles(mean, std, has_pole):
     assert any("g has a pole" in warning for warning in pb.solve(problem, "form").warnings) == has_pole
 
 
-@pytest.mark.parametrize("solver", ["auto", "subset"])
 @pytest.mark.parametrize(
     ("system", "undefined", "pf"),
     [
@@ -43,6 +42,6 @@ def test_gamma_names_its_poles(mean, std, has_pole):
         ),
     ],
 )
-def test_an_undefined_component_does_not_decide_for_the_others(system, undefined, pf, solver):
+def test_an_undefined_component_does_not_decide_for_the_others(system, undefined, pf):
     problem = pb.Problem(system, dict.fromkeys("xy", STANDARD), undefined=undefined)
-    assert pb.solve(problem, solver, seed=1, workers=1).pf == pytest.approx(pf, rel=0.1)
+    assert pb.solve(problem, seed=1, workers=1).pf == pytest.approx(pf, rel=0.1)

@@ -188,5 +188,6 @@ def sobol(study, seed):
     """The indices of failure, since those of g depend on how g is written."""
     require(study.is_plain and not study.situations and study.solver is None)
     indices = _trusted(pb.sobol(study.problem(), seed=seed, target_error=0.05, workers=1))
-    lower, upper = indices.failure_total_interval["Q"]
-    return {"Q": _reading(indices.failure_total["Q"], (upper - lower) / (2 * _Z_95))}
+    [group] = [name for name in indices.failure_total if "Q" in name.split("+")]
+    lower, upper = indices.failure_total_interval[group]
+    return {"Q": _reading(indices.failure_total[group], (upper - lower) / (2 * _Z_95))}

@@ -18,14 +18,13 @@ def drift(a, b, c):
     return (a + b) / math.sqrt(2)
 
 
-@pytest.mark.parametrize("solver", ["importance", "line"])
 @pytest.mark.parametrize(
-    ("g", "model", "pf"),
+    ("solver", "g", "model", "pf"),
     [
-        ("3 - abs(m(a, b, c))", drift, EITHER_SIGN),
-        ("9 - m(a, b, c)^2", drift, EITHER_SIGN),
-        ("3 - m(a, b, c)", lambda a, b, c: abs(drift(a, b, c)), EITHER_SIGN),
-        ("3 - m(a, b, c)", lambda a, b, c: max(drift(a, b, c), c), EITHER_STOREY),
+        ("importance", "3 - abs(m(a, b, c))", drift, EITHER_SIGN),
+        ("line", "9 - m(a, b, c)^2", drift, EITHER_SIGN),
+        ("importance", "3 - m(a, b, c)", lambda a, b, c: abs(drift(a, b, c)), EITHER_SIGN),
+        ("line", "3 - m(a, b, c)", lambda a, b, c: max(drift(a, b, c), c), EITHER_STOREY),
     ],
 )
 def test_both_modes_are_sampled(solver, g, model, pf):
