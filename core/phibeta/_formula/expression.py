@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from phibeta._formula.graph import Graph
+    from phibeta._formula.operations.computed import Computed
 
 
 class Expression:
@@ -72,7 +73,7 @@ def expressions(graph: Graph, indices: Sequence[int]) -> list[Expression]:
     return [Expression(graph, index) for index in indices]
 
 
-def call(op: str, first: Expression, *others: Expression | float) -> Expression:
+def call(op: str | Computed, first: Expression, *others: Expression | float) -> Expression:
     """Any operation, by its name."""
     graph = first.graph
     return Expression(graph, graph.apply(op, first.index, *[index_in(graph, other) for other in others]))

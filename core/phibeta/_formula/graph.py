@@ -12,6 +12,7 @@ from phibeta._base import InputError
 from phibeta._formula.elements import element_names
 from phibeta._formula.expression import expressions
 from phibeta._formula.operations import OPERATIONS, RECORDS, Shorthand
+from phibeta._formula.operations.computed import Computed
 from phibeta._formula.operations.vectors import VECTOR_OPERATIONS, Matrix, Places
 
 # The nodes that are vectors though they have no vector among their arguments.
@@ -22,10 +23,10 @@ class Node(NamedTuple):
     """`op` names an operation, or is `number`, `numbers`, `name`, `vector` or `call`. `args` are other nodes' indices.
 
     `label` is the value of a `number` or of `numbers`, and the name of a `name` or of the model in a `call`. For a
-    `vector`, which is an input, it is the name and the length.
+    `vector`, which is an input, it is the name and the length. A `Computed` operation is its own `op`.
     """
 
-    op: str
+    op: Any
     args: tuple[int, ...] = ()
     label: Any = None
 
@@ -100,7 +101,7 @@ class Graph:
         node = self.nodes[index]
         return node.label if node.op == "number" else None
 
-    def apply(self, op: str, *args: int) -> int:
+    def apply(self, op: str | Computed, *args: int) -> int:
         """The node for `op`, folded only where the value cannot change: x/x and 0·x stay as typed."""
         operation = OPERATIONS[op]
         constants = [self.constant(arg) for arg in args]

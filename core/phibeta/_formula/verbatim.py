@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from phibeta._formula.graph import Graph, Node
 from phibeta._formula.parser import Parser, UserFunction
@@ -13,7 +14,7 @@ from phibeta._formula.tokens import Token
 class VerbatimGraph(Graph):
     """A node's `op` may be a shorthand, a comparison's sign, `or`, `index`, `list`, a series or a vector's function."""
 
-    def apply(self, op: str, *args: int) -> int:
+    def apply(self, op: Any, *args: int) -> int:
         return self.intern(Node(op, args))
 
     def reduce(self, op: str, items: Sequence[int]) -> int:

@@ -19,11 +19,15 @@ _KNOWN_DERIVATIVES = 2
 
 @dataclass(frozen=True)
 class Marginal:
-    """A variable's table, with its numbers left open. `settled` are its other keys and values, as of `dist`."""
+    """A variable's table, with its numbers left open. `settled` are its other keys and values, as of `dist`.
+
+    `record` is the text of its statistic, if it has one. A statistic's file may change while its name stays.
+    """
 
     name: str
     settled: tuple[tuple[str, Any], ...]
     keys: tuple[str, ...]
+    record: str = ""
 
     @remembered
     def given(self, *numbers: Any) -> Distribution:

@@ -11,6 +11,7 @@ import phibeta as pb
 from phibeta._analyses.sobol.groups import independent_groups
 from phibeta._base import Kind, Progress, kind_of
 from phibeta._solving import Evaluator, Space
+from phibeta.plugin import DistributionType
 
 LOAD = pb.Normal(mean=500, std=100)
 STANDARD = {"dist": "normal", "mean": 0, "std": 1, "along": {"z": [0, 20]}}
@@ -83,6 +84,15 @@ def test_a_value_at_a_point_has_its_marginal_beside_an_integral(keys, exact):
     s = keys | {"along": {"z": [0, 30]}, "scale_of_fluctuation": 0.01}
     problem = pb.Problem("s(7) - 18 + 0*integral(s(z), z, 0, 20)", {"s": s})
     assert form(problem).pf == pytest.approx(exact.cdf(18), rel=1e-3)
+
+
+def test_a_plugins_distribution_may_have_a_trend():
+    remove = pb.register(DistributionType(name="bell", build=lambda centre, width: stats.norm(centre, width)))
+    s = {"dist": "bell", "centre": "40 + z", "width": 15, "along": {"z": [0, 20]}, "scale_of_fluctuation": 2}
+    try:
+        assert form(pile(s=s)).beta == pytest.approx(500 / np.sqrt(15**2 * variance_of_integral(20) + 100**2))
+    finally:
+        remove()
 
 
 @pytest.mark.parametrize("scale", [0.1, 2, 50])

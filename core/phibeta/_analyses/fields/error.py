@@ -156,7 +156,7 @@ def _along_plane(vectors: Array, plane: hlrf.Linearisation) -> Array:
 
 def _orthogonal_signs(count: int) -> Array:
     """So many rows of ±1 that are orthogonal to each other, with the opposite of each column among the columns."""
-    hadamard = np.ones((1, 1))
+    hadamard: Array = np.ones((1, 1))
     while len(hadamard) < max(count, _FEWEST_PAIRS):
         hadamard = np.kron(hadamard, [[1, 1], [1, -1]])
     # Unscrambled, some columns would move all the variables the same way, which no likely profile does.

@@ -10,6 +10,7 @@ import numpy as np
 from phibeta._base import InputError, Numbers, as_numbers, located, shorten, unknown
 from phibeta._distributions import Distribution, batch_shape
 from phibeta._formula import check_names, is_name
+from phibeta._host import statistic
 from phibeta._problem.fields.kernels import KERNELS
 from phibeta._problem.quantile import Marginal
 from phibeta._problem.variables import TEXT_KEYS, TIMING_KEYS
@@ -126,4 +127,6 @@ def _marginal(name: str, table: Mapping[str, Any]) -> Marginal:
     family = table.get("dist")
     if isinstance(family, Distribution) and batch_shape(family):
         raise InputError(f"variables.{name}.dist: for a batch, name the distribution and give its numbers as keys")
-    return Marginal(name, settled, tuple(key for key in table if key not in (*TEXT_KEYS, *_OWN_KEYS)))
+    with located(f"variables.{name}"):
+        record = repr(statistic(table["statistic"])) if "statistic" in table else ""
+    return Marginal(name, settled, tuple(key for key in table if key not in (*TEXT_KEYS, *_OWN_KEYS)), record)
