@@ -33,6 +33,7 @@ LINES = """
     weibull_strength,published_statistic,proof_load_against_truncation,auto,1
     correlation,vector_of_layers,python_against_study_file,form,1
     copula,definition,a_problem_against_its_pickle,form,1
+    design_equation,defined_function,sympy_against_text,form,1
     count_of_vehicles,undefined_means_failure,a_sampler_against_crude_sampling,auto,1
     vector_of_layers,design_equation,vector_against_scalars,auto,1
     chart,correlation,interp_against_nested_where,form,1

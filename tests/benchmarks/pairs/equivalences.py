@@ -10,6 +10,7 @@ from scipy import optimize
 import phibeta as pb
 from pairs import features
 from pairs.arithmetic import as_python, number, substituted
+from pairs.in_sympy import through_sympy
 from pairs.study import require, through_a_file
 
 EQUIVALENCES = {}
@@ -232,6 +233,14 @@ def proof_load_against_truncation(study, rng):
 @equivalence
 def python_against_study_file(study, rng):
     return study, study.changed(build=through_a_file)
+
+
+@equivalence
+def sympy_against_text(study, rng):
+    """SymPy has no form for a whole vector, so the vectors are written out."""
+    with_vectors = [name for name in study.longhands if name in ("vector_of_layers", "weakest_link", "chart")]
+    plain = study.in_longhand(*with_vectors) if with_vectors else study
+    return plain, plain.changed(build=through_sympy)
 
 
 @equivalence
