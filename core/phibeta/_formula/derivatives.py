@@ -106,11 +106,14 @@ def _fold_halves(graph: Graph, op: str, vector: int) -> int:
 def _partials(graph: Graph, index: int, varying: Collection[int]) -> Iterator[tuple[int, int]]:
     """Yield the position of each varying argument, and the node's partial derivative by it, unless that is zero."""
     op, args, _ = graph.nodes[index]
-    for position, arg in enumerate(args):
-        if arg in varying:
-            partial = _rule(op).partials[position](*expressions(graph, (*args, index)))
-            if partial is not None:
-                yield position, index_in(graph, partial)
+    positions = [position for position, arg in enumerate(args) if arg in varying]
+    if not positions:
+        return
+    rules, operands = _rule(op).partials, expressions(graph, (*args, index))
+    for position in positions:
+        partial = rules[position](*operands)
+        if partial is not None:
+            yield position, index_in(graph, partial)
 
 
 def _rule(op: str) -> Derivative:

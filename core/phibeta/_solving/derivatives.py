@@ -181,6 +181,11 @@ class DifferentiableMargin(Margin):
         scaled = np.empty((self.dimension, *shape))
         if inputs.has_vectors:
             slopes = inputs.by_rows(slopes, scaled.ndim)
+        if self._has_many and isinstance(scales, np.ndarray):
+            # One product for them all saves a NumPy call for each of many variables.
+            for rows, slope in zip(inputs.rows, slopes, strict=True):
+                scaled[rows] = slope
+            return g, scaled * scales
         for position, rows in enumerate(inputs.rows):
             scaled[rows] = slopes[position] * scales[rows]
         return g, scaled
