@@ -27,9 +27,11 @@ def is_near(result, pf):
     return bool(np.all((lower / further <= pf) & (pf <= upper * further)))
 
 
-def without_details(problem, solver="auto", seed=1):
+def without_details(problem, solver="auto", seed=1, **options):
     """pf alone, as a batch or a search finds it. The details would take most of the time."""
-    return LifeRun(problem, Evaluator(1, None, None, None, lambda *_: None), Seed(seed)).solve(solver, problem)
+    return LifeRun(problem, Evaluator(1, None, None, None, lambda *_: None), Seed(seed)).solve(
+        solver, problem, **options
+    )
 
 
 def study(g, period=50, survived=0, observations=(), vectorized=False, **variables):

@@ -12,7 +12,7 @@ from scipy import special
 
 from phibeta._analyses.service_life.curves import Load, MarginCurve, SafeLoadCurve, safe_range, without_ties
 from phibeta._analyses.service_life.panels import Panels
-from phibeta._analyses.service_life.structure import Values
+from phibeta._analyses.service_life.structure import Structure, Values
 from phibeta._analyses.service_life.time_grid import TimeGrid
 from phibeta._analyses.service_life.time_search import TimeSearch
 from phibeta._base import Array
@@ -36,6 +36,9 @@ class LoadHazards(ABC):
         self._variable = search.profile.structure.variables[name]
         self._load = Load.of(name, self._variable)
         self._edges = edges
+        # One time then tells the slope at all times, unless g may be undefined then with no harm done.
+        structure = search.profile.structure
+        self._has_steady_slope = structure.problem.undefined != "safe" and not _slope_changes(structure, name)
 
     @abstractmethod
     def cost(self, panels: Panels) -> int:
@@ -82,10 +85,15 @@ class LoadHazards(ABC):
         below = SafeLoadCurve(self._profile, inputs, self._load, side=-1)
         upper = self._search.least(above, start, end)
         lower = np.array(-np.inf)
-        # As a rule less load never does harm, and one search over all the times shows that.
-        if np.any(self._search.least(below, start.min(keepdims=True), end.max(keepdims=True)).value < np.inf):
+        if self._has_lower_limit(below, start.min(keepdims=True), end.max(keepdims=True)):
             lower = -self._search.least(below, start, end).value
         return lower, np.where(upper.is_undefined & ~above.is_settled(upper.value), np.nan, upper.value)
+
+    def _has_lower_limit(self, below: SafeLoadCurve, start: Array, end: Array) -> bool:
+        """Whether less load ever does harm. As a rule it does not, and that is quick to show."""
+        if self._has_steady_slope:
+            return bool(np.any(below.at(start) < np.inf))
+        return bool(np.any(self._search.least(below, start, end).value < np.inf))
 
     def _margin_under(self, inputs: Values, load: float) -> MarginCurve:
         return MarginCurve(self._profile, inputs | {self._load.name: np.float64(load)})
@@ -182,6 +190,19 @@ class RenewalHazards(LoadHazards):
         times = self._search.least(under_median, cuts[:-1], cuts[1:]).time
         floor[np.searchsorted(self._edges[1:-1], times), np.arange(count)] = np.nan_to_num(self._at(inputs, times))
         return floor
+
+
+def _slope_changes(structure: Structure, load: str) -> bool:
+    """Whether the load is ever joined to what changes with time, other than in a sum or a minimum."""
+    loaded = structure.nodes_depending_on({load})
+    timed = structure.nodes_depending_on({"t"})
+    nodes = (structure.g.graph.nodes[index] for index in loaded)
+    return any(
+        argument in timed and argument not in loaded
+        for op, arguments, _ in nodes
+        if op not in ("add", "sub", "min")
+        for argument in arguments
+    )
 
 
 def _tightest_since_renewal(limits: Array, tighter: np.ufunc, age: Array) -> Array:

@@ -38,6 +38,8 @@ _LONGEST_STEP = 2.0
 _PILOT_POINTS = 300
 _PILOT_SPREAD = 1.5
 _RESTART_SPREAD = 3
+# Weights whose logarithms lie within this range add nothing to a sample's error.
+_EVEN_LOG_WEIGHTS = 1e-3
 # Roots farther apart than this are distinct, since it is far above Newton's tolerance.
 _DISTINCT_ROOTS = 1e-4
 # A second root with less than this share of the greatest weight is ignored.
@@ -67,10 +69,12 @@ class Measurements:
         # Of shape (variables, informed directions).
         self._informed = self._misfit.axes @ directions
         self.is_mapped = False
+        self._needs_newton = False
         if directions.size:
             self._q, self._r = np.linalg.qr(np.vstack([np.eye(directions.shape[1]), jacobian @ directions]))
             self._mode = self._informed.T @ mode
             self.is_mapped = self._misfit.is_costly or not self._has_other_roots()
+            self._needs_newton = self.is_mapped and not self._misfit.is_costly and not self._is_linear()
 
         # Bayes' rule cancels a constant factor, so the weight is made 1 at the mode, to keep it from underflowing.
         v_at_mode = 0 * mode if self.is_mapped else mode
@@ -123,9 +127,9 @@ class Measurements:
             return v, -0.5 * _squared_norm(self._misfit.residuals(v))
         target = self._informed.T @ v
         linear_root = self._mode[:, None] + np.linalg.solve(self._r, target)
-        if not self._misfit.is_costly:
+        if self._needs_newton:
             return self._newton(v, linear_root)
-        # A model is run once for each point. The linearised map is then the change of variables.
+        # The linearised map is then the change of variables. It runs a model only once for each point.
         u = v - self._informed @ target + self._informed @ linear_root
         return u, _log_density_ratio(target, linear_root, self._misfit.residuals(u))
 
@@ -169,6 +173,12 @@ class Measurements:
             if not active.size:
                 break
         return uninformed + self._informed @ x, log_weights
+
+    def _is_linear(self) -> bool:
+        """Whether the linearised map gives even weights, so that Newton's method would gain nothing."""
+        v = _PILOT_SPREAD * np.random.default_rng(1).standard_normal((len(self._informed), _PILOT_POINTS))
+        _, log_weights = self._transform(v)
+        return bool(np.isfinite(log_weights).all() and np.ptp(log_weights) < _EVEN_LOG_WEIGHTS)
 
     @np.errstate(all="ignore")
     def _has_other_roots(self) -> bool:

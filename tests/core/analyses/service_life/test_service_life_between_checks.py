@@ -143,7 +143,8 @@ SAMPLED = {
 @pytest.mark.parametrize("name", SAMPLED)
 def test_sampled_cases(name):
     problem, pf = SAMPLED[name]
-    result = pb.solve(problem, seed=1, target_cov=0.1)
+    solve = pb.solve if "pole" in name or "field" in name else without_details
+    result = solve(problem, seed=1, target_cov=0.1)
     assert result.ok and is_near(result, pf)
     assert [kind_of(warning) for warning in result.warnings] == [Kind.POLE] * ("pole" in name)
 
