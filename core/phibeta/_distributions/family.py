@@ -44,6 +44,8 @@ class Family(Distribution):
         for key, value in given.items():
             if key not in MOMENT_KEYS and key not in self._native and key not in self._shared:
                 raise unknown(f"{self.name} key", key, (*MOMENT_KEYS, *self._native, *self._shared))
+            if getattr(value, "free_symbols", None):
+                raise InputError(f'{key} is a formula, so give the variable as a dict: {{"dist": "{self.name}", ...}}')
             numbers[key] = as_numbers(value, key)
         if np.ndarray in map(type, numbers.values()):
             common_shape({key: shape_of(value) for key, value in numbers.items()})

@@ -9,8 +9,7 @@ from typing import Any
 from phibeta._base import InputError, shorten
 from phibeta._formula.tokens import canonical, is_name
 
-# A column, one of a variable's numbers or an element, such as soil.h, R.cov or su[3].mean.
-_COMPOUND_NAME = r"[^\W\d]\w*(?:\[-?\d+\])?(?:\.[^\W\d]\w*(?:\[-?\d+\])?)*"
+_INDEX = r"\[-?\d+\]$"
 _FONT = r"\\(?:math[a-z]+|text[a-z]*|rm)(?![A-Za-z])"
 _MARKS = str.maketrans({"'": "prime", "′": "prime", "*": "star", "\\": "", "{": "", "}": ""})
 
@@ -31,11 +30,12 @@ def is_symbol(value: Any) -> bool:
 def name_of(symbol: Any) -> str:
     r"""Its name without LaTeX's marks: `\phi` is phi, `F_{y}` is F_y, and `f'_c` is fprime_c."""
     spelling = str(symbol.name)
-    if re.fullmatch(_COMPOUND_NAME, spelling):
+    # It may also name a column, an element or one of a variable's numbers, as in soil.h or su[3].mean.
+    if all(is_name(re.sub(_INDEX, "", word)) for word in spelling.split(".")):
         return spelling
     name = re.sub(r"\W+", "_", re.sub(_FONT, "", spelling).translate(_MARKS))
     if not is_name(name):
-        raise InputError(f"the symbol {shorten(spelling)!r} gives no name; begin it with a letter")
+        raise InputError(f"the symbol {shorten(spelling)!r} gives no name; use letters, digits and _, a letter first")
     return name
 
 

@@ -15,7 +15,7 @@ from phibeta._base import InputError, shorten, unknown
 from phibeta._formula.operations import FUNCTIONS, Shorthand
 from phibeta._formula.operations.record import AND, ATOM, COMPARISON, OR, POWER, PRODUCT, SUM
 from phibeta._formula.parser import UnknownName
-from phibeta._formula.symbols import Symbols, is_symbol, name_of
+from phibeta._formula.symbols import Symbols, is_symbol, name_behind, name_of
 from phibeta._formula.sympy_rewrites import BuiltIn, as_fraction, is_all_the_rest, is_exact, is_reciprocal, rewritten
 from phibeta._formula.tokens import MAX_LENGTH, canonical, is_name
 
@@ -66,7 +66,7 @@ class SympyWriter:
         self._texts: dict[Any, _Text] = {}
 
     def text(self, expression: Any, arguments: Sequence[Any] = ()) -> str:
-        """`arguments` are those of the function whose body it is."""
+        """`arguments` are those of the function whose body it is, each a symbol or a name."""
         if isinstance(expression, BooleanAtom):
             raise InputError(
                 f"is just {expression}: SymPy has decided the comparison already, from its sides or from the symbols' "
@@ -82,9 +82,9 @@ class SympyWriter:
     def _binding(self, symbols: Sequence[Any]) -> Iterator[None]:
         outer = self._bound, self._texts
         for symbol in symbols:
-            if not is_symbol(symbol):
+            if not (is_symbol(symbol) or isinstance(symbol, str)):
                 raise InputError(f"{shorten(symbol)} stands where a symbol is needed, as an argument or an index")
-            self._bound, self._texts = self._bound | {canonical(name_of(symbol)): symbol}, {}
+            self._bound, self._texts = self._bound | {canonical(name_behind(symbol)): symbol}, {}
         try:
             yield
         finally:
@@ -138,7 +138,10 @@ class SympyWriter:
             return heading if is_name(heading) and heading not in ("pi", "π") else f"`{heading}`"
         name = name_of(symbol)
         if canonical(name) in self._bound:
-            Symbols({canonical(name): self._bound[canonical(name)]}).add(symbol)
+            bound = self._bound[canonical(name)]
+            if is_symbol(bound):
+                # Another symbol of the same name must not be taken for it.
+                Symbols({canonical(name): bound}).add(symbol)
             return name
         # As text, a symbol of this name would be taken for the constant.
         if name.lower() in ("pi", "π") and not self._is_declared(name):

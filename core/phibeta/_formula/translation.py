@@ -6,14 +6,14 @@ SymPy is imported only if an argument holds some of it.
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from phibeta._base import InputError, located, shorten
-from phibeta._formula.definitions import defined_name
-from phibeta._formula.symbols import Symbols, is_symbol, is_sympy, name_of
+from phibeta._formula.definitions import defined_name, signature
+from phibeta._formula.symbols import Symbols, is_symbol, is_sympy, name_behind, name_of
 from phibeta._formula.tokens import canonical
 
 _PLAIN_TYPES = frozenset({str, float, int, bool, type(None)})
@@ -112,13 +112,24 @@ class Translation:
             with located("define"):
                 name = self._key(key)
             with located(f"define.{name}"):
-                text = self._writer.text(body, arguments or ()) if is_sympy(body) else body
+                if not all(map(is_symbol, arguments or ())):
+                    raise InputError("each argument of a function must be a symbol")
+                text = self._body(body, signature(name)[1] if arguments is None else arguments)
                 if arguments is not None:
-                    name = f"{name}({', '.join(map(_argument_name, arguments))})"
+                    name = f"{name}({', '.join(map(name_behind, arguments))})"
                 if name in texts:
                     raise InputError("is given twice")
             texts[name] = text
         return texts
+
+    def _body(self, body: Any, arguments: Sequence[Any] | None) -> Any:
+        if isinstance(body, self._sympy.MatrixBase) and 1 in body.shape:
+            body = self._sympy.Tuple(*body)
+        elif arguments is not None and isinstance(body, int | float):
+            body = self._sympy.Number(body)
+        elif _is_sympy_array(body) and not is_sympy(body):
+            raise InputError("is a matrix, and a definition is one formula or a vector of them")
+        return self._writer.text(body, arguments or ()) if is_sympy(body) else body
 
     def _entry(self, key: Any, value: Any, place: str) -> Any:
         if isinstance(value, self._sympy.Eq) and str(key).lower() == "equation":
@@ -144,7 +155,3 @@ class Translation:
             return int(value) if value.is_Integer else float(value.evalf(_DIGITS))
         except TypeError:
             raise InputError(f"{shorten(value)} is no real number") from None
-
-
-def _argument_name(argument: Any) -> str:
-    return name_of(argument) if is_symbol(argument) else str(argument)

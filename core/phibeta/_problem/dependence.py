@@ -11,7 +11,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError, explained, located, unknown
 from phibeta._distributions import Distribution
-from phibeta._formula import name_behind
+from phibeta._formula import is_sympy, name_behind
 from phibeta._host import registry
 from phibeta._problem.correlations import SMALLEST_EIGENVALUE, Blocks, Pairs
 from phibeta._problem.nataf import cholesky_factor
@@ -48,7 +48,9 @@ class Copula:
             raise InputError(f"a copula takes a family and the names of its variables. Write it like {_USAGE}")
         self.family = family
         self.variables = tuple(map(name_behind, variables))
-        self.parameters = parameters
+        self.parameters = {
+            key: float(value) if is_sympy(value) and value.is_comparable else value for key, value in parameters.items()
+        }
 
     def __repr__(self) -> str:
         numbers = "".join(f", {key}={value!r}" for key, value in self.parameters.items())

@@ -73,7 +73,7 @@ def _translation_for(study: Any) -> Translation:
 def _translate_question(arguments: dict[str, Any]) -> None:
     translation = _translation_for(next(iter(arguments.values()), None))
     for key, value in arguments.items():
-        arguments[key] = translation.plain(value, key)
+        arguments[key] = translation.plain(_with_equations(value) if key == "values" else value, key)
 
 
 def _translate_study(arguments: dict[str, Any]) -> None:
@@ -88,8 +88,8 @@ def _translate_study(arguments: dict[str, Any]) -> None:
             arguments[key] = translation.definitions(value)
         elif key == "models" and isinstance(value, Mapping):
             arguments[key] = translation.by_name(value, key)
-        elif key == "parameters" and isinstance(value, Mapping):
-            arguments[key] = translation.plain({name: _as_parameter(given) for name, given in value.items()}, key)
+        elif key == "parameters":
+            arguments[key] = translation.plain(_with_equations(value), key)
         elif key not in _LIMIT_STATES:
             arguments[key] = translation.plain(value, key)
     for place, expression in _limit_states(arguments):
@@ -98,9 +98,12 @@ def _translate_study(arguments: dict[str, Any]) -> None:
                 symbols.add(symbol)
 
 
-def _as_parameter(given: Any) -> Any:
-    """An Eq can only be a design equation."""
-    return {"equation": given} if isinstance(given, sys.modules["sympy"].Eq) else given
+def _with_equations(parameters: Any) -> Any:
+    """An Eq in the place of a parameter's value can only be its design equation."""
+    if not isinstance(parameters, Mapping):
+        return parameters
+    equation = sys.modules["sympy"].Eq
+    return {name: {"equation": given} if isinstance(given, equation) else given for name, given in parameters.items()}
 
 
 def _limit_states(arguments: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -161,6 +161,7 @@ def test_a_system_and_a_copula_in_symbols():
     assert pb.solve(pb.Problem(system, XY), "system-form").pf == pytest.approx(stats.norm.cdf(-1) ** 2, rel=1e-3)
     assert pb.System("cut-sets", {A: x, B: y}, cut_sets=[[A, B]]).as_cut_sets() == [("A", "B")]
     assert pb.Copula("clayton", [x, y], kendall=0.4).variables == ("x", "y")
+    assert pb.Copula("clayton", [x, y], kendall=sp.S.Half).parameters == {"kendall": 0.5}
     with pytest.raises(pb.InputError, match="And and Or alone"):
         pb.System("condition", {A: x, B: y}, fails_when=A & ~B)
 
@@ -192,6 +193,14 @@ def test_symbols_named_like_constants_and_functions_are_not_those():
     formula = E * sp.E + pi * sp.pi + gamma * sp.gamma(gamma) + exp
     problem = pb.Problem(x, XY, parameters={E: 2, pi: 3, gamma: 4, exp: 5, "all": formula})
     assert problem.parameters["all"] == pytest.approx(2 * math.e + 3 * math.pi + 24 + 5)
+    by_argument = pb.Problem(x, XY, parameters={k: f(2)}, define={"f(pi)": pi * sp.pi})
+    assert by_argument.parameters["k"] == pytest.approx(2 * math.pi)
+
+
+def test_a_matrix_defines_a_vector_and_an_equation_replaces_a_value():
+    define = {v: sp.Matrix([k, 2 * k]), f(z): 2}
+    problem = pb.Problem(v[2] - f(y) * x, XY, parameters={k: 1}, define=define)
+    assert beta(problem.with_values({k: sp.Eq(v[1] ** 2, 9)})) == pytest.approx(3)
 
 
 @pytest.mark.parametrize(
@@ -203,6 +212,9 @@ def test_symbols_named_like_constants_and_functions_are_not_those():
         ({"define": {f: sp.Lambda(sp.Dummy("y"), y)}}, "two different symbols"),
         ({"g": x - sp.Symbol("pi")}, "unknown name 'pi'"),
         ({"g": sp.Function("gamma")(x)}, "unknown function 'gamma'"),
+        ({"g": y - sp.Symbol("x²")}, "gives no name"),
+        ({"define": {f(2 * z): z}}, "must be a symbol"),
+        ({"define": {Q: sp.eye(2)}}, "is a matrix"),
         ({"g": x - sp.Symbol("2a")}, "gives no name"),
         ({"define": {Q: sp.besselj(0, x)}}, r"define\.Q: besselj, in besselj\(0, x\), is not supported"),
         ({"g": sp.Derivative(x**2, x)}, "with doit"),
