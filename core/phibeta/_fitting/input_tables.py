@@ -28,7 +28,7 @@ def equation_table(fit: Fit) -> Table:
     options = fit.options
     define = options.get("define", {})
     # Each row is what it is, the formula's name if it has one, and its text.
-    rows = [(key, "", options[key]) for key in ("measured", "ratio") if key in options]
+    rows: list[tuple[str, str, str]] = [(key, "", options[key]) for key in ("measured", "ratio") if key in options]
     rows += [("predicted", "" if name == text else name, text) for name, text in options.get("predicted", {}).items()]
     rows += [("with", name, text) for name, text in define.items()]
     rows = rows[:_MOST_FORMULAS]
