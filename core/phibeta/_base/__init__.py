@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     )
     from phibeta._base.excerpts import Excerpt, excerpt, excerpts, leading, situations
     from phibeta._base.files import PathLike, check_format, decode, read_bytes, read_toml, write_atomically
+    from phibeta._base.latex import latex_text
     from phibeta._base.long_vectors import LONGEST_WHOLE, condensed, leading_elements, summed
     from phibeta._base.notices import Kind, Notice, kind_of, prefixed
     from phibeta._base.numbers import (
@@ -50,6 +51,15 @@ if TYPE_CHECKING:
     from phibeta._base.progress import Progress
     from phibeta._base.schemas import UNION_CHOICE, folded_keys, input_error
     from phibeta._base.spelling import printable_here, spell_what_streams_lack
+    from phibeta._base.steps import (
+        LINE_BREAK,
+        PAPER_PREAMBLE,
+        in_groups,
+        latex_lines,
+        notebook_steps,
+        paper_steps,
+        steps_table,
+    )
     from phibeta._base.table import MathText, Table, even_cells, laid_out, numeric_columns, show
 else:
     __getattr__, __dir__, __all__ = face(__name__)

@@ -19,6 +19,7 @@ from phibeta._base.excerpts import excerpts, first, main_and_rest
 from phibeta._base.files import PathLike, check_format, decode, read_bytes, write_atomically
 from phibeta._base.presentation import Presentation
 from phibeta._base.spelling import printable_here
+from phibeta._base.steps import notebook_steps
 from phibeta._base.table import NOTEBOOK_ROWS, Table, notebook_note, notebook_paragraph, notebook_table
 
 if TYPE_CHECKING:
@@ -115,7 +116,8 @@ class Output:
         return _pages().main_plot(self, path)
 
     def __str__(self) -> str:
-        parts = [*summary(self)[0], *(f"warning: {warning}" for warning in self.warnings)]
+        working = self._working() if self._present().shows_steps else []
+        parts = [*summary(self)[0], *working, *(f"warning: {warning}" for warning in self.warnings)]
         return printable_here("\n\n".join(map(str, parts)))
 
     def _repr_html_(self) -> str:
@@ -125,6 +127,8 @@ class Output:
         parts += [notebook_paragraph(shown.lead)] * bool(shown.lead)
         parts += [notebook_note("Warning:", warning) for warning in self.warnings]
         parts += [notebook_paragraph(each) if isinstance(each, str) else notebook_table(*each) for each in main]
+        if shown.shows_steps:
+            parts.append(notebook_steps(shown.steps))
         if hidden:
             parts += [
                 "<details><summary>More tables</summary>",

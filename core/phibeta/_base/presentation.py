@@ -35,6 +35,8 @@ class Step:
     numbers : str
         The same with the values put in, as plain text.
     source : str
+    plain, numbers_latex : str, optional
+        The formula as plain text, and the numbers in LaTeX. With them, the numbers follow the formula after a =.
 
     Examples
     --------
@@ -47,6 +49,8 @@ class Step:
     formula: str = ""
     numbers: str = ""
     source: str = ""
+    plain: str = field(default="", metadata={"stored": "if any"})
+    numbers_latex: str = field(default="", metadata={"stored": "if any"})
 
 
 class KeyFigure(NamedTuple):
@@ -81,6 +85,7 @@ class Presentation:
 
     `main` is what to show after the lead, as tables and notes, if not the first of the result's tables.
     `options` are each solver's. `input_titles` name those of the result's tables that hold inputs, and not answers.
+    With `shows_steps`, the working is the point of the result, and is printed unasked.
 
     `problem` is the study that was solved, less its `swept` numbers. `needs_problem` says that its absence is worth
     a note. `names` are the user's own, to be shown as typed.
@@ -98,6 +103,7 @@ class Presentation:
     inputs: Callable[[], Iterable[Table]] = tuple
     input_titles: Sequence[str] = ()
     steps: Sequence[Step] = ()
+    shows_steps: bool = False
     iterations: Callable[[], Iterable[Table]] = tuple
     problem: Any = None
     needs_problem: bool = False

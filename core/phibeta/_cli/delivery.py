@@ -70,7 +70,7 @@ def _print(result: Output, to: Delivery, as_csv: bool, steps: bool) -> None:
         write(result.tables()[0].to_csv().replace("\r\n", "\n"))
     else:
         parts, hidden = _base.summary(result, everything=to.verbose)
-        working = _base.working_tables(result) if steps else []
+        working = _base.working_tables(result) if steps or _base.presentation(result).shows_steps else []
         more = [f"--verbose shows {len(hidden)} more table{'s' * (len(hidden) > 1)}."] if hidden else []
         print_parts([*parts, *working, *more])
         if steps and not working:
@@ -98,7 +98,8 @@ def _save(result: Output, path: Path) -> None:
     elif suffix == ".csv":
         result.tables()[0].to_csv(path)
     elif suffix == ".tex":
-        result.tables()[0].to_latex(path)
+        # A derivation is a whole section, and any other result its main table.
+        (result if hasattr(result, "to_latex") else result.tables()[0]).to_latex(path)
     else:
         try:
             result.plot(path)

@@ -47,7 +47,12 @@ def run(
 
     def compute() -> Output:
         settings = solving.keywords() | running.keywords() | asdict(questions)
-        return phibeta.solve(study.problem(), solver, progress=True, **settings)
+        result = phibeta.solve(study.problem(), solver, progress=True, **settings)
+        if not (steps and result.solver in ("fosm", "fosm-log")):
+            return result
+        from phibeta._calibration import with_steps
+
+        return with_steps(result, workers=solving.workers, **running.keywords())
 
     deliver(compute, to, steps=steps, inputs=[study.name])
 

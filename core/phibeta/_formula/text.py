@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from phibeta._formula.graph import Graph, Node
 from phibeta._formula.operations import OPERATIONS
@@ -17,8 +18,12 @@ _DEPTHS = (7, 5, 4, 3, 2, 1)
 _TYPED_AS = {op: function for function, op in VECTOR_FUNCTIONS.items()}
 
 
-def written(graph: Graph, root: int) -> str:
-    """Inner parts give way to … until the text is short."""
+def written(graph: Graph, root: int, names: Mapping[int, str] | None = None) -> str:
+    """Inner parts give way to … until the text is short. A node among the `names` is written as its name."""
+    if names:
+        graph = Graph(
+            [Node("name", (), names[index]) if index in names else node for index, node in enumerate(graph.nodes)]
+        )
     for depth in _DEPTHS:
         text = _written(graph, root, depth)
         if len(text) <= _LONGEST:

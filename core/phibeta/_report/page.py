@@ -25,6 +25,8 @@ from phibeta._base import (
     Step,
     excerpt,
     excerpts,
+    in_groups,
+    latex_lines,
     plain_math,
     presentation,
     shorten,
@@ -35,7 +37,7 @@ from phibeta._drawing import LONGEST_FIGURE_TITLE, NothingToPlot, image, literal
 from phibeta._report.figures import drawings
 from phibeta._report.inputs import formulas, input_tables, setting_tables
 from phibeta._report.tables import LONGEST_TITLE, PageTable, as_symbol, lay_out, typographic
-from phibeta._report.typeset import LONGEST, Typesetter, step_pieces
+from phibeta._report.typeset import DERIVATION_BUDGET, LONGEST, Typesetter, line_pieces, step_pieces
 
 # Past these counts a reader would not read on, and the page says how many more there are.
 _MOST_WARNINGS = 50
@@ -152,9 +154,12 @@ def _stated_inputs(shown: Presentation, names: set[str]) -> list[PageTable]:
 
 
 def _working(shown: Presentation, typeset: Typesetter) -> dict[str, Any]:
+    groups = in_groups(shown.steps)
+    if any(step.plain for step in shown.steps):
+        typeset = Typesetter(DERIVATION_BUDGET)
     return {
-        "steps": [(step, _formula(step, typeset)) for step in shown.steps[:_MOST_STEPS]],
-        "more_steps": len(shown.steps[_MOST_STEPS:]),
+        "steps": [[(step, _lines(step, typeset)) for step in group] for group in groups[:_MOST_STEPS]],
+        "more_steps": sum(map(len, groups[_MOST_STEPS:])),
         "working": [lay_out(excerpt(table, shown.most_rows)) for table in shown.iterations()],
     }
 
@@ -187,10 +192,22 @@ def _in_capitals(text: str) -> str:
     return re.sub(r"(?<=\bby )(form|sorm|fosm)\b(?!-)", lambda match: match[0].upper(), text)
 
 
+def _lines(step: Step, typeset: Typesetter) -> list[str]:
+    """A study's derivation has its numbers typeset too."""
+    if not step.plain:
+        return [_formula(step, typeset)] if step.formula else []
+    lines = latex_lines(step)
+    texts = [step.plain, f"= {step.numbers}"] if step.numbers else [step.plain]
+    texts = texts if len(lines) > 1 else [" ".join(texts)]
+    return [
+        typeset(line_pieces(line), shorten(text, _LONGEST_COMMAND)) for line, text in zip(lines, texts, strict=True)
+    ]
+
+
 def _formula(step: Step, typeset: Typesetter) -> str:
     if len(step.formula) > LONGEST:
         return typeset([], shorten(step.formula, LONGEST))
-    return typeset(step_pieces(step.formula), plain_math(step.formula)) if step.formula else ""
+    return typeset(step_pieces(step.formula), plain_math(step.formula))
 
 
 def _figures(output: Output) -> Iterator[tuple[str, str]]:

@@ -13,11 +13,17 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
+from phibeta._base import LINE_BREAK
+
 # Mathtext sets a few thousand characters a second, and fewer if they are deeply nested. So these limit the LaTeX of
 # one formula, that of a whole page, and the depth of brackets.
 LONGEST = 1200
 _PAGE_BUDGET = 8000
 _DEEPEST = 10
+# The steps of a study's derivation are what its page is for, and may take some seconds more.
+DERIVATION_BUDGET = 24_000
+# In characters of LaTeX. Neighbouring pieces are set together up to this length, which leaves room to break a line.
+_LONGEST_RUN = 110
 _FONT = FontProperties(math_fontfamily="stix")
 _SETTABLE = re.compile(r"[ -#%-~Α-Ωα-ω]*")
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
@@ -32,8 +38,8 @@ _QUAD = 60
 class Typesetter:
     """One for each page, which it keeps quick by leaving formulas as text once its budget is spent."""
 
-    def __init__(self) -> None:
-        self._budget = _PAGE_BUDGET
+    def __init__(self, budget: int = _PAGE_BUDGET) -> None:
+        self._budget = budget
 
     def __call__(self, pieces: Sequence[str], text: str) -> Markup:
         """`pieces` are LaTeX, between which a line may break. `text` says the same, for want of them."""
@@ -54,6 +60,21 @@ def step_pieces(latex: str) -> list[str]:
     # Mathtext would space a bare star as a product.
     pieces = latex.replace("^*", "^{*}").split(r"\quad")
     return [piece + r"\quad" for piece in pieces[:-1]] + pieces[-1:]
+
+
+def line_pieces(latex: str) -> list[str]:
+    """A line of a study's derivation, which marks where it may break. Its outermost fractions are full size."""
+    runs = [""]
+    for piece in latex.split(LINE_BREAK):
+        if runs[-1] and len(runs[-1]) + len(piece) > _LONGEST_RUN:
+            runs.append("")
+        runs[-1] += piece
+    return [_with_large_fractions(run) for run in runs]
+
+
+def _with_large_fractions(latex: str) -> str:
+    depths = list(itertools.accumulate((sign == "{") - (sign == "}") for sign in latex))
+    return re.sub(r"\\frac", lambda match: match[0] if depths[match.start()] else r"\dfrac", latex)
 
 
 @lru_cache(maxsize=256)

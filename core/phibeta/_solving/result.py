@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from phibeta._base import Array, Numbers, Output, Presentation, Table, unknown
+from phibeta._base import Array, Numbers, Output, Presentation, Step, Table, steps_table, unknown
 from phibeta._solving.presenting.presentation import present
 from phibeta._solving.presenting.tables import history_tables, result_tables
 
@@ -54,6 +54,8 @@ class Result(Output):
         their profiles.
     options : dict
         The solver's options, defaults included.
+    steps : sequence of Step
+        The working of `fosm` or `fosm-log`, if `run --steps` asked for it.
     surrogate : Problem or None
         The problem with what `active-learning` learnt in the place of each model. It is not saved.
 
@@ -90,6 +92,7 @@ class Result(Output):
     details: Mapping[str, Any] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict, metadata={"stored": "if any"})
     surrogate: Any = field(default=None, metadata={"stored": False})
+    steps: Sequence[Step] = field(default=(), metadata={"stored": "if any"})
     _problem: Any = None
 
     def __post_init__(self) -> None:
@@ -143,7 +146,7 @@ class Result(Output):
         return super()._leading(count, fields)
 
     def _working(self) -> list[Table]:
-        return history_tables(self)
+        return [steps_table(self.steps)] if self.steps else history_tables(self)
 
     def __repr__(self) -> str:
         return f"<Result {self.solver}: {self.status}, beta {self.beta}, pf {self.pf}>"

@@ -98,7 +98,8 @@ def _steps(result: Result) -> Iterator[Step]:
     with suppress(InputError):
         if method := registry().find("solver", result.solver).summary:
             yield Step("Method", numbers=f"{result.solver}: {method}")
-    if np.ndim(result.beta) or not math.isfinite(result.beta):
+    yield from result.steps
+    if result.steps or np.ndim(result.beta) or not math.isfinite(result.beta):
         return
     if result.design_point_u:
         formula = r"u^* = \mathrm{arg\,min}\,\{\Vert u \Vert : g(u) = 0\}"

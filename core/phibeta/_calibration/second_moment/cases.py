@@ -1,0 +1,167 @@
+"""A study's situations in cases, within each of which the same branches govern, and the cases' answers joined."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import sympy
+
+from phibeta._base import Array, InputError, Step, shorten
+from phibeta._calibration.second_moment.branches import Governing
+from phibeta._calibration.second_moment.inputs import VARIABLES, labels_of
+from phibeta._calibration.second_moment.labels import label_of
+from phibeta._calibration.second_moment.limit_state import LimitState
+from phibeta._calibration.second_moment.sheet import Sheet, base_of
+from phibeta._calibration.second_moment.simplifying import Simplifier
+from phibeta._calibration.second_moment.slopes import DERIVATIVES
+from phibeta._calibration.second_moment.stored import as_text
+from phibeta._calibration.second_moment.working import SHARES, Working
+from phibeta._problem import anatomy
+
+# Each case takes some pages, and some tenths of a second.
+MOST_CASES = 40
+# Of the steps that repeat for each variable, so many are written out.
+_MOST_REPEATS = 30
+_LONGEST_SITUATION = 200
+
+
+class Cases:
+    """`workings` has one for each case. With `nominal_roots`, g is derived as a resistance and a load."""
+
+    def __init__(self, limit_state: LimitState, nominal_roots: Sequence[int] | None) -> None:
+        self.limit_state = limit_state
+        self.labels = labels_of(limit_state)
+        self.simplify = Simplifier()
+        self.number = np.zeros(limit_state.size, int)
+        governing = list(self._governing(nominal_roots))
+        self.on_kinks = list(dict.fromkeys(name for means, _ in governing for name in means.on_kinks()))
+        self.workings = [
+            Working(Sheet(self.labels, self.simplify, np.flatnonzero(self.number == number)), limit_state, *points)
+            for number, points in enumerate(governing, 1)
+        ]
+
+    def _governing(self, nominal_roots: Sequence[int] | None) -> Iterator[tuple[Governing, Governing | None]]:
+        """It numbers the situations as it goes."""
+        limit_state = self.limit_state
+        roots = [limit_state.g] if nominal_roots is None else list(limit_state.roots.values())
+        for number in range(1, MOST_CASES + 1):
+            first = int(np.argmin(self.number))
+            means = Governing(limit_state, roots, limit_state.means, first)
+            nominals = nominal_roots and Governing(limit_state, nominal_roots, limit_state.nominals, first)
+            self.number[means.alike & (nominals.alike if nominals else True) & (self.number == 0)] = number
+            yield means, nominals or None
+            if self.number.all():
+                return
+        raise InputError(
+            f"its situations take more than {MOST_CASES} different sets of branches, and each would need a derivation "
+            "of its own. Derive fewer situations at a time"
+        )
+
+    def joined(self, symbols: Sequence[Mapping[Any, Any]], absent: float = np.nan) -> dict[Any, Array]:
+        """By key, the values in all the situations of each case's symbols. Where a case has none, they are `absent`."""
+        joined: dict[Any, Array] = {}
+        for working, by_key in zip(self.workings, symbols, strict=True):
+            for key, symbol in by_key.items():
+                values = working.sheet.numbers[base_of(symbol)]
+                if key not in joined:
+                    joined[key] = np.full((*values.shape[:-1], self.limit_state.size), absent)
+                joined[key][..., working.sheet.situations] = values
+        return joined
+
+    def values(self) -> dict[str, Array]:
+        return self.joined([working.results for working in self.workings])
+
+    def formulas(self) -> tuple[dict[str, str], dict[str, Array]]:
+        """Each result's expression as text, and by name the values of the symbols in them.
+
+        Where the cases' expressions differ, it is a Piecewise in a symbol whose value is the number of the case.
+        """
+        pieces: dict[str, dict[int, Any]] = {}
+        used: list[dict[str, Any]] = []
+        for number, working in enumerate(self.workings, 1):
+            expressions = {key: working.sheet.expanded(symbol) for key, symbol in working.results.items()}
+            names = {symbol.name for expression in expressions.values() for symbol in expression.atoms(sympy.Symbol)}
+            used.append({base.name: base for base in working.sheet.numbers if base.name in names})
+            for key, expression in expressions.items():
+                pieces.setdefault(key, {})[number] = as_text(expression)
+        values = self.joined(used)
+        case = self.labels.claim(("case",), label_of("case")).name
+        formulas = {}
+        for key, texts in pieces.items():
+            if len(texts) == len(self.workings) and len(set(texts.values())) == 1:
+                formulas[key] = texts[1]
+            else:
+                formulas[key] = (
+                    f"Piecewise({', '.join(f'({text}, Eq({case}, {number}))' for number, text in texts.items())})"
+                )
+                values[case] = self.number.astype(float)
+        return formulas, values
+
+    def steps(self, describe: Callable[[int], str]) -> list[Step]:
+        """`describe` says a situation in words, given its flat index."""
+        steps = []
+        for number, working in enumerate(self.workings, 1):
+            situations = working.sheet.situations
+            if self.limit_state.size > 1:
+                first = f"number {situations[0] + 1}" + shorten(describe(int(situations[0])), _LONGEST_SITUATION)
+                if len(self.workings) == 1:
+                    steps.append(
+                        Step(
+                            "Situations",
+                            numbers=f"The formulas hold in all {len(situations):,}. The numbers are those of {first}.",
+                        )
+                    )
+                else:
+                    count = f"{len(situations):,} of {self.limit_state.size:,} situations"
+                    steps.append(
+                        Step(
+                            f"Case {number}",
+                            numbers=f"These branches govern in {count}. The numbers are those of {first}.",
+                        )
+                    )
+            steps += _steps_of(working.sheet)
+        return steps
+
+
+def _steps_of(sheet: Sheet) -> Iterator[Step]:
+    """The variables come first, whenever their numbers were asked for."""
+    lines = sorted(sheet.lines, key=lambda line: (not line.title.startswith("Branches"), line.title != VARIABLES))
+    for title, group in groupby(lines, lambda line: line.title):
+        alike = list(group)
+        count = _MOST_REPEATS if title in (VARIABLES, SHARES) or title.startswith(DERIVATIVES) else len(alike)
+        # A derivative may use an earlier one by its name, so it is the last that are left out.
+        yield from map(sheet.step, alike[:count])
+        if alike[count:]:
+            yield Step(
+                title,
+                numbers=f"{len(alike) - count:,} more follow in the same way. The table of variables has the values.",
+            )
+
+
+def situation_columns(limit_state: LimitState) -> dict[str, Array]:
+    """What tells the situations apart: the first column of each axis, and any other input that was given as an array."""
+    problem = limit_state.problem
+    parts = anatomy(problem)
+    columns, on_axes = {}, set()
+    if parts.situations is not None:
+        labels = parts.situations.labels
+        for axis in filter(None, parts.situations.axes):
+            on_axes.update(axis)
+            values = labels[axis[0]] if axis[0] in labels else problem.parameters[axis[0]]
+            columns[axis[0]] = np.broadcast_to(values, problem.shape).ravel()
+    for name, given in parts.given.parameters.items():
+        if (
+            name in problem.parameters
+            and name not in on_axes
+            and not isinstance(given, str | Mapping)
+            and np.ndim(given)
+        ):
+            columns[name] = limit_state.parameters[name]
+    for name, table in parts.given.variables.items():
+        for key in ("nominal", "mean", "bias", "cov", "std") if isinstance(table, Mapping) else ():
+            if name in problem.variables and np.ndim(table.get(key)):
+                columns[f"{name}.{key}"] = limit_state.flat(table[key])
+    return columns

@@ -1,0 +1,269 @@
+"""`derive` of a study, and the same working for a result of `fosm` or `fosm-log`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from phibeta._analyses import Session, solve_in
+from phibeta._base import LONGEST_WHOLE, Array, InputError, Kind, Notice, Numbers, Step
+from phibeta._calibration.second_moment import design, factors
+from phibeta._calibration.second_moment.beside_form import BesideForm
+from phibeta._calibration.second_moment.cases import Cases, situation_columns
+from phibeta._calibration.second_moment.factors import DESIGN, Target
+from phibeta._calibration.second_moment.limit_state import LimitState
+from phibeta._calibration.second_moment.printing import listed
+from phibeta._calibration.second_moment.sheet import Line, base_of
+from phibeta._problem import Problem, System, anatomy
+from phibeta._solving import Result, reason_not_ok
+
+# The working and the solver differ by rounding, and for a model by the error of its differences.
+_SAME_BETA = 1e-6
+_SAME_BETA_OF_MODEL = 1e-2
+
+
+def require_derivable(problem: Problem) -> None:
+    parts = anatomy(problem)
+    if parts.life is not None:
+        raise InputError(
+            f"a study with {parts.life.subject} has no second-moment derivation, which knows only each variable's own "
+            "mean and scatter. Solve it with run, or derive a study without that"
+        )
+    if parts.fields is not None:
+        raise InputError(
+            "a study with a random field has no second-moment derivation, since the field has no one mean and cov. "
+            "Solve it with run, or derive it with a vector of layers in the field's place"
+        )
+
+
+def steps_of(result: Result, problem: Problem, settings: Mapping[str, Any]) -> tuple[list[Step], list[str]]:
+    """The working behind a result of `fosm` or `fosm-log`, and its warnings. `settings` say where models run."""
+    require_derivable(problem)
+    with Session(problem, **settings) as session, np.errstate(all="ignore"):
+        limit_state = LimitState(problem, session.evaluator)
+        cases = Cases(limit_state, list(limit_state.roots.values()) if result.solver == "fosm-log" else None)
+        disagreement = _disagreement(cases, result)
+        if disagreement:
+            return [], disagreement
+        return cases.steps(partial(_described, situation_columns(limit_state))), list(_notices(cases))
+
+
+class StudyDerivation:
+    """The stages of `derive`, in the order of `fields`."""
+
+    def __init__(self, session: Session, problem: Problem) -> None:
+        self._session = session
+        self._problem = problem
+        self._warnings: list[str] = []
+        self._limit_state = LimitState(problem, session.evaluator)
+        self._is_lognormal = problem.resistance is not None and self._has_positive_parts()
+        self._solver = "fosm-log" if self._is_lognormal else "fosm"
+
+    def _has_positive_parts(self) -> bool:
+        limit_state = self._limit_state
+        if not any((limit_state.means[root] <= 0).any() for root in limit_state.roots.values()):
+            return True
+        self._warnings.append(
+            Notice("ln(R/Q) needs a positive mean resistance and load, so their difference g is derived instead")
+        )
+        return False
+
+    def _solve(self, problem: Problem, **question: Any) -> Result:
+        result = solve_in(self._session, problem, self._solver, **question)
+        if result.status in ("not-applicable", "error"):
+            raise InputError(reason_not_ok(result))
+        return result
+
+    def _beta(self, problem: Problem) -> Array:
+        return self._limit_state.flat(self._solve(problem).beta)
+
+    def _shaped(self, values: Array) -> Numbers:
+        shaped = values.reshape(values.shape[:-1] + self._problem.shape)
+        return shaped if shaped.ndim else shaped.item()
+
+    def fields(self, target_beta: Numbers, alpha: Numbers, find: str | None) -> dict[str, Any]:
+        """Those of the Derivation."""
+        solved = self._solve(self._problem)
+        target = None if target_beta is None else self._target(target_beta, alpha, find)
+        cases = self._cases(target)
+        form = BesideForm(self._session, self._limit_state)
+        form.compare_beta(cases.values()["beta"])
+        if target is not None:
+            self._reach(target, cases, form)
+
+        disagreement = _disagreement(cases, solved)
+        values = cases.values()
+        values["beta"] = np.where(np.isfinite(self._limit_state.flat(solved.beta)), values["beta"], np.nan)
+        is_answered = all(
+            np.isfinite(values[key]).all() for key in ("beta", "phi_separation", "phi_design") if key in values
+        )
+        if solved.ok and not is_answered and not disagreement:
+            self._warnings.append(
+                Notice(
+                    "a factor has no value, as when the nominal resistance is zero or no design meets the target",
+                    Kind.NO_ANSWER,
+                )
+            )
+        formulas, numbers = cases.formulas()
+        columns = situation_columns(self._limit_state)
+        shares = cases.joined([working.shares for working in cases.workings], absent=0.0)
+        return {
+            "status": "error" if disagreement else solved.status if is_answered else "not-converged",
+            "values": self._all_shaped(values),
+            "formulas": formulas,
+            "symbol_values": self._all_shaped({name: each for name, each in numbers.items() if each.ndim == 1}),
+            "vector_values": self._all_shaped({name: each for name, each in numbers.items() if each.ndim > 1}),
+            "shares": self._all_shaped(shares),
+            "form": self._all_shaped(form.values),
+            "variables": _variable_columns(cases, shares),
+            "grid": _grid(columns, cases, values, form.values) if self._problem.shape else {},
+            "steps": [*cases.steps(partial(_described, columns)), *form.steps],
+            "inputs": {"find": target.factor.name} if target and target.factor else {},
+            "warnings": [*disagreement, *solved.warnings, *self._warnings, *_notices(cases), *form.warnings],
+        }
+
+    def _all_shaped(self, by_key: Mapping[str, Array]) -> dict[str, Numbers]:
+        return {key: self._shaped(values) for key, values in by_key.items()}
+
+    def _target(self, beta: Numbers, alpha: Numbers, find: str | None) -> Target:
+        renamed = design.with_named_factor(self._limit_state) if find is None else None
+        if renamed is not None:
+            self._limit_state = LimitState(renamed, self._session.evaluator)
+        problem = self._limit_state.problem
+        factor = design.design_factor(self._limit_state, find, self._beta)
+        names = design.factor_names(problem)
+        if factor is None and (len(names) > 1 or design.has_design_equation(problem)):
+            known = f"it may be {listed(names).replace(' and ', ' or ')}" if len(names) > 1 else "no parameter phi is"
+            self._warnings.append(Notice(f"for the factor that meets the design equation, name it with find: {known}"))
+        if not self._is_lognormal:
+            self._warnings.append(
+                Notice("the separated φ and γ need the limit state as a positive resistance and load")
+            )
+        return Target(self._limit_state.flat(beta), self._limit_state.flat(alpha), factor)
+
+    def _cases(self, target: Target | None) -> Cases:
+        if not self._is_lognormal:
+            return Cases(self._limit_state, None)
+        roots = list(self._limit_state.roots.values())
+        if target and target.factor and target.factor.factored_load is not None:
+            roots.append(target.factor.factored_load)
+        return Cases(self._limit_state, roots)
+
+    def _reach(self, target: Target, cases: Cases, form: BesideForm) -> None:
+        """The factors for the target, and FORM's check of them."""
+        if self._is_lognormal:
+            gammas = cases.joined([factors.separate(working, target) for working in cases.workings], absent=1.0)
+            if form.is_cheap:
+                form.check_separation(cases.values()["phi_separation"], gammas, target.beta)
+        if target.factor is not None:
+            self._meet_design_equation(target, target.factor, cases)
+            if form.is_cheap:
+                form.compare_factor(target.factor.name, cases.values()["phi_design"], target.beta)
+
+    def _meet_design_equation(self, target: Target, factor: design.DesignFactor, cases: Cases) -> None:
+        """By the closed form if the member that it gives has the target β, and otherwise by iteration."""
+        problem, label = self._limit_state.problem, factors.found_label(factor, "T")
+        why = "The limit state is not a resistance and a load"
+        if self._is_lognormal:
+            formulas = {working: factors.design_formula(working, target, factor) for working in cases.workings}
+            estimate = np.empty(problem.size)
+            for working, formula in formulas.items():
+                estimate[working.sheet.situations] = working.sheet.value(formula)
+            is_exact = self._gives_target(factor.name, estimate, target)
+            for working, formula in formulas.items():
+                named = label if is_exact else factors.found_label(factor, "1")
+                working.results["phi_design"] = working.sheet.named(named, named, formula, DESIGN)
+            if is_exact:
+                return
+            why = "That is a first estimate, since the covs or the biases change with the design"
+        result = self._solve(problem, find=factor.name, target_beta=self._shaped(target.beta))
+        self._warnings += [] if result.ok else [reason_not_ok(result)]
+        for working in cases.workings:
+            sheet = working.sheet
+            working.results["phi_design"] = sheet.given(label, label, self._limit_state.flat(result.found[factor.name]))
+            sheet.say(DESIGN, f"{why}. Sizing the member anew until β meets the target gives:")
+            sheet.lines.append(Line(DESIGN, working.results["phi_design"]))
+
+    def _gives_target(self, name: str, values: Array, target: Target) -> bool:
+        try:
+            designed = self._limit_state.problem.with_values({name: self._shaped(values)})
+        except InputError:
+            return False
+        return bool(np.allclose(self._beta(designed), target.beta, rtol=_SAME_BETA, atol=_SAME_BETA))
+
+
+def _disagreement(cases: Cases, solved: Result) -> list[str]:
+    """The working is checked against the solver, which shares none of its algebra."""
+    limit_state = cases.limit_state
+    derived, expected = cases.values()["beta"], limit_state.flat(solved.beta)
+    tolerance = _SAME_BETA_OF_MODEL if anatomy(limit_state.problem).g.models else _SAME_BETA
+    differs = np.isfinite(expected) & ~np.isclose(derived, expected, rtol=tolerance, atol=tolerance)
+    if not differs.any():
+        return []
+    first = int(np.argmax(differs))
+    text = f"the working gives β = {derived[first]:.6g} where {solved.solver} gives {expected[first]:.6g}"
+    return [Notice(f"{text}, so it cannot be relied on", Kind.CONTRADICTION)]
+
+
+def _notices(cases: Cases) -> Iterator[str]:
+    system = cases.limit_state.problem.g
+    if isinstance(system, System) and len(system.components) > 1:
+        yield Notice(
+            "β is that of the one component that governs at the means. For the system's own, use run",
+            Kind.OTHER_REGIONS,
+        )
+    if cases.on_kinks:
+        yield Notice(
+            f"the means lie at the very edge of a branch, in {listed(cases.on_kinks)}. "
+            "One side is derived, and the other may give another β",
+            Kind.CURVATURE,
+        )
+    if cases.simplify.ran_out:
+        yield Notice("some formulas took too long to simplify, and are given as they stand", Kind.BUDGET)
+
+
+def _described(columns: Mapping[str, Array], situation: int) -> str:
+    cells = ((name, values[situation]) for name, values in columns.items())
+    words = ", ".join(value if isinstance(value, str) else f"{name} = {value:g}" for name, value in cells)
+    return f" ({words})" if words else ""
+
+
+def _grid(
+    columns: Mapping[str, Array], cases: Cases, values: Mapping[str, Array], form: Mapping[str, Array]
+) -> dict[str, Array]:
+    answers = {"case": cases.number} if len(cases.workings) > 1 else {}
+    for key, column in values.items():
+        answers[key] = column
+        if key in form:
+            answers |= {f"{key}_form": form[key], f"{key}_difference": column - form[key]}
+    inputs = {f"{name} (input)" if name in answers else name: column for name, column in columns.items()}
+    return (inputs or {"situation": np.arange(1, cases.limit_state.size + 1)}) | answers
+
+
+def _variable_columns(cases: Cases, shares: Mapping[str, Array]) -> dict[str, list[Any]]:
+    """In the first situation. A vector has a row for each of its first elements, and one for its share."""
+    working = cases.workings[0]
+    rows: list[dict[str, Any]] = []
+    for name, variable in cases.limit_state.variables.items():
+        if not variable.is_random:
+            continue
+        nominal = variable.nominal if variable.has_nominal else np.nan * variable.mean
+        numbers = {"nominal": nominal, "bias": variable.mean / nominal, "mean": variable.mean}
+        numbers |= {"cov": variable.std / np.abs(variable.mean), "std": variable.std}
+        for part, partials in working.partials.items():
+            slopes = working.sheet.numbers[base_of(partials[name])] if name in partials else np.nan * variable.mean
+            numbers[f"∂{part}/∂x"] = slopes
+        first = {
+            key: np.broadcast_to(np.where(np.isfinite(each), each, np.nan)[..., 0], len(variable.elements))
+            for key, each in numbers.items()
+        }
+        for position, element in enumerate(variable.elements[:LONGEST_WHOLE]):
+            rows.append({"variable": element} | {key: float(each[position]) for key, each in first.items()})
+        if variable.length is not None:
+            rows.append({"variable": f"{name}[1…{variable.length}]"})
+        rows[-1]["share"] = float(shares[name][0]) if name in shares else 0.0
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return {key: [row.get(key, np.nan) for row in rows] for key in keys}
