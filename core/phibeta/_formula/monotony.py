@@ -66,7 +66,8 @@ def _monotonicity(graph: Graph, root: int, ranges: Ranges, random: Collection[st
             rising = bit_of(vector_of.get(label, label)) if label in random else 0
             by_node[index] = Monotonicity(*ranges[label], rising=rising)
         elif op == "vector":
-            by_node[index] = _of_vector(*label, ranges, random, bit_of(label[0]))
+            name, length = label
+            by_node[index] = _of_vector(name, length, ranges, random, bit_of(name))
         elif op in VECTOR_OPERATIONS:
             operands = [by_node[arg] for arg in args]
             by_node[index] = VECTOR_OPERATIONS[op].monotonicity(label, graph.length(args[0]), *operands)

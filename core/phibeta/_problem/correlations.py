@@ -60,7 +60,7 @@ class PairArrays:
 
     def any_situation(self, flags: Array) -> Array:
         """For each pair, whether it is flagged in any situation."""
-        return flags if flags.ndim == 1 else flags.any(axis=tuple(range(flags.ndim - 1)))
+        return flags if flags.ndim == 1 else np.asarray(flags.any(axis=tuple(range(flags.ndim - 1))))
 
     def first_flagged(self, flags: Array) -> int:
         return int(np.argmax(self.any_situation(flags)))

@@ -148,7 +148,8 @@ def _corrected(run: Run, space: Space, first_order: _FirstOrder, formula: str) -
     by_formula = {f"beta_{name}": betas[name] for name in FORMULAS}
     # Among many variables, FORM's β may be far below zero for a safe design.
     warnings = [warning for warning in first_order.warnings if kind_of(warning) is not Kind.UNITS]
-    about_units = notices.about_units(np.where(np.isnan(beta), first_order.beta, beta)[()], run)
+    best_known: Numbers = np.where(np.isnan(beta), first_order.beta, beta)
+    about_units = notices.about_units(best_known[()], run)
     return Result(
         beta=beta,
         status=status,

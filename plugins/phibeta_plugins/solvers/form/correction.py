@@ -27,7 +27,7 @@ def has_many_variables(space: Space, point: DesignPoint) -> bool:
     """A linear g may use few of the problem's variables, as a component of a large system does."""
     if space.dimension <= FEW_VARIABLES:
         return False
-    return not space.linear or np.count_nonzero(point.alpha) > FEW_VARIABLES
+    return not space.linear or int(np.count_nonzero(point.alpha)) > FEW_VARIABLES
 
 
 def with_second_order_betas(points: list[DesignPoint]) -> list[DesignPoint]:

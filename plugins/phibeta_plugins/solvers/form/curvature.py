@@ -202,7 +202,7 @@ def bending_unless_small(space: Space, points: PointArrays) -> Iterator[Bending]
 
 
 def _bending_one_by_one(space: Space, points: PointArrays) -> Iterator[Bending]:
-    for column in np.flatnonzero(np.isfinite(points.beta)):
+    for column in np.flatnonzero(np.isfinite(points.beta)).tolist():
         point = with_curvatures(space.take(column), points.point(column))
         if point.curvatures is not None and point.axes is not None:
             least = np.argmin(point.beta * point.curvatures)
