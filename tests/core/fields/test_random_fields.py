@@ -128,22 +128,28 @@ def test_integrals_over_several_ranges_add_up():
     assert [form(pile(g)).beta for g in (overlapping, by_layers)] == pytest.approx([expected] * 2, abs=1e-6)
 
 
-def layered_beta(length):
-    """For the weight 5 above a depth of 4, and 1 below it, with the scale 0.5."""
-    upper, whole, lower = (variance_of_integral(part, 0.5) for part in (4, length, length - 4))
-    variance = 25 * upper + lower + 5 * (whole - upper - lower)
-    return (50 * (length + 16) - 1300) / np.sqrt(15**2 * variance)
+@pytest.mark.parametrize(("top", "bottom"), [(0, 4), (7, 7.1), (19, 25)])
+def test_a_layer_of_its_own_weight_is_exact_however_thin(top, bottom):
+    g = f"integral(where({top} < z < {bottom}, 1, 0)*s(z), z, 0, 20)"
+    thickness = min(bottom, 20) - top
+    result = form(pile(f"{g} - {30 * thickness}", field(scale_of_fluctuation=0.05)))
+    assert result.beta == pytest.approx(
+        20 * thickness / (15 * np.sqrt(variance_of_integral(thickness, 0.05))), rel=1e-4
+    )
+    assert result.details["fields"][0]["terms"] == 6
 
 
 def test_the_reported_error_is_near_the_true_one_and_refinement_removes_it():
-    g = "integral(where(z < 4, 5, 1)*s(z), z, 0, 20) - 1300"
+    """The weight is a bell. Its autocorrelation is another, which gives the variance as a single integral."""
+    variance = 2 * integrate.quad(lambda lag: np.sqrt(np.pi * 4.5) * np.exp(-(lag**2) / 18 - 4 * lag), 0, 20)[0]
+    exact = (50 * 3 * np.sqrt(np.pi) - 200) / (15 * np.sqrt(variance))
+    g = "integral(exp(-((z - 10)/3)^2)*s(z), z, 0, 20) - 200"
     coarse = form(pile(g, field(scale_of_fluctuation=0.5, terms=6)))
-    true_error = abs(coarse.beta - layered_beta(20))
-    assert 0.5 < coarse.details["discretisation_error"] / true_error < 2
+    assert 1 < coarse.details["discretisation_error"] / abs(coarse.beta - exact) < 2.1
     assert Kind.DISCRETISATION in map(kind_of, coarse.warnings)
 
     chosen = form(pile(g, field(scale_of_fluctuation=0.5)))
-    assert abs(chosen.beta - layered_beta(20)) < min(0.04, true_error / 3) and not chosen.warnings
+    assert chosen.beta == pytest.approx(exact, abs=0.02) and not chosen.warnings
 
 
 def test_g_is_continuous_in_the_end_as_it_passes_a_layer():

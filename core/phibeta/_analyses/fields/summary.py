@@ -68,7 +68,7 @@ def _without(by_name: Mapping[str, Numbers], fields: Fields) -> dict[str, Number
 
 def _signed_length(alphas: Array, fields: Fields, name: str) -> Numbers:
     """It is negative where low values of the field fail, as its largest α among the plain averages and points says."""
-    levels = alphas[fields.level_rows(name)]
+    levels = alphas[fields.discretisation.level_rows(fields.trends[name].field)]
     largest = np.take_along_axis(levels, np.abs(np.nan_to_num(levels)).argmax(axis=0)[None], axis=0)[0]
     return np.copysign(np.linalg.norm(alphas, axis=0), largest)[()]
 

@@ -23,7 +23,7 @@ from scipy import special
 from phibeta._base import Array, InputError
 from phibeta._formula import Computed, Expression, call
 from phibeta._problem.fields.definition import Field
-from phibeta._problem.fields.expansion import Expansion
+from phibeta._problem.fields.expansion import Cells, Expansion
 from phibeta._problem.fields.kernels import KERNELS, product
 from phibeta._problem.fields.quadrature import GaussRule, normal_grids, rows_of
 from phibeta._problem.fields.reads import Limits, Reads
@@ -34,6 +34,8 @@ _PANELS_FOR_EACH_TERM = 3
 _CELLS_IN_PANEL = 2
 # The residual's square gets one variable for so many terms, and each higher power half as many as the one before.
 _TERMS_FOR_EACH_SQUARE = 3
+# No polynomial follows a thin layer, so each break gets a variable. More breaks than this are a measured profile's.
+_MOST_STEPS = 40
 # A batch holds a table for each situation. So many numbers take most of a gigabyte.
 _MOST_NUMBERS = 100_000_000
 
@@ -72,11 +74,24 @@ class Discretisation:
         self.variables: dict[Product, list[str]] = {}
         for factors, ranges in self._ranges.items():
             owner = factors[0]
-            count = len(self._points(factors)) + len(ranges) * self._terms_of(len(factors))
+            count = len(self._points(factors)) + sum(self._count_in(factors, limits) for limits in ranges)
             self.variables[factors] = [f"{owner.name}__{next(counters[owner])}" for _ in range(count)]
 
     def _terms_of(self, degree: int) -> int:
         return self.terms if degree == 1 else self.terms // (_TERMS_FOR_EACH_SQUARE << (degree - 2))
+
+    def _steps(self, factors: Product, limits: Limits) -> list[int]:
+        breaks = self.reads.ranges[limits].breaks
+        return list(breaks) if len(factors) == 1 and len(breaks) <= _MOST_STEPS else []
+
+    def _count_in(self, factors: Product, limits: Limits) -> int:
+        return self._terms_of(len(factors)) + len(self._steps(factors, limits))
+
+    def level_rows(self, field: Field) -> list[int]:
+        """The places among a field's variables of those that raise it: its points, and each range's plain average."""
+        points = len(self.reads.points[field])
+        counts = [self._count_in((field,), limits) for limits in self._ranges[field,]]
+        return [*range(points), *itertools.accumulate(counts, initial=points)][:-1]
 
     def _products(self, group: Product) -> Iterator[Product]:
         """Those that get variables in an integrand that reads these fields."""
@@ -134,8 +149,9 @@ class Discretisation:
             kernels = [KERNELS[field.kernel](float(numbers[reads.extents[field][2]])) for field in factors]
             start, end, _ = (numbers[node] for node in reads.extents[factors[0]])
             points = np.array([numbers[node] for node in self._points(factors)], float)
-            edges = [cells[limits] for limits in ranges]
-            expansions[factors] = Expansion(product(kernels), points, edges, self._terms_of(len(factors)), end - start)
+            steps = [np.array([numbers[node] for node in self._steps(factors, limits)]) for limits in ranges]
+            own = [Cells(cells[limits], at) for limits, at in zip(ranges, steps, strict=True)]
+            expansions[factors] = Expansion(product(kernels), points, own, self._terms_of(len(factors)), end - start)
         return expansions, cells
 
 

@@ -1,14 +1,14 @@
 """A standard normal field, as a linear function of a few independent standard normals u.
 
 The u stand for what a study reads of the field: its value at each point, and over each range of integration its
-averages with Legendre polynomials as weights. Given those, the field elsewhere is its kriging estimate b(z)·u plus a
-residual of variance 1 − |b(z)|². This is the optimal linear estimation of Li and Der Kiureghian (1993), with averages
-among the nodal values.
+averages with Legendre polynomials and steps as weights. Given those, the field elsewhere is its kriging estimate b(z)·u
+plus a residual of variance 1 − |b(z)|².
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,21 +23,28 @@ _LEAST_RANGE = 1e-6
 _LEAST_CELL = 1e-9
 
 
+class Cells(NamedTuple):
+    """The `edges` of the cells of a range of integration. `steps` are where its integrands may change abruptly."""
+
+    edges: Array
+    steps: Array
+
+
 class Expansion:
-    """`ranges` holds the edges of each range's cells. There is one u for each of `points`, then `terms` for each range.
+    """There is one u for each of `points`. Then each range has `terms` of them, and one more for each of its steps.
 
     `extent` is the length of the field, against which a cell or a range counts as empty.
     """
 
-    def __init__(self, kernel: Kernel, points: Array, ranges: Sequence[Array], terms: int, extent: float) -> None:
+    def __init__(self, kernel: Kernel, points: Array, ranges: Sequence[Cells], terms: int, extent: float) -> None:
         self._kernel = kernel
         self.points = points
-        self._ranges = ranges
+        self._ranges = [cells.edges for cells in ranges]
         self._extent = extent
-        self._weights = [_legendre_weights(edges, terms, extent) for edges in ranges]
+        self._weights = [_weights(cells, terms, extent) for cells in ranges]
 
         # The covariance with all that the u stand for, of each cell's integral and then of those things themselves.
-        self._of_cells = [self._covariance_of_cells(edges) for edges in ranges]
+        self._of_cells = [self._covariance_of_cells(edges) for edges in self._ranges]
         of_averages = [weights.T @ of_cells for weights, of_cells in zip(self._weights, self._of_cells, strict=True)]
         self._whitening = _inverse_root(np.vstack([self._covariance_of_points(points), *of_averages]))
 
@@ -69,11 +76,13 @@ class Expansion:
         return np.hstack([with_points, *with_averages])
 
 
-def _legendre_weights(edges: Array, terms: int, extent: float) -> Array:
-    """Each polynomial's value in each cell, over the range's length. The shape is (cells, terms)."""
+def _weights(cells: Cells, terms: int, extent: float) -> Array:
+    """Each polynomial's and each step's value in each cell, over the range's length. The shape is (cells, u)."""
+    edges = cells.edges
     length = max(edges[-1] - edges[0], _LEAST_RANGE * extent)
-    centres = (edges[:-1] + edges[1:] - 2 * edges[0]) / length - 1
-    return np.polynomial.legendre.legvander(centres, terms - 1) * np.sqrt(2 * np.arange(terms) + 1) / length
+    centres = (edges[:-1] + edges[1:]) / 2
+    polynomials = np.polynomial.legendre.legvander(2 * (centres - edges[0]) / length - 1, terms - 1)
+    return np.hstack([polynomials * np.sqrt(2 * np.arange(terms) + 1), centres[:, None] < cells.steps]) / length
 
 
 def _inverse_root(covariance: Array) -> Array:

@@ -97,12 +97,6 @@ class Fields:
         expansions, _ = discretisation.expansions(*(values[key] for key in discretisation.reads.parameters))
         return expansions[field,].at(positions) @ np.array([u[key] for key in discretisation.variables[field,]])
 
-    def level_rows(self, name: str) -> list[int]:
-        """The places among a field's variables of those that raise it: its points, and each range's plain average."""
-        field = self.trends[name].field
-        points = len(self.discretisation.reads.points[field])
-        return [*range(points), *range(points, len(self.discretisation.variables[field,]), self.terms)]
-
     def points(self, name: str, values: Mapping[str, Numbers]) -> list[float]:
         """Where a field is read at a point, in one situation."""
         reads = self.discretisation.reads
