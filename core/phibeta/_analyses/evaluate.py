@@ -24,7 +24,7 @@ from phibeta._base import (
     located,
     shorten,
 )
-from phibeta._problem import Problem, anatomy, require_plain
+from phibeta._problem import Problem, anatomy, require_plain, resolved_copy
 from phibeta._solving import Evaluator
 from phibeta._workers import Model, Trace, split_output, trace
 
@@ -141,6 +141,7 @@ def evaluate(problem: Problem, *, scheduler: Any = None, timeout: float | None =
     if not isinstance(problem, Problem):
         raise InputError(f"evaluate takes a Problem, not {shorten(repr(problem))}; phibeta.load reads a study")
     require_plain(problem, "evaluate")
+    problem = _with_conditionals_at_their_means(problem)
     means = _means(problem)
     values = {name: np.asarray(value, float).flat[0] for name, value in (problem.parameters | means).items()}
     with closing(Evaluator(1, scheduler, None, timeout, Progress(False))) as evaluator:
@@ -157,6 +158,19 @@ def evaluate(problem: Problem, *, scheduler: Any = None, timeout: float | None =
     if problem.size > 1:
         warnings.insert(0, Notice(f"this is the first of {problem.size:,} situations"))
     return Evaluation(title=problem.title, g=g, means=means, analyses=tuple(tracer.analyses), warnings=tuple(warnings))
+
+
+def _with_conditionals_at_their_means(problem: Problem) -> Problem:
+    """Each is held at the mean that it has with its parents at theirs."""
+    conditionals = anatomy(problem).conditionals
+    if conditionals is None:
+        return problem
+    means = conditionals.means()
+    for name in conditionals.names:
+        if not np.isfinite(means[name]).all():
+            raise InputError(f"variables.{name}: has no finite mean to evaluate at")
+    held = {name: {"dist": "normal", "mean": means[name], "std": 0.0} for name in conditionals.names}
+    return resolved_copy(problem, variables=held)
 
 
 def _means(problem: Problem) -> dict[str, float]:

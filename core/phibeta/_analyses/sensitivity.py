@@ -91,9 +91,16 @@ def _all_keys(problem: Problem) -> list[str]:
     if fields is not None:
         # A field's own numbers are among the parameters.
         with_variance = [name for name in with_variance if name not in fields.owners]
+    conditionals = anatomy(problem).conditionals
+    with_variance = [name for name in with_variance if not _is_conditional(problem, name)]
     moments = [f"{name}.{moment}" for name in with_variance for moment in _MOMENTS]
-    constants = [name for name in problem.variables if name not in random]
+    moments += conditionals.plain_keys if conditionals else []
+    constants = [name for name, variable in problem.variables.items() if variable.name == "constant"]
     return [*moments, *problem.parameters, *constants]
+
+
+def _is_conditional(problem: Problem, name: str) -> bool:
+    return problem.variables[name].name == "conditional"
 
 
 def _checked_keys(problem: Problem, names: Iterable[Any]) -> list[str]:
@@ -151,7 +158,7 @@ class _TangentPlane:
         is_constant = name in self._problem.variables and name not in self._anatomy.random
         if not attribute or is_constant or attribute in _KEYS_OF_THE_NOMINAL:
             return self.slope_as_set(key, self._problem.with_values)
-        if attribute not in _MOMENTS or name not in self._anatomy.random:
+        if attribute not in _MOMENTS or name not in self._anatomy.random or _is_conditional(self._problem, name):
             return self._to_value(key, self._same_member.with_values)
         variable = _as_given(self._problem.variables[name])
         scale = np.where(variable.std > 0, variable.std, _scale_of(variable.mean))

@@ -157,6 +157,10 @@ def solve_in(
 
         result = with_sensitivities(problem, evaluator, result, sensitivities)
     result = with_table_notes(problem, evaluator, result)
+    if anatomy(problem).conditionals:
+        from phibeta._analyses.conditional import in_own_values
+
+        result = in_own_values(problem, result)
     result = with_assumptions_checked(problem, evaluator, result)
     return amended(
         result, title=problem.title, calls=evaluator.calls - calls_before, seed=session.seed, _problem=problem

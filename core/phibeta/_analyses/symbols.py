@@ -63,7 +63,8 @@ def _contradictions(problem: Problem, evaluator: Evaluator) -> Iterator[tuple[st
     for name, variable in problem.variables.items():
         stem = name.partition("[")[0]
         for assumption in _assumptions(problem, stem):
-            yield stem, assumption, _probability_against(assumption, variable)
+            if variable.name != "conditional":
+                yield stem, assumption, _probability_against(assumption, variable)
     for name, values in _sampled_definitions(problem, evaluator):
         for assumption in _assumptions(problem, name):
             yield name, assumption, np.mean(_CONTRADICTED_BY[assumption](values) & np.isfinite(values))
@@ -86,15 +87,21 @@ def _probability_against(assumption: str, variable: Distribution) -> Numbers:
 
 
 def _sampled_definitions(problem: Problem, evaluator: Evaluator) -> Iterator[tuple[str, Numbers]]:
-    """Those with assumptions that call no model, in one situation of a study with no time and no field."""
+    """Those with assumptions that call no model, in one situation of a study with no time and no field.
+
+    Conditional variables are sampled too, since they have no distribution to ask.
+    """
     parts = anatomy(problem)
-    names = [name for name in problem.define if _assumptions(problem, name)]
+    conditional = parts.vocabulary.whole(parts.conditionals.names) if parts.conditionals else ()
+    names = [name for name in (*problem.define, *conditional) if _assumptions(problem, name)]
     if not names or problem.shape or parts.life or parts.fields:
         return
     space = Space(problem, evaluator)
     u = np.random.default_rng(0).standard_normal((space.dimension, _POINTS))
     values = {name: np.asarray(value) for name, value in space.constants.items()}
     values |= dict(zip(space.names, space.to_x(u), strict=True))
+    if parts.conditionals:
+        values = parts.conditionals.own_values(values)
     scope = parts.vocabulary.scope([*problem.variables, *problem.parameters])
     for name in names:
         formula = Formula(scope.graph, scope.node(name))

@@ -41,13 +41,20 @@ def require(holds: Any, key: str, rule: str, value: Numbers) -> None:
         raise InputError(f"{key} {rule}, not {float(value):g}")
     first = int(np.argmin(holds))
     offender = np.broadcast_to(value, np.shape(holds)).flat[first]
-    raise at_element(f"{key} {rule}, not {offender:g}", first, np.shape(holds))
+    error = at_element(f"{key} {rule}, not {offender:g}", first, np.shape(holds))
+    if isinstance(error, BadElement):
+        error.holds = np.asarray(holds, bool)
+    raise error
 
 
 class BadElement(InputError):
-    """The fault lies at one `index` of a batch with one axis. The message ends by saying which, in brackets."""
+    """The fault lies at one `index` of a batch with one axis. The message ends by saying which, in brackets.
+
+    `holds`, where it is known, is false at every element that has the same fault.
+    """
 
     index: int
+    holds: Array | None = None
 
 
 def at_element(fault: str, index: int, shape: tuple[int, ...]) -> InputError:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         made_from,
         map_from_u,
         narrowed,
+        reweighted,
         sample,
         unstacked,
         with_moments,

@@ -266,7 +266,7 @@ def _from_log_tails(below: Numbers, above: Numbers) -> Numbers:
 
 
 class Truncated(_Reweighted):
-    def __init__(self, parent: Distribution, lower: Numbers, upper: Numbers) -> None:
+    def __init__(self, parent: Distribution, lower: Numbers, upper: Numbers, *, with_moments: bool = True) -> None:
         self._lower = as_numbers(-np.inf if lower is None else lower, "the lower bound", infinite=True)
         self._upper = as_numbers(np.inf if upper is None else upper, "the upper bound", infinite=True)
         self._adopt(parent, f"truncated {parent.name}", lower=self._lower, upper=self._upper)
@@ -277,9 +277,10 @@ class Truncated(_Reweighted):
         self._mass = _mass_between(self._from, self._to)
         self._log_mass = _log_mass_between(self._from, self._to)
         require(self._log_mass > _LEAST_LOG_MASS, "the probability between the bounds", "must be positive", self._mass)
-        self._integrate_moments(
-            bounded=np.isfinite(self._upper) & np.isfinite(np.maximum(self._lower, parent.from_u(-np.inf)))
-        )
+        if with_moments:
+            self._integrate_moments(
+                bounded=np.isfinite(self._upper) & np.isfinite(np.maximum(self._lower, parent.from_u(-np.inf)))
+            )
 
     def _inner(self, u: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         if np.any(self._mass < _SLIGHT_MASS):
@@ -309,10 +310,11 @@ class Truncated(_Reweighted):
 
 
 class Maximum(_Reweighted):
-    def __init__(self, parent: Distribution, n: Numbers) -> None:
+    def __init__(self, parent: Distribution, n: Numbers, *, with_moments: bool = True) -> None:
         self._n = positive(n, "maximum_of")
         self._adopt(parent, f"maximum of {parent.name}", n=self._n)
-        self._integrate_moments(bounded=np.False_)
+        if with_moments:
+            self._integrate_moments(bounded=np.False_)
 
     def _inner(self, u: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         log_cdf = special.log_ndtr(u)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, Numbers
-from phibeta._distributions.base import Distribution
+from phibeta._distributions.base import Distribution, Maximum, Truncated
 
 
 def map_from_u(variable: Distribution, u: Numbers, order: int) -> tuple[Numbers, ...]:
@@ -49,6 +49,13 @@ def _unstacked(value: Any, length: int) -> list[Any]:
 
 def with_moments(variable: Distribution, mean: Numbers, std: Numbers) -> Distribution:
     return variable._with_moments(mean, std)
+
+
+def reweighted(variable: Distribution, lower: Numbers, upper: Numbers, n: Numbers) -> Distribution:
+    """Truncated and then maximised, as far as these are not None, for its quantiles alone: it gets no moments."""
+    if lower is not None or upper is not None:
+        variable = Truncated(variable, lower, upper, with_moments=False)
+    return variable if n is None else Maximum(variable, n, with_moments=False)
 
 
 def batch_shape(variable: Distribution) -> tuple[int, ...]:

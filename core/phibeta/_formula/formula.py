@@ -38,9 +38,9 @@ class Formula:
         self.vectors: dict[str, int] = dict(node.label for node in nodes if node.op == "vector")
         self.names = _names(nodes)
         self.models = frozenset(node.label for node in nodes if node.op == "call")
-        self.smooth = not any(node.op in _KINKS for node in nodes)
         self.is_boundable = not any(isinstance(node.op, Computed) for node in nodes)
-        stairs = [index for index in order if graph.nodes[index].op in STAIRS]
+        stairs = [index for index in order if _has_stairs(graph.nodes[index].op)]
+        self.smooth = not stairs and not any(node.op in _KINKS for node in nodes)
         self.stepped = _names([graph.nodes[index] for index in graph.reachable(stairs)])
         self._derivatives: dict[tuple[str, ...], Derivatives] = {}
 
@@ -86,6 +86,10 @@ class Formula:
         from phibeta._formula.symbolic import to_sympy
 
         return to_sympy(self._graph, self._root)
+
+
+def _has_stairs(op: Any) -> bool:
+    return op.has_stairs if isinstance(op, Computed) else op in STAIRS
 
 
 def _names(nodes: Sequence[Node]) -> frozenset[Any]:

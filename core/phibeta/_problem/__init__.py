@@ -8,8 +8,16 @@ from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
     from phibeta._problem.charts import beyond_charts, has_charts
+    from phibeta._problem.conditional.study import Conditionals
     from phibeta._problem.constants import resolve_numbers
-    from phibeta._problem.copies import at_an_instant, resolved_copy, with_limit_state, with_terms
+    from phibeta._problem.copies import (
+        as_solvers_see,
+        at_an_instant,
+        resolved_copy,
+        with_conditionals_of,
+        with_limit_state,
+        with_terms,
+    )
     from phibeta._problem.dependence import Copula
     from phibeta._problem.design_equation import sides_of
     from phibeta._problem.fields.definition import MOST_TERMS

@@ -54,7 +54,9 @@ def beyond_charts(
     problem: Problem, formula: Formula, design_point: Mapping[str, Numbers], call_model: Callable[..., Any]
 ) -> list[Notice]:
     """A warning for each chart that `formula` reads outside its range at the design point, in any situation."""
-    values = _constants(problem) | {name: np.asarray(value, float) for name, value in design_point.items()}
+    conditionals = problem._anatomy.conditionals
+    given = {**conditionals.numbers, **design_point} if conditionals else design_point
+    values = _constants(problem) | {name: np.asarray(value, float) for name, value in given.items()}
     texts = list(dict.fromkeys(_warnings(problem, formula, values, call_model)))
     if len(texts) > _MOST_WARNINGS:
         texts[_MOST_WARNINGS:] = [f"and {len(texts) - _MOST_WARNINGS:,} more values lie outside their charts"]

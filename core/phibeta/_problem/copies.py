@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,6 +44,10 @@ def at_an_instant(problem: Problem, t: Numbers = None) -> Problem:
 
         variables |= keeping_observed(problem)
     clock = {} if life.period is None else {"t": life.period if t is None else t}
+    if problem._anatomy.conditionals:
+        # As a parameter, t would give a variable fixed numbers, and g could no longer follow it through time.
+        variables |= {name: {"dist": "constant", "value": value} for name, value in clock.items()}
+        clock = {}
     instant = resolved_copy(problem, variables=variables, parameters=clock, time=None, observations=())
     # The observations are evaluated on this copy, and may be alone in giving a model a vector.
     models = {name: problem._anatomy.functions[name] for name in problem.models}
@@ -57,6 +62,28 @@ def with_terms(problem: Problem, terms: int) -> Problem:
     given = problem._anatomy.given
     changed = given._replace(variables=given.variables | with_table_keys(problem, {"terms": terms}))
     return rebuilt(problem, changed, references=problem.references, tags=problem.tags)
+
+
+def as_solvers_see(problem: Problem) -> Problem:
+    """A copy whose `variables` and `expression` agree with its Space, where conditional variables are standardised."""
+    conditionals = problem._anatomy.conditionals
+    if conditionals is None or not conditionals.parsed:
+        return problem
+    seen = copy.copy(problem)
+    vars(seen)["variables"] = type(problem.variables)({**problem.variables, **conditionals.standard})
+    vars(seen)["_anatomy"] = problem._anatomy._replace(conditionals=dataclasses.replace(conditionals, parsed={}))
+    return seen
+
+
+def with_conditionals_of(problem: Problem, surrogate: Problem) -> Problem:
+    """A solver's own problem in the standardised variables of `problem`, made to speak of the study's variables."""
+    conditionals = problem._anatomy.conditionals
+    assert conditionals is not None
+    changed = copy.copy(surrogate)
+    stand_ins = {name: problem.variables[name] for name in surrogate.variables if name in conditionals.names}
+    vars(changed)["variables"] = type(problem.variables)(surrogate.variables | stand_ins)
+    vars(changed)["_anatomy"] = surrogate._anatomy._replace(conditionals=conditionals)
+    return changed
 
 
 def with_limit_state(problem: Problem, g: Formula) -> Problem:

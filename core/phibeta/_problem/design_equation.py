@@ -30,7 +30,7 @@ from phibeta._numerics import roots
 from phibeta._problem.constants import checked_values, read_numbers, split_parameters
 from phibeta._problem.variables import formulas_in
 from phibeta._problem.vector_variables import build_variables
-from phibeta._problem.vocabulary import Vocabulary
+from phibeta._problem.vocabulary import Vocabulary, stem_of
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 # The two sides agree to nearly the rounding of a float, so that β can be differenced through the design.
@@ -133,7 +133,8 @@ def _agree(names: Mapping[str, Any], one: Mapping[str, Numbers], other: Mapping[
 
 
 class _Equation:
-    """A random variable stands for its nominal value, or for its mean if it has none.
+    """A random variable stands for its nominal value, or for its mean if it has none. A conditional one has that value
+    with its parents at theirs.
 
     `names` are the inputs that it needs, itself or through the numbers of its variables.
     """
@@ -154,7 +155,15 @@ class _Equation:
         self._sides = Program(scope.graph, sides)
         self._vocabulary = vocabulary
         used = set(vocabulary.whole(left.names | right.names))
-        self._variables = {name: given for name, given in variables.items() if name.partition("[")[0] in used}
+        self._conditional = None
+        if vocabulary.conditions:
+            from phibeta._problem.conditional.nominal import NominalValues
+
+            used |= vocabulary.behind(used)
+            self._conditional = NominalValues(scope, variables, used, vocabulary)
+            variables = self._conditional.other_variables
+            used |= self._conditional.inputs
+        self._variables = {name: given for name, given in variables.items() if stem_of(name) in used}
         self._numbers = read_numbers(scope, {}, formulas_in(self._variables), inputs, vocabulary)
         self._program = Program(scope.graph, list(self._numbers.values()))
         self.names = frozenset(used).union(*(Formula(scope.graph, root).names for root in self._numbers.values()))
@@ -185,6 +194,8 @@ class _Equation:
         numbers = checked_values(tuple(self._numbers), self._program, values, self._vocabulary)
         for name, variable in build_variables(self._variables, numbers, self._vocabulary).items():
             values[name] = np.asarray(variable.mean if variable.nominal is None else variable.nominal, dtype=float)
+        if self._conditional:
+            values = self._conditional.added_to(values)
         with np.errstate(all="ignore"):
             left, right = self._sides(values)
             log_ratio = np.log(left / right)

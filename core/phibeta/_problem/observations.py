@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from phibeta._base import InputError, Numbers, located, require, shorten
 from phibeta._distributions import is_discrete
 from phibeta._formula import COMPARISONS, Formula, Graph, Scope
+from phibeta._problem.vocabulary import stem_of
 
 if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
@@ -50,8 +51,9 @@ def read_observation(
     scope = vocabulary.scope([*problem.variables, *problem.parameters, *(["t"] if has_time else [])])
     with located(f"{key}.{kind}"):
         formula = _read_formula(problem, scope, table[kind], kind)
-        _check_observable(problem, formula, changing)
-    uses_time = has_time and "t" in formula.names
+        names = _with_parents(problem, formula, vocabulary)
+        _check_observable(problem, formula, names, changing)
+    uses_time = has_time and "t" in names
     if uses_time and "at" not in table:
         raise InputError(f"{key}.at: is missing: the formula uses the time t")
     if "at" in table and not uses_time:
@@ -77,14 +79,22 @@ def _kind(key: str, table: Mapping[str, Any]) -> str:
     return "measured"
 
 
-def _check_observable(problem: Problem, formula: Formula, changing: Collection[str]) -> None:
-    changing_here = sorted(formula.names.intersection(changing))
+def _with_parents(problem: Problem, formula: Formula, vocabulary: Vocabulary) -> frozenset[str]:
+    """The formula's names, and those of all that its variables are conditional on."""
+    if not vocabulary.conditions:
+        return formula.names
+    parents = vocabulary.behind(formula.names) - set(map(stem_of, formula.names))
+    return formula.names.union(parents, (name for name in problem.variables if stem_of(name) in parents))
+
+
+def _check_observable(problem: Problem, formula: Formula, names: frozenset[str], changing: Collection[str]) -> None:
+    changing_here = sorted(names.intersection(changing))
     if changing_here:
         raise InputError(
             f"{changing_here[0]} changes with time, and only what is drawn once can be observed. Give the load of a "
             "test as a number, or as a variable of its own; give years in service as time.survived"
         )
-    is_constant = (problem.variables[name].name == "constant" for name in formula.names & problem.variables.keys())
+    is_constant = (problem.variables[name].name == "constant" for name in names & problem.variables.keys())
     if all(is_constant) and not _fields_in(problem, formula):
         raise InputError("depends on no random variable, so it tells nothing")
 

@@ -29,6 +29,7 @@ from phibeta._problem.vocabulary import Vocabulary
 from phibeta._workers import Model, with_vectors
 
 if TYPE_CHECKING:
+    from phibeta._problem.conditional.study import Conditionals
     from phibeta._problem.fields.study import Fields
     from phibeta._problem.service_life import Life
     from phibeta._problem.tables import DataTable
@@ -64,6 +65,7 @@ class Problem:
         may be a distribution too, as in `{"dist": pb.Gumbel(mean=1, std=0.3), "renews_every": 1}`. With `along` and
         `scale_of_fluctuation` it is a random field.
         With a `size`, or a vector formula for one of its numbers, it is a vector. An array is always a batch.
+        With a formula of other variables or of `t` for one of its numbers, it is conditional.
     resistance, load : optional
         In place of `g`, which is then their difference.
     parameters : dict, optional
@@ -101,7 +103,8 @@ class Problem:
     Attributes
     ----------
     variables : dict of Distribution
-        A vector's elements are named `su[1]`, `su[2]` and so on.
+        A vector's elements are named `su[1]`, `su[2]` and so on. A conditional variable has the `name` `conditional`,
+        and refuses to give moments or quantiles.
     parameters : dict
         As numbers. One that is a vector is left out.
     tables : dict
@@ -176,13 +179,15 @@ class Problem:
             resolved = self._resolve_numbers(given, grid, has_time)
             life = self._read_life(given, resolved.vocabulary, time, observations)
             limit_state = self._compile_limit_state(resolved.vocabulary, has_time)
-            fields = None
+            fields = conditionals = None
+            if resolved.vocabulary.conditions:
+                conditionals, limit_state, life = self._standardise(given, resolved, limit_state, life)
             if resolved.vocabulary.fields:
                 fields, limit_state, life = self._discretise(given, resolved.vocabulary, limit_state, life)
             check_charts(self, limit_state.g, "components" if isinstance(g, System) else "limit_state")
         except InputError as error:
             raise _with_hint(error, given, grid, has_time) from None
-        self._anatomy = self._assemble(limit_state, resolved, given, grid, life, fields)
+        self._anatomy = self._assemble(limit_state, resolved, given, grid, life, fields, conditionals)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dict__ and name != "title":
@@ -223,6 +228,17 @@ class Problem:
         source = LimitStateSource(self.g, self.resistance, self.load, self.undefined)
         return compile_limit_state(source, names, vocabulary, self._vectorized)
 
+    def _standardise(
+        self, given: Given, resolved: Resolved, limit_state: CompiledLimitState, life: Life | None
+    ) -> tuple[Conditionals, CompiledLimitState, Life | None]:
+        """The formulas are written in the standardised variables, which then leave `variables`."""
+        from phibeta._problem.conditional.study import as_users_see, read_conditionals, with_formulas_lowered
+
+        conditionals = read_conditionals(self, given.variables, resolved, life)
+        stand_ins = as_users_see(conditionals, given.variables, resolved.vocabulary)
+        vars(self)["variables"] = _Fixed(self.variables | stand_ins)
+        return conditionals, *with_formulas_lowered(conditionals, limit_state, life)
+
     def _discretise(
         self, given: Given, vocabulary: Vocabulary, limit_state: CompiledLimitState, life: Life | None
     ) -> tuple[Fields, CompiledLimitState, Life | None]:
@@ -242,9 +258,11 @@ class Problem:
         grid: Situations | None,
         life: Life | None,
         fields: Fields | None,
+        conditionals: Conditionals | None,
     ) -> Anatomy:
         """Pick out the random variables, and build their dependence."""
-        random = {name: variable for name, variable in self.variables.items() if variable.name != "constant"}
+        variables = {**self.variables, **conditionals.standard} if conditionals else self.variables
+        random = {name: variable for name, variable in variables.items() if variable.name != "constant"}
         if limit_state.g.names.isdisjoint(random):
             raise InputError("limit_state: depends on no random variable")
         scattered = {name: with_scatter(variable) for name, variable in random.items()}
@@ -264,6 +282,7 @@ class Problem:
             life,
             resolved.vocabulary,
             fields,
+            conditionals,
         )
 
     @property
@@ -357,6 +376,8 @@ def rebuilt(problem: Problem, given: Given | None = None, **changes: Any) -> Pro
     This is for a change that the user asked for. An analysis makes its own copies with `resolved_copy`.
     """
     parts = problem._anatomy
+    if parts.conditionals and not parts.vocabulary.conditions:
+        raise InputError("the surrogate of a study with conditional variables cannot be changed; change the study")
     as_given = (given or parts.given)._asdict() | {"situations": parts.situations, "time": None, "observations": ()}
     if parts.life is not None:
         as_given |= parts.life.given

@@ -9,6 +9,7 @@ from phibeta._base import InputError, Numbers, as_numbers, common_shape, shape_o
 from phibeta._distributions import Distribution, batch_shape
 from phibeta._formula import check_names
 from phibeta._problem.anatomy import Given
+from phibeta._problem.conditional.order import with_conditions_found
 from phibeta._problem.constants import resolve_numbers
 from phibeta._problem.situations import Situations
 from phibeta._problem.variables import CLOCK, formulas_in, is_field
@@ -25,7 +26,10 @@ MAX_VARIABLES = 2000
 
 
 class Resolved(NamedTuple):
-    """A problem's numbers with no formula left in them, and the `shape` of the batch that they make."""
+    """A problem's numbers with no formula left in them, and the `shape` of the batch that they make.
+
+    A conditional variable is here as its standardised variable.
+    """
 
     parameters: dict[str, Numbers]
     variables: dict[str, Distribution]
@@ -49,9 +53,9 @@ def resolve(
         from phibeta._problem.fields.study import without_fields
 
         given, vocabulary = without_fields(given, vocabulary)
-    # A formula for a number may not use the variables, but must know them to say so.
     declared = CLOCK | given.variables if has_time else given.variables
 
+    vocabulary = with_conditions_found(vocabulary, declared)
     vocabulary = with_vectors_found(vocabulary, declared, given.parameters)
     _check_count(given, vocabulary)
     numbers = dict(given.parameters)
@@ -59,6 +63,13 @@ def resolve(
         del numbers[name]
 
     designed = _with_designs(numbers, declared, vocabulary)
+
+    plain: Mapping[str, Numbers] = {}
+    if vocabulary.conditions:
+        from phibeta._problem.conditional.study import with_standardised
+
+        standardised, plain = with_standardised(given.variables, vocabulary)
+        given = given._replace(variables=standardised)
 
     formulas = formulas_in(given.variables) | _correlation_formulas(given.correlation)
     parameters, values = resolve_numbers(designed, formulas, declared, vocabulary)
@@ -69,7 +80,7 @@ def resolve(
     if vocabulary.vectors:
         check_pairs_of_elements(correlation, blocks, vocabulary)
 
-    shape = _batch_shape(parameters, variables, correlation, blocks, grid)
+    shape = _batch_shape({**parameters, **plain}, variables, correlation, blocks, grid)
     return Resolved(parameters, variables, correlation, blocks, shape, vocabulary)
 
 

@@ -58,7 +58,11 @@ def in_sympy(problem: Problem, formula: Any, keep_names: bool) -> Any:
     else:
         source = LimitStateSource(problem.g, problem.resistance, problem.load, problem.undefined)
         compiled = parts if kept is None else with_names_kept(source, _inputs(problem), parts.vocabulary, kept)
-        graph, root = (compiled.parts[formula] if is_part else compiled.g).compact
+        chosen = compiled.parts[formula] if is_part else compiled.g
+        if parts.conditionals and parts.conditionals.parsed and kept is None:
+            # The user's formula is in the conditional variables themselves.
+            chosen = parts.conditionals.parsed[parts.fields.parsed[chosen] if parts.fields else chosen]
+        graph, root = chosen.compact
     expression = to_sympy(graph, root)
     return with_symbols(expression, symbols_of(problem)) if problem._symbols else expression
 

@@ -12,7 +12,7 @@ from phibeta._base import InputError, Numbers, located, unknown
 from phibeta._distributions import Distribution, given_numbers, made_from
 from phibeta._formula import element_names
 from phibeta._problem.anatomy import Given
-from phibeta._problem.variables import DERIVED_KEYS, VECTOR_KEYS, with_constant_value, with_key
+from phibeta._problem.variables import DERIVED_KEYS, TIMING_KEYS, VECTOR_KEYS, with_constant_value, with_key
 from phibeta._problem.vector_correlation import for_all_pairs
 from phibeta._problem.vector_lengths import position_of, split_element
 from phibeta._problem.vector_variables import element_table
@@ -31,6 +31,11 @@ def value_of(problem: Problem, key: str) -> Numbers:
         return problem.parameters[key]
     name, _, rest = key.partition(".")
     vectors = dict(problem._anatomy.vocabulary.vectors)
+    conditionals = problem._anatomy.conditionals
+    if conditionals and rest not in (*TIMING_KEYS, *VECTOR_KEYS):
+        element = _counted_from_first(name, vectors)
+        if element in conditionals.names or any(law.name == name for law in conditionals.laws):
+            return conditionals.value_of(element, rest.lower())
     if name in vectors:
         return _shared_value(problem, name, rest, vectors[name])
     name = _counted_from_first(name, vectors)

@@ -6,6 +6,7 @@ first, with only the definitions that they need.
 
 from __future__ import annotations
 
+import itertools
 import numbers
 import re
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from typing import Any
 from phibeta._base import InputError, located, shorten
 from phibeta._formula import canonical, defined_name, tokenize
 from phibeta._problem.variables import TIMING_KEYS, formulas_in
-from phibeta._problem.vocabulary import Names, Texts, Vocabulary
+from phibeta._problem.vocabulary import Names, Texts, Vocabulary, stem_of
 
 # A calibration changes the numbers of a few problems many times, and their formulas never.
 _CACHED_STUDIES = 128
@@ -43,12 +44,15 @@ def with_vectors_found(
     """The vocabulary with its vector variables, and with each parameter that is a vector among its definitions."""
     derived = tuple((f"parameters.{name}", text) for name, text in parameters.items() if isinstance(text, str))
     formulas = tuple(formulas_in(variables).items())
+    known = tuple(name for name, value in parameters.items() if not isinstance(value, str))
     lengths: Mapping[str, int] = {}
     # A vector begins as a column, or as a list in brackets.
     if vocabulary.columns or any("[" in str(text) for _, text in derived + formulas + vocabulary.definitions):
-        known = tuple(name for name, value in parameters.items() if not isinstance(value, str))
-        names = tuple(name.partition("[")[0] for name in variables)
-        lengths = _lengths_of_formulas(vocabulary, known, derived, formulas, names)
+        conditional = {f"variables.{each.name}.{key}" for each in vocabulary.conditions for key in each.keys}
+        fixed = tuple((key, text) for key, text in formulas if key not in conditional)
+        lengths = _lengths_of_formulas(vocabulary, known, derived, fixed, tuple(map(stem_of, variables)))
+    if vocabulary.conditions:
+        lengths = _with_conditional_lengths(lengths, vocabulary, variables, known, derived)
     vectors = _lengths_of_variables(variables, lengths)
     if not vectors and not lengths:
         return vocabulary
@@ -60,12 +64,32 @@ def with_vectors_found(
     )
 
 
+def _with_conditional_lengths(
+    lengths: Mapping[str, int], vocabulary: Vocabulary, variables: Mapping[str, Any], known: Names, derived: Texts
+) -> Mapping[str, int]:
+    """Parents first, since a formula of a vector variable makes a vector too."""
+    formulas = formulas_in(variables)
+    texts = (*variables, *formulas.values(), *(text for _, text in derived + vocabulary.definitions))
+    has_size = any(isinstance(table, dict) and "size" in table for table in variables.values())
+    if not (has_size or vocabulary.columns or any("[" in str(text) for text in texts)):
+        return lengths
+    pending = {stem_of(condition.name) for condition in vocabulary.conditions}
+    for stem, group in itertools.groupby(vocabulary.conditions, key=lambda condition: stem_of(condition.name)):
+        settled = {name: given for name, given in variables.items() if stem_of(name) not in pending}
+        so_far = vocabulary._replace(vectors=tuple(_lengths_of_variables(settled, lengths).items()))
+        keys = [f"variables.{condition.name}.{key}" for condition in group for key in condition.keys]
+        own = tuple((key, formulas[key]) for key in keys)
+        lengths = {**lengths, **_lengths_of_formulas(so_far, (*known, *settled), derived, own, ())}
+        pending.remove(stem)
+    return lengths
+
+
 @lru_cache(maxsize=_CACHED_STUDIES)
 def _lengths_of_formulas(
     vocabulary: Vocabulary, known: Names, derived: Texts, formulas: Texts, variables: Names
 ) -> Mapping[str, int]:
     """By key, the length of each of the `derived` parameters and other `formulas` that is a vector."""
-    used = _names_behind(derived + formulas, vocabulary, set(map(canonical, variables)))
+    used = names_behind(derived + formulas, vocabulary, frozenset(map(canonical, variables)))
     needed = tuple((key, text) for key, text in vocabulary.definitions if _name_in(key) in used)
     scope = vocabulary._replace(definitions=needed).scope(known, derived)
     nodes = {key: scope.node(_name_in(key)) for key, _ in derived}
@@ -80,8 +104,8 @@ def _name_in(key: str) -> str:
     return canonical(defined_name(key.partition(".")[2]))
 
 
-def _names_behind(formulas: Texts, vocabulary: Vocabulary, variables: set[str]) -> set[str]:
-    """The names that the formulas use, directly or through definitions and cells. No variable may be among them."""
+def names_behind(formulas: Texts, vocabulary: Vocabulary, variables: frozenset[str] = frozenset()) -> set[str]:
+    """The names that the formulas use, directly or through definitions and cells. The `variables` are refused."""
     definitions = {_name_in(key): (key, text) for key, text in vocabulary.definitions}
     columns = {canonical(name): cells for name, cells in vocabulary.columns if isinstance(cells, tuple)}
     used: set[str] = set()

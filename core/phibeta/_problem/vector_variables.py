@@ -62,7 +62,7 @@ def _elements(
     varying = {}
     for key, value in table.items():
         place = f"variables.{name}.{key}"
-        if place in vocabulary.vector_numbers:
+        if place in vocabulary.vector_numbers and isinstance(value, str):
             varying[key] = values[place]
         elif key not in VECTOR_KEYS:
             shared[key] = values.get(place, value)

@@ -16,6 +16,19 @@ Names = tuple[str, ...]
 Texts = tuple[tuple[str, str], ...]
 
 
+class Condition(NamedTuple):
+    """The `keys` of one variable whose formulas use other variables or the time, and those `parents`."""
+
+    name: str
+    keys: Names
+    parents: frozenset[str]
+
+
+def stem_of(name: str) -> str:
+    """`su` for `su[3]`. Any other name stays as it is."""
+    return name.partition("[")[0]
+
+
 class Vocabulary(NamedTuple):
     """It is made of tuples, so that it can be the key of a cache of compiled formulas.
 
@@ -24,7 +37,8 @@ class Vocabulary(NamedTuple):
     hold the cells, or the reason why they cannot be used. `vectors` give the length of each vector variable, and
     `vector_numbers` are the keys, such as `variables.su.mean`, whose formulas give a number for each element. The
     random `fields` are functions among the definitions.
-    `given_by_elements` are the vectors that were declared only as `su[1]`, `su[2]` and so on.
+    `given_by_elements` are the vectors that were declared only as `su[1]`, `su[2]` and so on. The `conditions` of the
+    conditional variables come after those of their parents.
     """
 
     definitions: Texts = ()
@@ -34,6 +48,7 @@ class Vocabulary(NamedTuple):
     vector_numbers: frozenset[str] = frozenset()
     fields: tuple[Field, ...] = ()
     given_by_elements: frozenset[str] = frozenset()
+    conditions: tuple[Condition, ...] = ()
 
     @classmethod
     def of(cls, define: Mapping[str, str], models: Iterable[str], tables: Mapping[str, DataTable]) -> Vocabulary:
@@ -68,6 +83,14 @@ class Vocabulary(NamedTuple):
         from phibeta._problem.fields.syntax import forms_of
 
         return {"integral": _integral, **forms_of(self.fields)}
+
+    def behind(self, names: Iterable[str]) -> set[str]:
+        """These variables and all that they are conditional on, with each vector under its own name."""
+        found = set(map(stem_of, names))
+        for condition in reversed(self.conditions):
+            if stem_of(condition.name) in found:
+                found |= condition.parents
+        return found
 
     def whole(self, names: Iterable[str]) -> Names:
         """The names, with each vector once in the place of its elements."""

@@ -46,10 +46,18 @@ def variable_table(problem: Problem, title: str) -> Table:
     rows = []
     for label, names, given in _variable_rows(problem):
         variables = [problem.variables[name] for name in names]
-        moments = (_range_over(variables, moment) for moment in ("mean", "std", "cov", "nominal"))
         first = variables[0]
+        if first.name == "conditional":
+            rows.append((label, _conditional_family(given), None, None, None, None, _as_written(given), first.source))
+            continue
+        moments = (_range_over(variables, moment) for moment in ("mean", "std", "cov", "nominal"))
         rows.append((label, first.name, *moments, _as_written(given) or _native(first), first.source))
     return Table(title, ("variable", "distribution", "mean", "std", "cov", "nominal", "given as", "source"), rows)
+
+
+def _conditional_family(table: Mapping[str, Any]) -> str:
+    family = table.get("statistic") or table["dist"]
+    return f"conditional {family if isinstance(family, str) else repr(family)}"
 
 
 def field_table(problem: Problem) -> Table:

@@ -11,6 +11,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError, Kind, NotApplicable, Notice, Numbers, PhibetaError, prefixed, unknown
 from phibeta._host import Solver, registry
+from phibeta._problem import anatomy
 from phibeta._solving.result import BY_NAME, Result
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ def dispatch(run: Run, name: str, options: Mapping[str, Any]) -> Result:
     options = checked_options(solver, options)
     size = run.space.size
     try:
+        if solver.moment_based:
+            _require_moments(run)
         if solver.batched or size == 1:
             result = _call(solver, run, options)
         else:
@@ -36,6 +39,13 @@ def dispatch(run: Run, name: str, options: Mapping[str, Any]) -> Result:
     if run.problem.shape and size == run.problem.size:
         result = reshaped(result, run.problem.shape)
     return amended(result, solver=solver.name, calls=run.calls, options={**solver.options, **options})
+
+
+def _require_moments(run: Run) -> None:
+    parts = anatomy(run.problem)
+    reason = parts.conditionals and parts.conditionals.why_no_moments(parts.g.names)
+    if reason:
+        raise NotApplicable(reason)
 
 
 def dispatch_situation(run: Run, index: int, name: str, options: Mapping[str, Any]) -> Result:

@@ -45,7 +45,9 @@ class Margin(NormalMap):
         self._evaluator = evaluator
         self._formula = parts.g
         self._inputs = RandomInputs(parts.g, self.names)
-        constants = {name: variable.mean for name, variable in problem.variables.items() if name not in parts.random}
+        constants = {name: variable.mean for name, variable in problem.variables.items() if variable.name == "constant"}
+        if parts.conditionals:
+            constants |= parts.conditionals.numbers
         self._fixed = {name: np.asarray(value, float)[()] for name, value in (problem.parameters | constants).items()}
         self._undefined = _values_where_undefined(problem) if problem.undefined else {}
         if self.size > 1:

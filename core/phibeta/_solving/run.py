@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phibeta._base import Array
+from phibeta._problem import as_solvers_see
 from phibeta._solving.dispatch import dispatch
 from phibeta._solving.evaluation import Evaluator, OutOfCalls
 from phibeta._solving.model_calls import ModelCalls
@@ -40,6 +41,7 @@ class Run:
     Attributes
     ----------
     problem : Problem
+        Its conditional variables are standardised, as they are in `space`.
     space : Space
         The problem in standard normal space: all its situations for a batched solver, else one.
 
@@ -57,7 +59,7 @@ class Run:
     space: Space
 
     def __init__(self, problem: Problem, evaluator: Evaluator, seed: Seed, space: Space | None = None) -> None:
-        self.problem, self.space = problem, space or Space(problem, evaluator)
+        self.problem, self.space = as_solvers_see(problem), space or Space(problem, evaluator)
         self._evaluator, self._seed, self._calls_before = evaluator, seed, evaluator.calls
 
     @property

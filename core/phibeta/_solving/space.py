@@ -28,6 +28,9 @@ class Space(DifferentiableMargin):
     g is NaN where it is undefined, or infinite if the problem's `undefined` says what that means. Each point counts as
     one call, with its exact derivatives if it has them.
 
+    A conditional variable has a row under its own name. That row is a standardised variable, independent of the
+    parents, from which g works out the variable itself. `solve` puts the variable's own value into the result.
+
     Attributes
     ----------
     names : tuple of str
@@ -155,6 +158,14 @@ class Space(DifferentiableMargin):
             return f"no value can be found for {', '.join(unmapped)} so far out in the tail"
         with np.errstate(all="ignore"):
             term, names = undefined_term(self._formula, self._fixed | values)
+        conditionals = anatomy(self._problem).conditionals
+        if conditionals:
+            fault = conditionals.why_undefined(self._fixed | values, self._formula.names)
+            if fault:
+                return fault
+            own = conditionals.own_values(self._fixed | values)
+            values = {name: own[name] for name in values}
+            term, names = conditionals.undefined_term(self._formula, own) or (term, names)
         given = [f"{name} = {value:.4g}" for name, value in values.items() if name in names]
         if len(given) > _MOST_NAMED:
             given = [*given[:_MOST_NAMED], "…"]

@@ -63,7 +63,7 @@ def test_a_windows_code_page_is_read_with_a_warning(study_file):
         ("cov = 0.1", "cov = 0,1", "line 3.*decimals with a point"),
         ("cov = 0.1", "cov = 0.1, COV = 0.2", "variables.R: cov is given twice"),
         ('dist = "normal", mean = 10', "mean = 10", "variables.R: needs dist"),
-        ("2*k", "2*R", "variables.S.mean: may use parameters only"),
+        ("2*k", "2*S", "variables.S: depends on itself"),
         ('"R - S"', '"R - s"', "limit_state.g: unknown name 's'. Did you mean 'S'"),
         ('"R - S"', "5", "limit_state.g: must be text"),
         ("[parameters]", "[parameter]", "unknown key 'parameter'. Did you mean 'parameters'"),

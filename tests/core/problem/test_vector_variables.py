@@ -187,7 +187,7 @@ def test_a_thousand_elements():
         ({"mean": 1, "cov": 0.1, "correlation": 0.5}, "variables.su.correlation: is among the elements"),
         ({"cov": "soil.cov - 0.15"}, r"variables.su\[3\]: cov must be positive or zero, not -0.05$"),
         ({"cov": "sqrt(soil.cov - k)"}, "variables.su.cov must be finite, but has no value for element 3"),
-        ({"mean": "soil.su * Q"}, "variables.su.mean: may use parameters only, not Q"),
+        ({"mean": "soil.su * su"}, "variables.su: depends on itself"),
         ({"mean": "soil.mean"}, "variables.su.mean: .*soil.mean"),
         ({"mean": "soil.layer"}, r"tables.soil.layer\[1\]"),
         ({"correlation": 1.5}, "variables.su.correlation: a correlation must lie between -1 and 1"),

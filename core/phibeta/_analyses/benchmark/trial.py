@@ -14,7 +14,7 @@ import numpy as np
 from phibeta._base import Array, Progress, shorten
 from phibeta._host import Solver, registry
 from phibeta._numerics import intervals
-from phibeta._problem import Problem, anatomy, rebuilt, resolved_copy
+from phibeta._problem import Problem, anatomy, as_solvers_see, rebuilt, resolved_copy
 from phibeta._solving import Evaluator, Result, Run, Seed, dispatch
 from phibeta._workers import Model
 
@@ -149,7 +149,8 @@ def _hidden(problem: Problem, treat_as: str, evaluator: Evaluator) -> Problem:
     given = anatomy(problem).given
     # A field's own numbers go with the field.
     parameters = {name: value for name, value in problem.parameters.items() if name in given.parameters}
-    numbers = given._replace(variables=problem.variables, parameters=parameters, correlation=dict(problem.correlation))
+    variables = as_solvers_see(problem).variables
+    numbers = given._replace(variables=variables, parameters=parameters, correlation=dict(problem.correlation))
     bare: dict[str, Any] = {"resistance": None, "load": None, "define": None}
     if treat_as == "function":
         return rebuilt(problem, numbers, **bare, g=function, vectorized=True, models=None)

@@ -85,7 +85,8 @@ class DesignProblem:
         """The cost, then each condition's slack, given the β of each limit state."""
         problem = self.problem
         varied = self.values(design)
-        random, life = anatomy(problem).random, anatomy(problem).life
+        life = anatomy(problem).life
+        random = {name: variable for name, variable in problem.variables.items() if variable.name != "constant"}
         constants = {
             name: varied.get(name, variable.mean) for name, variable in problem.variables.items() if name not in random
         }

@@ -11,6 +11,7 @@ import numpy as np
 
 from phibeta._analyses.service_life import details
 from phibeta._analyses.service_life.allowance import Allowance, check_limits
+from phibeta._analyses.service_life.conditional import with_undefined_explained
 from phibeta._analyses.service_life.failure_probability import PfEstimate, failure_probability
 from phibeta._analyses.service_life.integrated_load import IntegratedLoad
 from phibeta._analyses.service_life.probability import Probability
@@ -145,7 +146,7 @@ def _result(estimate: PfEstimate) -> Result:
         pf=probability.pf,
         pf_cov=probability.cov,
         pf_interval=probability.interval,
-        warnings=tuple(probability.warnings),
+        warnings=with_undefined_explained(estimate.passage.structure, probability.warnings),
     )
     # Only here does each variable of the rewritten problem stand for one of the study's, over its whole life.
     passage = estimate.passage

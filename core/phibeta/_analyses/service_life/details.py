@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from phibeta._analyses.service_life.allowance import Allowance
+from phibeta._analyses.service_life.conditional import Prior, conditional_priors
 from phibeta._analyses.service_life.evidence import Posterior
 from phibeta._analyses.service_life.failure_probability import PfEstimate, failure_probability
 from phibeta._analyses.service_life.probability import Probability
@@ -118,17 +119,21 @@ def _tests(structure: Structure, allowance: Allowance, main: Probability) -> lis
 def _updated_variables(structure: Structure, posterior: Posterior) -> list[Record]:
     """A variable that the evidence says nothing of keeps its prior moments, free of the sample's noise."""
     informed = _informed_variables(structure)
+    conditional = conditional_priors(structure, informed)
     records = []
     for row, mean, std in zip(structure.drawn_once, *posterior.moments(), strict=True):
         name = structure.names[row]
-        prior = structure.variables[name]
+        variable = structure.variables[name]
+        prior = conditional.get(name, Prior(name, variable.mean, variable.std, name in informed))
+        if prior is None:
+            continue
         moments = {
             "mean_before": prior.mean,
             "std_before": prior.std,
-            "mean": mean if name in informed else prior.mean,
-            "std": std if name in informed else prior.std,
+            "mean": mean if prior.is_informed else prior.mean,
+            "std": std if prior.is_informed else prior.std,
         }
-        records.append({"variable": name} | {key: _finite(value) for key, value in moments.items()})
+        records.append({"variable": prior.label} | {key: _finite(value) for key, value in moments.items()})
     return records
 
 
@@ -148,6 +153,8 @@ def turkstras_rule(structure: Structure, allowance: Allowance, main: Probability
     if len(intervals) < 2 or not only_renewals or structure.dependent & intervals.keys():
         return {}
     instant = structure.instant
+    if any(instant.variables[name].name == "conditional" for name in intervals):
+        return {}
     records: list[Record] = []
     for done, (name, interval) in enumerate(intervals.items()):
         maximum = instant.variables[name].maximum_of(math.ceil(structure.period / interval - COUNT_ROUNDING))

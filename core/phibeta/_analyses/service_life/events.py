@@ -214,7 +214,10 @@ class Evidence(Event):
         return self._drawn_once(self._state(np.zeros((len(self.names), 1))).values)
 
     def _drawn_once(self, values: Values) -> Array:
-        return np.array([values[self.structure.names[row]] for row in self.structure.drawn_once], ndmin=2)
+        own = self.structure.own_values(values)
+        rows = np.array([own[self.structure.names[row]] for row in self.structure.drawn_once], ndmin=2)
+        # A conditional variable that may be undefined is given no moments, and must not spoil the others.
+        return np.nan_to_num(rows) if self.structure.conditionals else rows
 
     def _limit_states(self, v: Array) -> Array:
         return TINY - self._state(v).conditions

@@ -49,7 +49,7 @@ class IntegratedLoad(FirstPassage):
     def __init__(self, structure: Structure, edges: Array, has_past: bool) -> None:
         super().__init__(structure, edges, has_past)
         (self._name,) = structure.changing
-        self.search = TimeSearch(TimeProfile(structure, [self._name]))
+        self.search = TimeSearch(TimeProfile(structure, list(structure.between_pulses(self._name))))
         self.has_branches = len(self.search.profile.modes) > 1
         self.method = f"{self._name} integrated over the period, given the other variables"
 

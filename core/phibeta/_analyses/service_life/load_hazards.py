@@ -124,7 +124,7 @@ class PulseHazards(LoadHazards):
 
     def floor(self, inputs: Values, panels: Panels, count: int) -> Array:
         """Failure between pulses is certain."""
-        unloaded = self._margin_under(inputs, 0.0)
+        unloaded = MarginCurve(self._profile, inputs | self._profile.structure.between_pulses(self._load.name))
         start, end = np.broadcast_to(self._edges[[0, -1], None], (2, count))
         least = self._search.least(unloaded, start, end, sign_only=True)
         failing = np.flatnonzero(least.value <= 0)

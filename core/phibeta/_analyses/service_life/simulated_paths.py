@@ -216,7 +216,8 @@ class SimulatedPaths(FirstPassage):
         return np.broadcast_to(g, np.broadcast_shapes(g.shape, time.shape))
 
     def _without_pulses(self, values: Values, kept: str | None = None) -> Values:
-        return values | {name: np.float64(0) for name in self.structure.rates if name != kept}
+        absent = (self.structure.between_pulses(name) for name in self.structure.rates if name != kept)
+        return values | {name: value for inputs in absent for name, value in inputs.items()}
 
     def _curve(self, values: Values, pulse: str | None = None) -> MarginCurve:
         """The same against time, while the variables hold still."""

@@ -39,7 +39,11 @@ class Structure:
         index_at_instant = self._number(np.arange(instant.size).reshape(instant.shape))
         self._space = Space(instant, evaluator).take(int(index_at_instant))
         self.constants = dict(self._space.constants)
-        self.g = anatomy(instant).g
+        self.conditionals = anatomy(problem).conditionals
+        # Only the study's own g can switch off a conditional variable between its pulses.
+        self._presences = self.conditionals.presences if self.conditionals else {}
+        self.constants |= dict.fromkeys(self._presences.values(), np.float64(1))
+        self.g = anatomy(problem if self._presences else instant).g
         self.names = self._space.names
         self.variables = dict(zip(self.names, self._space.variables, strict=True))
         self.dependent = _dependent_variables(problem)
@@ -103,6 +107,14 @@ class Structure:
 
     def values(self, u: Array) -> Values:
         return self.constants | dict(zip(self.names, self._space.to_x(u), strict=True))
+
+    def own_values(self, values: Values) -> Values:
+        """With each conditional variable as itself, at the period's end, where `values` have it standardised."""
+        return self.conditionals.own_values(values) if self.conditionals else values
+
+    def between_pulses(self, name: str) -> Values:
+        """The inputs of g that take a variable in pulses away."""
+        return dict.fromkeys({name, self._presences.get(name, name)}, np.float64(0))
 
     def evaluate(self, formula: Formula, values: Values) -> Array:
         """Arrays broadcast, so what does not change with time is computed once for each point."""

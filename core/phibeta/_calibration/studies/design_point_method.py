@@ -17,8 +17,9 @@ from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, locate
 from phibeta._calibration.results.outputs import Calibration
 from phibeta._calibration.results.wording import joined, listed, status_of
 from phibeta._calibration.studies.study import Study
+from phibeta._formula import Formula
 from phibeta._numerics import differences, roots
-from phibeta._problem import Problem, anatomy, require_plain, resolved_copy, value_of
+from phibeta._problem import Problem, anatomy, require_plain, resolved_copy, value_of, with_limit_state
 from phibeta._solving import Evaluator, Result, Space, reason_not_ok
 
 # The change that a member larger by this share makes in g is the yardstick of g, whatever its units.
@@ -72,7 +73,7 @@ class _DesignEquation:
 
     def margin(self, factors: Array, size: float) -> float:
         problem = self._problem.with_values({self._find: size})
-        space = Space(problem, self._evaluator)
+        space = Space(with_limit_state(problem, _g_as_written(problem)), self._evaluator)
         values = {name: factor * _nominal(problem, name) for name, factor in zip(self._names, factors, strict=True)}
         return float(space.g_of_x(np.array([values.get(name, 0.0) for name in space.names])))
 
@@ -102,6 +103,7 @@ def design_point_factors(study: Study, find: str, target: float, point_in_time: 
     require_plain(problem, "the design-point method")
     if anatomy(problem).fields is not None:
         raise InputError("find gives each variable a factor, and a field has no one design value; use optimize")
+    _refuse_conditional_constants(problem)
     if study.size > 1 or np.ndim(target):
         raise InputError("find gives the factors of one situation and one target. For several, name them in optimize")
     # This refuses a name that the study does not have.
@@ -142,6 +144,18 @@ def design_point_factors(study: Study, find: str, target: float, point_in_time: 
     )
 
 
+def _g_as_written(problem: Problem) -> Formula:
+    """In the conditional variables' own values, so that each has a factor as any other variable does."""
+    parts = anatomy(problem)
+    return parts.conditionals.parsed[parts.g] if parts.conditionals else parts.g
+
+
+def _refuse_conditional_constants(problem: Problem) -> None:
+    for name in sorted(_g_as_written(problem).names & problem.variables.keys()):
+        if problem.variables[name].name == "conditional" and name not in anatomy(problem).random:
+            raise InputError(f"variables.{name}: has no scatter of its own to give it a factor; write it under define")
+
+
 def _load_cases(problem: Problem, point_in_time: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """By leading load, the point-in-time variables of the others. With no such loads there is one case, unnamed."""
     if not isinstance(point_in_time, Mapping):
@@ -174,8 +188,7 @@ def _companion(problem: Problem, load: str, companion: Any) -> Any:
 
 
 def _names_in_g(problem: Problem) -> list[str]:
-    parts = anatomy(problem)
-    return [name for name in parts.random if name in parts.g.names]
+    return [name for name in anatomy(problem).random if name in _g_as_written(problem).names]
 
 
 def _sized_for_target(
@@ -199,7 +212,7 @@ def _case_designs(
     nominal = np.array([[_nominal(design, name) for design in sized] for name in names])
     x = np.array([[_single(result.design_point[name]) for result in results] for name in names])
     factors = x / nominal
-    if anatomy(problem).dependence is None:
+    if anatomy(problem).dependence is None and anatomy(problem).conditionals is None:
         # A resistance is weaker than its median at the design point.
         u = np.array([[_single(result.design_point_u[name]) for result in results] for name in names])
         is_resistance = u.sum(axis=1) * np.sign(nominal[:, 0]) < 0
@@ -280,8 +293,11 @@ def _steps(
 
 
 def _nominal(problem: Problem, name: str) -> float:
-    variable = problem.variables[name]
-    value = float(_single(variable.mean if variable.nominal is None else variable.nominal))
+    variable, conditionals = problem.variables[name], anatomy(problem).conditionals
+    if conditionals:
+        value = float(_single(conditionals.nominal_values()[name]))
+    else:
+        value = float(_single(variable.mean if variable.nominal is None else variable.nominal))
     if value == 0 or not np.isfinite(value):
         raise InputError(f"variables.{name}: a factor needs a nominal value or a mean to multiply, and it is {value:g}")
     return value

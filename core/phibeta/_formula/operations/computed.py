@@ -24,7 +24,10 @@ class Computed:
     """An elementwise operation with no kink. A subclass is a frozen dataclass, so that equal nodes are one.
 
     It gives `value`, and the derivatives that it knows. The others are central differences. Its bounds are not known.
+    One that `has_stairs` is level between jumps along some argument, as a floor is.
     """
+
+    has_stairs = False
 
     def __str__(self) -> str:
         """Its name in messages and in SymPy."""

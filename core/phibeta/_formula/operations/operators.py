@@ -76,6 +76,16 @@ def _comparison(name: str, sign: str, at_zero: float) -> Operation:
 
 
 # In a derivative, a and b are the arguments and y is the value.
+def _not_negative(x: Any) -> Any:
+    return np.where(x >= 0, x, np.nan)[()]
+
+
+def _not_negative_float(x: float) -> float:
+    if x < 0:
+        raise ValueError
+    return x
+
+
 def _or_else(value: Any, substitute: Any) -> Any:
     chosen: Any = np.where(np.isnan(value), substitute, value)
     return chosen[()]
@@ -290,6 +300,27 @@ OPERATOR_RECORDS = (
         factors=None,
         takes_blame=False,
         sympy=SympyRule(lambda sympy, a, b: sympy.log(sympy.exp(a) + sympy.exp(b)), reads=()),
+        latex=None,
+    ),
+    # Its argument, and undefined where that is negative. It stands about a conditional variable's std, say.
+    Operation(
+        name="not_negative",
+        syntax=None,
+        arity=1,
+        value=_not_negative,
+        shortcut=None,
+        linear_in=(),
+        derivative=smooth(lambda x, y: 1.0),
+        pieces=Pieces.ONE,
+        direction=None,
+        monotonicity=monotonicity.monotone(_not_negative_float),
+        interval=intervals.exact(intervals.monotone(_not_negative, 0.0)),
+        affine=affine_forms.by_chord(lambda x, y: affine_forms.CONVEX, domain_start=0.0),
+        logarithm=None,
+        pole=None,
+        factors=lambda x: [x],
+        takes_blame=True,
+        sympy=SympyRule(lambda sympy, x: sympy.Piecewise((x, x >= 0), (sympy.nan, True)), reads=()),
         latex=None,
     ),
     # The first argument, or the second where that is undefined. It stands about the components of a system.
