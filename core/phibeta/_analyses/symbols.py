@@ -71,8 +71,13 @@ def _contradictions(problem: Problem, evaluator: Evaluator) -> Iterator[tuple[st
 
 
 def _assumptions(problem: Problem, name: str) -> list[str]:
+    """Without those that follow from another."""
     symbol = own_symbols(problem).get(canonical(name))
-    return [assumption for assumption in _CONTRADICTED_BY if getattr(symbol, f"is_{assumption}", None) is True]
+    holding = (assumption for assumption in _CONTRADICTED_BY if getattr(symbol, f"is_{assumption}", None) is True)
+    strongest = next(holding, None)
+    if strongest is None:
+        return []
+    return [strongest, "integer"] if "integer" in holding else [strongest]
 
 
 def _probability_against(assumption: str, variable: Distribution) -> Numbers:
@@ -81,9 +86,11 @@ def _probability_against(assumption: str, variable: Distribution) -> Numbers:
     if assumption == "integer":
         return 0.0 if is_discrete(variable) else 1.0
     with np.errstate(all="ignore"):
-        below, up_to = variable.cdf(-_TINY), variable.cdf(0.0)
-    by_assumption = {"positive": up_to, "negative": 1 - below, "nonnegative": below, "nonpositive": 1 - up_to}
-    return by_assumption.get(assumption, up_to - below)
+        if assumption == "nonzero":
+            return variable.cdf(0.0) - variable.cdf(-_TINY)
+        # A discrete variable may be exactly 0, which some of the assumptions allow.
+        below = variable.cdf(0.0 if assumption in ("positive", "nonpositive") else -_TINY)
+    return below if assumption in ("positive", "nonnegative") else 1 - below
 
 
 def _sampled_definitions(problem: Problem, evaluator: Evaluator) -> Iterator[tuple[str, Numbers]]:
