@@ -36,6 +36,7 @@ LINES = """
     design_equation,defined_function,sympy_against_text,form,1
     count_of_vehicles,undefined_means_failure,a_sampler_against_crude_sampling,auto,1
     vector_of_layers,design_equation,vector_against_scalars,auto,1
+    uncertain_mean,design_equation,conditional_against_its_formula,form,1
     chart,correlation,interp_against_nested_where,form,1
     defined_function,situations,defined_function_against_inline,form,1
     correlation,point_of_a_field,point_of_a_field_against_a_variable,form,1

@@ -161,7 +161,7 @@ class _Equation:
 
             used |= vocabulary.behind(used)
             self._conditional = NominalValues(scope, variables, used, vocabulary)
-            variables = self._conditional.other_variables
+            variables = self._conditional.standardised
             used |= self._conditional.inputs
         self._variables = {name: given for name, given in variables.items() if stem_of(name) in used}
         self._numbers = read_numbers(scope, {}, formulas_in(self._variables), inputs, vocabulary)

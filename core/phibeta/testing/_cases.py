@@ -71,6 +71,16 @@ def gumbels() -> KnownCase:
     )
 
 
+def conditional() -> KnownCase:
+    """Q is normal with a std of 3, as in `margin_problem`, but its mean is another variable."""
+    variables = {
+        "R": Normal(mean=1e5 + 10, std=4),
+        "Q": {"dist": "normal", "mean": "M", "std": 2.4},
+        "M": Normal(mean=1e5, std=1.8),
+    }
+    return KnownCase("R - Q with an uncertain mean of Q", Problem(resistance="R", load="Q", variables=variables), 2.0)
+
+
 def parabola() -> KnownCase:
     from scipy.integrate import quad
 

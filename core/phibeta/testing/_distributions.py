@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import InputError
-from phibeta._distributions import Distribution
+from phibeta._distributions import Distribution, Normal
 from phibeta._host import DistributionType, distribution
+from phibeta._problem import Problem, anatomy
 from phibeta.testing._expect import Checks, expect, expect_refusal
 
 Keywords = Mapping[str, Any] | None
@@ -62,6 +63,17 @@ def takes_a_batch(family: DistributionType, example: Keywords) -> None:
     expect(np.allclose(both.from_u(np.full(2, 1.5)), expected), f"an array of {key} differs from its values one by one")
 
 
+def may_be_conditional(family: DistributionType, example: Keywords) -> None:
+    """With its first number a formula of another variable, it is the same as with that formula's value."""
+    given, variable = _built(family, example)
+    key = next(iter(given))
+    table = {"dist": family.name, **given, key: f"X * {float(given[key])!r}"}
+    parts = anatomy(Problem("X + Y", {"X": Normal(mean=1, std=0.01), "Y": table}))
+    assert parts.conditionals is not None
+    found = parts.conditionals.own_values({"X": 1.0, "Y": parts.conditionals.standard["Y"].from_u(_U)})["Y"]
+    expect(np.allclose(found, variable.from_u(_U)), f"its quantiles change when {key} is a formula of a variable")
+
+
 def refuses_bad_numbers(family: DistributionType, example: Keywords) -> None:
     given = _built(family, example)[0]
     expect_refusal(lambda: distribution(family.name, **given, no_such_key=1.0), "an unknown key")
@@ -91,5 +103,6 @@ CHECKS: Checks = (
     quantiles_invert_the_cdf,
     density_is_the_slope_of_the_cdf,
     takes_a_batch,
+    may_be_conditional,
     refuses_bad_numbers,
 )

@@ -70,6 +70,10 @@ def follows_the_distributions(solver: Solver, _: object) -> None:
     _expect_right(solver, _cases.gumbels())
 
 
+def follows_conditional_variables(solver: Solver, _: object) -> None:
+    _expect_right(solver, _cases.conditional())
+
+
 def is_near_on_a_curved_surface(solver: Solver, _: object) -> None:
     _expect_right(solver, _cases.parabola())
 
@@ -203,6 +207,7 @@ CHECKS: Checks = (
     is_right_in_any_units,
     follows_correlation,
     follows_the_distributions,
+    follows_conditional_variables,
     is_near_on_a_curved_surface,
     is_near_on_a_series_system,
     is_right_or_silent_on_a_rare_failure,

@@ -14,6 +14,7 @@ from pairs.in_sympy import through_sympy
 from pairs.study import require, through_a_file
 
 EQUIVALENCES = {}
+_CONDITIONAL = ("uncertain_mean", "load_given_the_other", "growing_load")
 _TEXT_KEYS = ("dist", "statistic")
 
 
@@ -183,6 +184,12 @@ def an_integral_against_its_two_parts(study, rng):
 
 
 @equivalence
+def conditional_against_its_formula(study, rng):
+    present = [name for name in _CONDITIONAL if name in study.longhands]
+    return _against_longhand(str(rng.choice(present or _CONDITIONAL[:2])), study, rng)
+
+
+@equivalence
 def another_order_of_variables(study, rng):
     names = [str(name) for name in rng.permutation(list(study.variables))]
     if names == list(study.variables):
@@ -238,7 +245,8 @@ def python_against_study_file(study, rng):
 @equivalence
 def sympy_against_text(study, rng):
     """SymPy has no form for a whole vector, so the vectors are written out."""
-    with_vectors = [name for name in study.longhands if name in ("vector_of_layers", "weakest_link", "chart")]
+    have_vectors = ("vector_of_layers", "weakest_link", "chart", "uncertain_mean")
+    with_vectors = [name for name in study.longhands if name in have_vectors]
     plain = study.in_longhand(*with_vectors) if with_vectors else study
     return plain, plain.changed(build=through_sympy)
 

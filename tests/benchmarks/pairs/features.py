@@ -268,6 +268,56 @@ def point_of_a_field(study, rng):
     study.longhands["point_of_a_field"] = longhand
 
 
+# Conditional variables. The longhand of each is a formula of variables with fixed numbers.
+
+
+@feature
+def uncertain_mean(study, rng):
+    """A vector shares it, and comes before it. A distant bound takes the family off its plain formula."""
+    scatter = {"dist": str(rng.choice(["lognormal", "weibull", "normal"])), "cov": between(rng, 0.04, 0.08), "size": 2}
+    bound = {"truncate_upper": 10} if rng.random() < 0.5 else {}
+    study.variables["strand"] = scatter | {"mean": "batch"} | bound
+    study.variables["batch"] = _lognormal(1, 0.05)
+    study.capacity = f"({study.capacity})*sum(strand)/2"
+
+    def longhand(study):
+        del study.variables["strand"]
+        one = {key: value for key, value in scatter.items() if key != "size"} | {"mean": 1}
+        study.variables |= {"strand1": one, "strand2": dict(one)}
+        study.rewrite("sum(strand)", "batch*(strand1 + strand2)")
+
+    study.longhands["uncertain_mean"] = longhand
+
+
+@feature
+def load_given_the_other(study, rng):
+    """Both its location and its scale follow D."""
+    family = str(rng.choice(["normal", "gumbel", "uniform"]))
+    study.variables["extra"] = {"dist": family, "mean": "0.1*D", "std": "0.05*D^2/kN"}
+    study.demand += " + extra"
+
+    def longhand(study):
+        study.variables["extra"] = {"dist": family, "mean": 0, "std": 1}
+        study.rewrite("extra", "(0.1*D + 0.05*D^2/kN*extra)")
+
+    study.longhands["load_given_the_other"] = longhand
+
+
+@feature
+def growing_load(study, rng):
+    _give_a_period(study, rng)
+    mean = f"0.15*kN*(1 + t/({study.time['period']}))"
+    timing = [{}, {"renews_every": "2*year"}, {"pulse_rate": "1/year"}][rng.integers(3)]
+    study.variables["traffic"] = {"dist": "gumbel", "mean": mean, "cov": 0.3, **timing}
+    study.demand += " + traffic"
+
+    def longhand(study):
+        study.variables["traffic"]["mean"] = 1
+        study.rewrite("traffic", f"{mean}*traffic")
+
+    study.longhands["growing_load"] = longhand
+
+
 # Design and situations
 
 

@@ -283,6 +283,9 @@ def test_a_design_equation_takes_nominal_values_parents_first():
     }
     problem = pb.Problem("R - Q - sum(L)", variables, parameters={"A": {"equation": "0.5*R = Q + sum(L)"}})
     assert problem.parameters["A"] == pytest.approx(9)
+    mixed = {"X": X, "s": normal("X", 1, size=3), "s[2]": normal(1, 1), "v": normal(2, 1, size=2), "v[1]": PAIR["Y"]}
+    problem = pb.Problem("A - sum(s)", mixed, parameters={"A": {"equation": "A = sum(s) + sum(v)"}})
+    assert problem.parameters["A"] == pytest.approx(21)
 
 
 def test_partial_factors_by_the_design_point_method():

@@ -8,13 +8,14 @@ from typing import Any
 from phibeta._base import Numbers
 from phibeta._formula import Scope
 from phibeta._problem.conditional.law import Law, Values, in_turn, outlines_of
+from phibeta._problem.conditional.study import with_standardised
 from phibeta._problem.vocabulary import Vocabulary, stem_of
 
 
 class NominalValues:
     """Those of the conditional variables among the `used` names, which include all their parents.
 
-    `inputs` are the names that their numbers read, and `other_variables` are the tables of all the rest.
+    `inputs` are the names that their numbers read, and `standardised` are tables that have fixed numbers.
     """
 
     def __init__(
@@ -24,8 +25,7 @@ class NominalValues:
         outlines, self._numbers = outlines_of(variables, conditions)
         self._laws = [Law(outline, scope, vocabulary) for outline in outlines]
         self.inputs = frozenset[str]().union(*(law.inputs for law in self._laws))
-        conditional = {condition.name for condition in conditions}
-        self.other_variables = {name: given for name, given in variables.items() if name not in conditional}
+        self.standardised, _ = with_standardised(variables, vocabulary)
 
     def added_to(self, values: Values) -> dict[str, Numbers]:
         return in_turn(self._laws, Law.nominal, {**self._numbers, **values})
