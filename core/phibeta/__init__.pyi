@@ -54,9 +54,11 @@ from phibeta import testing as testing
 from phibeta._analyses import Benchmark as Benchmark
 from phibeta._analyses import Evaluation as Evaluation
 from phibeta._analyses import Optimum as Optimum
+from phibeta._analyses import Sample as Sample
 from phibeta._analyses import Sobol as Sobol
 from phibeta._analyses import benchmark as benchmark
 from phibeta._analyses import evaluate as evaluate
 from phibeta._analyses import optimize as optimize
+from phibeta._analyses import sample as sample
 from phibeta._analyses import sobol as sobol
 from phibeta._distributions import change_period as change_period

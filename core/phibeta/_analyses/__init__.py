@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from phibeta._analyses.inverse import beta_tolerance
     from phibeta._analyses.optimize.best import optimize
     from phibeta._analyses.optimize.result import Optimum
+    from phibeta._analyses.sample.result import Sample
+    from phibeta._analyses.sample.running import sample
     from phibeta._analyses.session import Session
     from phibeta._analyses.sobol.indices import sobol
     from phibeta._analyses.sobol.result import Sobol

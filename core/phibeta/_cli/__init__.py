@@ -24,6 +24,7 @@ _JOBS = {
         "benchmark": "benchmark_command",
         "sweep": "study_commands",
         "evaluate": "evaluate_command",
+        "sample": "sample_command",
     },
     "What matters, and what is best": {"sobol": "design_commands", "optimize": "design_commands"},
     "Factors for a code": {"fit": "fit_command", "assess": "code_commands", "calibrate": "code_commands"},

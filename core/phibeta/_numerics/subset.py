@@ -114,8 +114,29 @@ def subset_simulation(limit_state: LimitState, dimension: int, size: int, rng: n
     return EventSample.empty(dimension)
 
 
-def _next_threshold(g: Array, kept: int, previous: float) -> float:
-    """The threshold, 0 at least, that keeps so many points. It is not below `previous` if the levels have stalled."""
+def subset_quantile(
+    limit_state: LimitState, dimension: int, size: int, probability: float, rng: np.random.Generator
+) -> tuple[float, Array]:
+    """Roughly the value at or below which g lies with this small probability, and points that lie there."""
+    chains = CrankNicolson(limit_state, rng)
+    u = rng.standard_normal((dimension, size))
+    level = _Level(u, limit_state(u), np.arange(size))
+    reached = 1.0
+    previous = math.inf
+    for _ in range(_MOST_LEVELS):
+        wanted = float(np.quantile(level.g, min(probability / reached, 1.0), method="inverted_cdf"))
+        threshold = _next_threshold(level.g, max(int(size * LEVEL_SHARE), 1), previous, lowest=wanted)
+        if threshold == wanted or not threshold < previous:
+            break
+        seeds = level.where(level.g <= threshold)
+        reached *= len(seeds.g) / len(level.g)
+        level = _grow_level(seeds, chains, threshold, size)
+        previous = threshold
+    return wanted, level.where(level.g <= wanted).u
+
+
+def _next_threshold(g: Array, kept: int, previous: float, lowest: float = 0.0) -> float:
+    """The threshold, `lowest` at least, that keeps so many points. It is not below `previous` if the levels stall."""
     threshold = first_left_out = float(np.partition(g, kept)[kept])
     if g.min() < first_left_out:
         # At the last point kept, and not just below the first left out, each level's share would be biased upward.
@@ -123,7 +144,7 @@ def _next_threshold(g: Array, kept: int, previous: float) -> float:
     if not threshold < previous and np.any(g < previous):
         # g is flat at this level, so the next is whatever lies below it.
         threshold = float(g[g < previous].max())
-    return max(threshold, 0.0)
+    return max(threshold, lowest)
 
 
 def _grow_level(seeds: _Level, chains: CrankNicolson, threshold: float, size: int) -> _Level:
