@@ -27,7 +27,9 @@ def sample(
     *,
     of: Annotated[str, flag("--of", "FORMULA", _OF)] = "g",
     probabilities: Annotated[str | None, flag("--probabilities", "LIST", _PROBABILITIES)] = None,
-    samples: Annotated[str | None, flag("--samples", "N", "How many draws; of a model, in place of a surrogate.")] = None,
+    samples: Annotated[
+        str | None, flag("--samples", "N", "How many draws; of a model, in place of a surrogate.")
+    ] = None,
     situation: Annotated[int | None, Option(min=0, help="Which situation of the study, from 0.")] = None,
     at: Annotated[float | None, flag("--at", "T", "The time, in a study that has one. [the period's end]")] = None,
     save_statistic: Annotated[

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from phibeta._problem.dependence import Copula
     from phibeta._problem.design_equation import sides_of
     from phibeta._problem.fields.definition import MOST_TERMS
+    from phibeta._problem.fields.nominal import at_nominal
     from phibeta._problem.fields.study import Fields, fixed_values
     from phibeta._problem.from_sympy import formula_text, takes_sympy
     from phibeta._problem.functions import NamedFunction

@@ -12,8 +12,17 @@ from phibeta._analyses.session import check_whole
 from phibeta._base import InputError, Numbers, as_numbers, require, shorten
 from phibeta._distributions import batch_shape, narrowed
 from phibeta._formula import Formula, Graph, defined_name
-from phibeta._problem import Problem, System, anatomy, at_an_instant, resolved_copy, with_limit_state
-from phibeta._problem.fields.nominal import at_nominal
+from phibeta._problem import (
+    Problem,
+    System,
+    anatomy,
+    at_an_instant,
+    at_nominal,
+    by_element,
+    resolved_copy,
+    value_of,
+    with_limit_state,
+)
 from phibeta._solving import Evaluator
 
 
@@ -36,7 +45,7 @@ def quantity_problem(problem: Problem, of: str, situation: int | None, at: float
             "the least value in the period"
         )
     if at is None and "t" in names:
-        warnings.append(f"t is the period's end, {quantity.parameters['t']:g}; give `at` for another time")
+        warnings.append(f"t is the period's end, {value_of(quantity, 't'):g}; give `at` for another time")
     return quantity, warnings
 
 
@@ -76,7 +85,11 @@ def _one_situation(problem: Problem, shape: tuple[int, ...], situation: int | No
     copy = resolved_copy(problem, parameters=parameters, correlation=correlation, situations=())
     # These were given arrays of their own.
     batched = {name: narrowed(variable, pick) for name, variable in copy.variables.items() if batch_shape(variable)}
-    return resolved_copy(copy, variables=batched) if batched else copy
+    if batched:
+        copy = resolved_copy(copy, variables=batched)
+    if copy.size > 1:
+        raise InputError("sample cannot pick one situation from an array in a variable's table; make it a parameter")
+    return copy
 
 
 def _with_g(problem: Problem, of: str) -> Problem:
@@ -113,11 +126,12 @@ def _named_parts(problem: Problem) -> dict[str, Any]:
 
 def _output_of_model(problem: Problem, name: str) -> Problem:
     """A model's name alone stands for the one call that g makes of it."""
-    graph, root = anatomy(problem).g.compact
+    graph, root = _as_parsed(problem).compact
     nodes = ((index, graph.nodes[index]) for index in graph.reachable([root]))
     calls = [index for index, node in nodes if node.op == "call" and node.label == name]
-    if len(calls) != 1:
-        raise InputError(f"of = {name!r}: g calls this model in {len(calls)} ways; give its arguments, as in {name}(x)")
+    parts = anatomy(problem)
+    if len(calls) != 1 or parts.fields or parts.conditionals:
+        raise InputError(f"of = {name!r}: give this model's arguments too, as in {name}(x)")
     return with_limit_state(resolved_copy(problem, undefined=None), Formula(graph, calls[0]))
 
 
@@ -129,23 +143,46 @@ def beyond(problem: Problem, level: float, sign: int) -> Problem:
     return with_limit_state(problem, Formula(graph, graph.apply("sub", *sides)))
 
 
-def nominal_value(problem: Problem, evaluator: Evaluator) -> tuple[float, list[str]]:
-    """The quantity as a design equation would take it, and the variables that stand at their means for lack of a
-    nominal value."""
+def nominal_value(problem: Problem, evaluator: Evaluator) -> float:
+    """The quantity as a design equation would take it: each variable is at its nominal value, or else at its mean."""
     parts = anatomy(problem)
-    formula = parts.g
+    formula = _as_parsed(problem)
     if parts.fields is not None:
-        graph, root = parts.fields.parsed.get(formula, formula).compact
+        graph, root = formula.compact
         graph = Graph(graph.nodes)
         formula = Formula(graph, at_nominal(graph, root))
-    used = {name: variable for name, variable in problem.variables.items() if name in formula.names}
-    at_means = [name for name, variable in used.items() if variable.nominal is None and name in parts.random]
-    if parts.fields is not None:
-        read = {parts.fields.owners[name] for name in parts.g.names & parts.fields.owners.keys()}
-        at_means += [name for name in sorted(read) if "nominal" not in parts.given.variables[name]]
-    values = {name: variable.mean if variable.nominal is None else variable.nominal for name, variable in used.items()}
+    if parts.conditionals is not None:
+        values = parts.conditionals.nominal_values()
+    else:
+        values = {name: each.mean if each.nominal is None else each.nominal for name, each in problem.variables.items()}
     inputs = {name: np.asarray(value, float) for name, value in (problem.parameters | values).items()}
+    if not all(np.isfinite(inputs[name]).all() for name in formula.names & inputs.keys()):
+        return math.nan
     evaluator.count(1)
     with np.errstate(all="ignore"):
-        value = np.ravel(formula.value(inputs, partial(evaluator.call, problem))[0])[0]
-    return float(value) if np.isfinite(value) else math.nan, at_means
+        value = float(np.ravel(formula.value(inputs, partial(evaluator.call, problem))[0])[0])
+    return value if math.isfinite(value) else math.nan
+
+
+def without_nominal_values(problem: Problem) -> list[str]:
+    """The random variables and fields of the quantity that have none."""
+    parts = anatomy(problem)
+    owners = parts.fields.owners if parts.fields else {}
+    tables = {**parts.given.variables, **by_element(parts.given.variables, parts.vocabulary)}
+    used = _as_parsed(problem).names | (parts.g.names & owners.keys())
+    names = []
+    for name in dict.fromkeys(owners.get(name, name) for name in parts.random if name in used):
+        is_plain = name in problem.variables and problem.variables[name].name != "conditional"
+        if problem.variables[name].nominal is None if is_plain else "nominal" not in tables[name]:
+            names.append(name)
+    return names
+
+
+def _as_parsed(problem: Problem) -> Formula:
+    """g in the study's own variables, before its fields were discretised and its conditional variables standardised."""
+    parts = anatomy(problem)
+    formula = parts.g
+    for stage in (parts.fields, parts.conditionals):
+        if stage is not None:
+            formula = stage.parsed.get(formula, formula)
+    return formula

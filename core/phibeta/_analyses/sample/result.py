@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 _MOMENTS = ("mean", "std", "cov")
 _CAPTIONS = {
-    "histogram": "The histogram of the draws, beside distributions with their mean and std. Dots mark the quantiles.",
+    "histogram": "The draws, beside distributions with their mean and std. Dotted lines are quantiles.",
     "probability_plot": "The draws on normal paper, and the quantiles with their 95 % intervals.",
 }
 

@@ -12,7 +12,7 @@ import numpy as np
 from phibeta._analyses.sample import surrogate
 from phibeta._analyses.sample.estimates import Estimate, Moments, moments_of, quantile_of
 from phibeta._analyses.sample.far_quantiles import FarQuantile, far_quantile, tail_of
-from phibeta._analyses.sample.quantity import nominal_value, quantity_problem
+from phibeta._analyses.sample.quantity import nominal_value, quantity_problem, without_nominal_values
 from phibeta._analyses.sample.result import Sample
 from phibeta._analyses.sample.shape import histogram_of, probability_curve
 from phibeta._analyses.session import Session, check_whole
@@ -119,7 +119,7 @@ def sample(
             found = _through_surrogate(run, wanted)
         else:
             found = _directly(run, wanted, samples or _usual_samples(quantity))
-        nominal, at_means = nominal_value(quantity, session.evaluator)
+        nominal = nominal_value(quantity, session.evaluator)
     doubts = [*found.doubts, *_doubts_of_moments(found), *_doubts_of_quantiles(wanted, found.quantiles)]
     mean, std, cov, _ = found.moments
     bias = mean.scaled(1 / nominal) if math.isfinite(nominal) and nominal else Estimate()
@@ -132,7 +132,7 @@ def sample(
         status="imprecise" if doubts else "ok",
         **estimates,
         nominal=nominal,
-        at_means=tuple(at_means),
+        at_means=tuple(without_nominal_values(quantity)),
         probabilities=tuple(wanted),
         quantiles=tuple(each.value for each in found.quantiles),
         quantile_intervals=tuple((each.lower, each.upper) for each in found.quantiles),
