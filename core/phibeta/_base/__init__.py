@@ -20,7 +20,8 @@ if TYPE_CHECKING:
         unknown,
     )
     from phibeta._base.excerpts import Excerpt, excerpt, excerpts, leading, situations
-    from phibeta._base.files import PathLike, check_format, decode, read_bytes, read_toml, write_atomically
+    from phibeta._base.files import PathLike, check_format, check_path, decode, read_bytes, read_toml, write_atomically
+    from phibeta._base.labels import LABEL_KEYS, popped_labels
     from phibeta._base.latex import latex_text
     from phibeta._base.long_vectors import LONGEST_WHOLE, condensed, leading_elements, summed
     from phibeta._base.notices import Kind, Notice, kind_of, prefixed

@@ -5,7 +5,9 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
+
+from phibeta._base.quantities import may_be_quantities, quantity_in
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -141,19 +143,53 @@ class _WrongCall(InputError, TypeError):
     pass
 
 
+def _refuse_quantities(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> None:
+    if not quantity_in([*arguments, *keywords.values()], ""):
+        return
+    from phibeta._base.signatures import named_arguments
+
+    raise InputError(
+        quantity_in(named_arguments(function, arguments, keywords), "") or quantity_in(arguments, "a value")
+    )
+
+
+def _fault_in_call(
+    error: Exception, function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]
+) -> str | None:
+    from phibeta._base.signatures import misfit, named_arguments
+
+    # With no frame below the caller's, the function was never entered.
+    if error.__traceback__ is None or error.__traceback__.tb_next is None:
+        return str(error)
+    given = named_arguments(function, arguments, keywords)
+    found = misfit(function, given)
+    if found is None:
+        return None
+    name, wanted = found
+    return f"{name} must be {wanted}, not {shorten(' '.join(repr(given[name]).split()))}"
+
+
 def explained(usage: str) -> Callable[[Callable[_P, _T]], Callable[_P, _T]]:
-    """Make a call that does not fit the function's signature an InputError that shows `usage`."""
+    """Make a wrong call an InputError that shows `usage`.
+
+    It is wrong if it does not fit the function's signature, if a number in it carries a unit, or if it crashes and
+    an argument is not of its annotated type. Any other crash is no fault of the call's, and is left as it is.
+    """
 
     def decorate(function: Callable[_P, _T]) -> Callable[_P, _T]:
         @functools.wraps(function)
         def call(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
+            if may_be_quantities():
+                _refuse_quantities(function, arguments, keywords)
             try:
                 return function(*arguments, **keywords)
-            except TypeError as error:
-                # With no frame below this one, the function was never entered.
-                if error.__traceback__ and error.__traceback__.tb_next:
+            except (TypeError, ValueError, AttributeError, LookupError) as error:
+                fault = (
+                    None if isinstance(error, PhibetaError) else _fault_in_call(error, function, arguments, keywords)
+                )
+                if fault is None:
                     raise
-                raise _WrongCall(f"{error}. Write it like {usage}") from None
+                raise _WrongCall(f"{fault}. Write it like {usage}") from None
 
         call.__kwdefaults__ = function.__kwdefaults__  # type: ignore[attr-defined]
         return call

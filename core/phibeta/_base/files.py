@@ -10,7 +10,7 @@ import warnings
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from phibeta._base.errors import InputError, PhibetaWarning
+from phibeta._base.errors import InputError, PhibetaWarning, shorten
 from phibeta._base.toml import parse_toml
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -26,8 +26,15 @@ _MARKS = (
 )
 
 
+def check_path(path: Any) -> None:
+    """`open` would take a whole number for a file that is already open."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"a file is given by its name or path, not {shorten(repr(path))}")
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The file's content. Errors here and below leave naming the file to the caller's `located`."""
+    check_path(path)
     try:
         with open(path, "rb") as file:
             content = file.read(limit + 1)
@@ -83,6 +90,7 @@ def check_format(version: Any, newest: int) -> None:
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace `path` in one step, so that a failure leaves what was there."""
+    check_path(path)
     target = Path(os.path.realpath(path))
     data = content.encode("utf-8", errors="replace") if isinstance(content, str) else content
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phibeta._base.errors import InputError, shorten
+from phibeta._base.quantities import may_be_quantities, quantity_in
 
 Array: TypeAlias = NDArray[Any]
 # A float, or an array with one value for each situation. Any, so that callers who know which they hold need no cast.
@@ -19,6 +20,8 @@ def as_numbers(value: Any, key: str, *, infinite: bool = False) -> Numbers:
     """`value` as a float or a read-only float array of its own, refused unless every element is a finite number."""
     if type(value) is float and math.isfinite(value):
         return value
+    if may_be_quantities() and (fault := quantity_in(value, key)):
+        raise InputError(fault)
     try:
         given = np.asarray(value)
         if given.dtype.kind not in "iufO" or value is None:

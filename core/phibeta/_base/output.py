@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 import phibeta
-from phibeta._base.errors import InputError, located, unknown
+from phibeta._base.errors import InputError, explained, located, unknown
 from phibeta._base.excerpts import excerpts, first, main_and_rest
 from phibeta._base.files import PathLike, check_format, decode, read_bytes, write_atomically
 from phibeta._base.presentation import Presentation
@@ -23,6 +23,7 @@ from phibeta._base.steps import notebook_steps
 from phibeta._base.table import NOTEBOOK_ROWS, Table, notebook_note, notebook_paragraph, notebook_table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMAT = 1
@@ -90,6 +91,8 @@ class Output:
         ----------
         content : dict
         """
+        if not isinstance(content, Mapping):
+            raise InputError(f"a saved {cls.kind} is a dict, as from to_dict, not a {type(content).__name__}")
         check_format(content.get("format"), FORMAT)
         try:
             restored: Self = _restore(cls, content)
@@ -106,14 +109,21 @@ class Output:
         """
         _pages().write_report(self, path)
 
-    def plot(self, path: PathLike | None = None) -> Figure:
+    def to_dataframe(self) -> Any:
+        """The main table as a pandas DataFrame. Each of the other `tables` has this method too."""
+        return self.tables()[0].to_dataframe()
+
+    @explained('plot("figure.png") or plot(ax=ax)')
+    def plot(self, path: PathLike | None = None, *, ax: Axes | None = None) -> Figure:
         """The main plot, saved if given a .png, .svg or .pdf `path`. `phibeta.plots` has the others.
 
         Parameters
         ----------
         path : str or Path, optional
+        ax : Axes, optional
+            Axes of your own to draw on. A plot of several panels takes their place in your figure.
         """
-        return _pages().main_plot(self, path)
+        return _pages().main_plot(self, path, ax)
 
     def __str__(self) -> str:
         working = self._working() if self._present().shows_steps else []
@@ -165,6 +175,7 @@ def kinds_of_result() -> dict[str, type[Output]]:
     return {each.kind: each for each in classes if issubclass(each, Output)}
 
 
+@explained('load_result("saved.json")')
 def load_result(path: PathLike) -> Any:
     """Open any result that `to_json` or `--json` wrote.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -70,12 +71,14 @@ class Drawing(NamedTuple):
 
 class Chart(NamedTuple):
     """A batch as flat columns, inputs first, for `plots.curves`. `main` is what was solved for, and `solved` is the
-    result that holds the title and the status. In a study, the columns' names are the user's own."""
+    result that holds the title and the status. In a study, the columns' names are the user's own.
+    `titles` are those of the axes, for columns that have a unit or a description."""
 
     columns: Mapping[str, Array]
     main: str
     solved: Any
     is_study: bool
+    titles: Mapping[str, str] = MappingProxyType({})
 
 
 @dataclass(frozen=True, kw_only=True)

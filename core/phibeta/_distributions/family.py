@@ -7,7 +7,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from phibeta._base import InputError, Numbers, as_numbers, common_shape, explained, positive, require, shape_of, unknown
+from phibeta._base import (
+    LABEL_KEYS,
+    InputError,
+    Numbers,
+    as_numbers,
+    common_shape,
+    explained,
+    popped_labels,
+    positive,
+    require,
+    shape_of,
+    unknown,
+)
 from phibeta._distributions.base import Distribution
 from phibeta._distributions.fractile import with_fractile
 
@@ -29,6 +41,8 @@ class Family(Distribution):
 
     @explained("Normal(mean=10, std=1), Gumbel(mean=5, cov=0.2) or Uniform(lower=0, upper=1), with each number named")
     def __init__(self, **given: Numbers) -> None:
+        if "unit" in given or "description" in given:
+            vars(self).update(popped_labels(given))
         self._given = numbers = self._checked_numbers(given)
         if "fractile" in numbers:
             self._become(with_fractile(type(self), numbers))
@@ -43,7 +57,7 @@ class Family(Distribution):
         numbers = {}
         for key, value in given.items():
             if key not in MOMENT_KEYS and key not in self._native and key not in self._shared:
-                raise unknown(f"{self.name} key", key, (*MOMENT_KEYS, *self._native, *self._shared))
+                raise unknown(f"{self.name} key", key, (*MOMENT_KEYS, *self._native, *self._shared, *LABEL_KEYS))
             if getattr(value, "free_symbols", None):
                 raise InputError(f'{key} is a formula, so give the variable as a dict: {{"dist": "{self.name}", ...}}')
             numbers[key] = as_numbers(value, key)

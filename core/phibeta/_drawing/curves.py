@@ -13,7 +13,18 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from phibeta._base import Array, Chart, InputError, Output, PathLike, presentation, show, unknown
-from phibeta._drawing.figure import COLOURS, GREY, MARKERS, NothingToPlot, axes, finish, legend, legend_beside, literal
+from phibeta._drawing.figure import (
+    COLOURS,
+    GREY,
+    LONGEST_AXIS_LABEL,
+    MARKERS,
+    NothingToPlot,
+    axes,
+    finish,
+    legend,
+    legend_beside,
+    literal,
+)
 from phibeta._drawing.grid import combined, distinguishing, evenly, is_text, levels
 
 # More points on a curve would not show at a figure's size, and would swell its file.
@@ -187,9 +198,9 @@ def _omissions(layout: _CurveLayout) -> list[str]:
     return notes
 
 
-def _axis_label(name: str, is_study: bool) -> str:
-    if is_study:
-        return _ANSWERS.get(name) or literal(name)
+def _axis_label(name: str, chart: Chart) -> str:
+    if chart.is_study:
+        return _ANSWERS.get(name) or literal(chart.titles.get(name, name), LONGEST_AXIS_LABEL)
     return (_ANSWERS | _CODE_TERMS).get(name) or literal(name.replace("_", " "))
 
 
@@ -223,7 +234,7 @@ def _draw_curves(ax: Axes | None, layout: _CurveLayout) -> Axes:
         ax.ticklabel_format(axis="y", useOffset=False)
         _widen_if_flat(ax)
     ax.locator_params(axis="x", nbins=7)
-    ax.set(xlabel=_axis_label(layout.x, is_study), ylabel=_axis_label(layout.y, is_study))
+    ax.set(xlabel=_axis_label(layout.x, layout.chart), ylabel=_axis_label(layout.y, layout.chart))
     return ax
 
 
@@ -247,7 +258,7 @@ def _draw_by_name(ax: Axes | None, layout: _CurveLayout) -> Axes:
         ax.plot(values, positions, MARKERS[index], color=COLOURS[index], markersize=5, label=label)
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.set_xlabel(_axis_label(layout.y, layout.chart.is_study))
+    ax.set_xlabel(_axis_label(layout.y, layout.chart))
     return ax
 
 

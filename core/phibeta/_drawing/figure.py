@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from phibeta._base import InputError, Output, PathLike, shorten, write_atomically
+from phibeta._base import InputError, Output, PathLike, check_path, shorten, write_atomically
 
 # From Okabe and Ito's palette for colour-blind readers. The markers tell curves apart in grey print.
 COLOURS: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
@@ -29,12 +31,14 @@ _TITLE_SIZE = 10.5
 _NOTE_SIZE = 8
 # In characters. Longer text would squeeze the axes out of the figure.
 LONGEST_FIGURE_TITLE = 130
+LONGEST_AXIS_LABEL = 70
 _LONGEST_NOTES = 400
 # A saved image is fine enough to print, and a notebook's is about the size of its column.
 _DPI = 200
 _NOTEBOOK_DPI = 110
 # Without a date, the same plot saved twice differs less.
 _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_USERS_AXES: ContextVar[Axes | None] = ContextVar("users_axes", default=None)
 
 
 class _LineLengths(NamedTuple):
@@ -66,13 +70,42 @@ def require_kind(result: Any, plot: str, *kinds: str) -> None:
         raise InputError(f"plots.{plot} takes a {names}, not {type(result).__name__}")
 
 
+@contextmanager
+def drawing_into(ax: Axes | None) -> Iterator[None]:
+    """A block in which the figure that is drawn goes into the user's axes."""
+    _check_axes(ax)
+    token = _USERS_AXES.set(ax)
+    try:
+        yield
+    finally:
+        _USERS_AXES.reset(token)
+
+
+def _check_axes(ax: Any) -> None:
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}")
+
+
+def _in_place_of(ax: Axes) -> Any:
+    """A subfigure, which takes panels as a figure does."""
+    place, parent = ax.get_subplotspec(), ax.figure
+    if place is None:
+        raise InputError("this plot has several panels, which can take the place of a subplot, but not of free axes")
+    ax.remove()
+    return parent.add_subfigure(place)
+
+
 def new_figure(height: float) -> Figure:
+    users = _USERS_AXES.get()
+    if users is not None:
+        return _in_place_of(users)  # type: ignore[no-any-return]
     return NotebookFigure(figsize=(WIDTH, height), layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08))
 
 
 def axes(ax: Axes | None, height: float = HEIGHT, grid: Any = "both") -> Axes:
     """The given axes, or those of a new figure, in the common look."""
-    ax = new_figure(height).add_subplot() if ax is None else ax
+    _check_axes(ax)
+    ax = ax or _USERS_AXES.get() or new_figure(height).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)
     ax.set_axisbelow(True)
@@ -151,6 +184,7 @@ def image(figure: Figure, kind: str, dpi: int = _DPI) -> bytes:
 
 def save(figure: Figure, path: PathLike | None) -> Figure:
     if path is not None:
+        check_path(path)
         suffix = Path(path).suffix.lower()
         if suffix not in IMAGE_SUFFIXES:
             raise InputError(f"{path}: the name of a plot must end in {' or '.join(IMAGE_SUFFIXES)}")

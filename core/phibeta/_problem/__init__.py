@@ -25,12 +25,14 @@ if TYPE_CHECKING:
     from phibeta._problem.fields.study import Fields, fixed_values
     from phibeta._problem.from_sympy import formula_text, takes_sympy
     from phibeta._problem.functions import NamedFunction
+    from phibeta._problem.labels import described, label_of, with_labels, with_unit
     from phibeta._problem.observations import Observation
     from phibeta._problem.problem import Problem, anatomy, own_symbols, rebuilt, require_plain
     from phibeta._problem.readers import names_read_by_numbers
     from phibeta._problem.reference import Reference
     from phibeta._problem.service_life import NESTING_TOLERANCE, Life, Timing
     from phibeta._problem.situations import Situations
+    from phibeta._problem.slips import questions_slips
     from phibeta._problem.study import load
     from phibeta._problem.system import System
     from phibeta._problem.values import value_of

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from phibeta._base import InputError, shorten, unknown
 from phibeta._problem.dependence import Copula
+from phibeta._problem.frames import is_frame, is_matrix, pairs_of, variables_of
 
 USAGE = 'Problem("R - S", {"R": Normal(mean=10, std=1), "S": Normal(mean=5, std=1)})'
 _TABLES = {
@@ -20,15 +22,23 @@ _TABLES = {
 _MEANINGS = ("failure", "safe")
 
 
-def check_arguments(
-    g: Any, variables: Any, parameters: Any, define: Any, correlation: Any, models: Any, copulas: Any
-) -> None:
+def as_dicts(variables: Any, parameters: Any, define: Any, correlation: Any, models: Any) -> list[Mapping[Any, Any]]:
+    """The same five, each as a mapping."""
+    if type(variables) is not dict:
+        variables = _as_dict("variables", variables_of(variables) if is_frame(variables) else variables)
+    if correlation is not None and is_matrix(correlation):
+        correlation = pairs_of(correlation, variables)
+    tables = zip(_TABLES, (variables, parameters, define, correlation, models), strict=True)
+    return [table if type(table) is dict else _as_dict(key, table) for key, table in tables]
+
+
+def check_arguments(g: Any, define: Mapping[str, Any], copulas: Any, **texts: Any) -> None:
     if isinstance(g, dict | list | tuple):
         raise InputError(f"the limit state comes first, as one formula, function or System. Write it like {USAGE}")
-    for key, table in zip(_TABLES, (variables, parameters, define, correlation, models), strict=True):
-        if table is not None and type(table) is not dict and not isinstance(table, Mapping):
-            _check_pairs(key, table)
-    for name, formula in dict(define or {}).items():
+    for key, text in texts.items():
+        if not isinstance(text, str | None):
+            raise InputError(f"{key} must be text, not {shorten(repr(text))}")
+    for name, formula in define.items():
         if isinstance(formula, numbers.Number):
             raise InputError(f"define.{name}: must be a formula in quotes; a number goes in parameters")
     if not isinstance(copulas, tuple | list) or not all(isinstance(copula, Copula) for copula in copulas):
@@ -37,14 +47,17 @@ def check_arguments(
         )
 
 
-def _check_pairs(key: str, table: Any) -> None:
+def _as_dict(key: str, table: Any) -> Mapping[Any, Any]:
     """What `dict` reads as names and values serves as well as a dict."""
-    try:
-        fits = not isinstance(table, str) and all(isinstance(name, str | tuple) for name in dict(table))
-    except (TypeError, ValueError):
-        fits = False
-    if not fits:
-        raise InputError(f"{key}: must be a dict by name, such as {_TABLES[key]}, not {shorten(repr(table))}")
+    if table is None:
+        return {}
+    if isinstance(table, Mapping):
+        return table
+    with suppress(TypeError, ValueError):
+        read = dict(table)
+        if not isinstance(table, str) and all(isinstance(name, str | tuple) for name in read):
+            return read
+    raise InputError(f"{key}: must be a dict by name, such as {_TABLES[key]}, not {shorten(repr(table))}")
 
 
 def checked_step(step: Any) -> float | None:

@@ -12,9 +12,10 @@ from phibeta._base import BadElement, InputError, Numbers, cause_of, common_shap
 from phibeta._distributions import Distribution, Normal, with_scatter
 from phibeta._formula import UnknownName
 from phibeta._problem.anatomy import Anatomy, Given
-from phibeta._problem.arguments import USAGE, check_arguments, checked_step, checked_undefined
+from phibeta._problem.arguments import USAGE, as_dicts, check_arguments, checked_step, checked_undefined
 from phibeta._problem.charts import check_charts
 from phibeta._problem.dependence import Copula, build_dependence
+from phibeta._problem.frames import situations_of
 from phibeta._problem.from_sympy import records_symbols, takes_sympy
 from phibeta._problem.limit_state import CompiledLimitState, LimitStateSource, compile_limit_state, model_layouts
 from phibeta._problem.reference import Reference
@@ -60,7 +61,8 @@ class Problem:
     ----------
     g : str, SymPy expression, function, Model or System
         A function's arguments are named after variables and parameters.
-    variables : dict
+    variables : dict or DataFrame
+        A DataFrame has a row for each, and a column for each key. `unit` and `description` are labels.
         Each is a distribution, a frozen SciPy one, or a dict of the keys that a study file would give. Its `dist`
         may be a distribution too, as in `{"dist": pb.Gumbel(mean=1, std=0.3), "renews_every": 1}`. With `along` and
         `scale_of_fluctuation` it is a random field.
@@ -75,8 +77,8 @@ class Problem:
     tables : dict, optional
         Each is a dict of columns, a DataFrame, or the path of a CSV file or workbook. Formulas use a column as a
         vector, such as `soil.h`.
-    correlation : dict, optional
-        By pair of names, such as `{("R", "S"): 0.5}`.
+    correlation : dict, DataFrame or matrix, optional
+        By pair of names, such as `{("R", "S"): 0.5}`. A bare matrix is in the order of the variables.
     correlation_measure : str
         `pearson`, `spearman` or `kendall`.
     copulas : sequence of Copula
@@ -88,7 +90,7 @@ class Problem:
         The step of a function's differences, in standard deviations.
     undefined : str, optional
         `failure` or `safe`: what a g of NaN means.
-    situations : sequence of dict
+    situations : DataFrame, or sequence of dict or DataFrame
         The axes of a grid. Each has lists of parameters, labels and a `weight`, which run together.
     time : dict, optional
         `period`, and perhaps `survived` and `step`. Formulas may then use `t`, and variables may have `renews_every`,
@@ -153,20 +155,23 @@ class Problem:
         references: Sequence[Reference] = (),
         tags: Sequence[str] = (),
     ) -> None:
-        check_arguments(g, variables, parameters, define, correlation, models, copulas)
+        variables, parameters, define, correlation, models = as_dicts(
+            variables, parameters, define, correlation, models
+        )
+        check_arguments(g, define, copulas, title=title, source=source, correlation_measure=correlation_measure)
         self.step = checked_step(step)
         self.undefined = checked_undefined(undefined)
-        grid, parameters = _with_situations(situations, parameters or {})
-        given = Given.copied(variables or {}, parameters, correlation or {})
+        grid, parameters = _with_situations(situations, parameters)
+        given = Given.copied(variables, parameters, correlation)
 
         self.g = g
         self.resistance = resistance
         self.load = load
-        self.define = _Fixed(define or {})
+        self.define = _Fixed(define)
         self.tables = _Fixed(self._read_tables(tables, given, time, observations))
         self.copulas = tuple(copulas)
         self.correlation_measure = correlation_measure
-        self.models = _as_models(models or {})
+        self.models = _as_models(models)
         self._vectorized = vectorized
         self.title = title
         self.source = source
@@ -408,9 +413,9 @@ def _with_situations(situations: Any, parameters: Mapping[str, Any]) -> tuple[Si
     if isinstance(situations, Situations):
         # This is a copy's grid. Its columns are already among the parameters, where they may have been changed.
         return situations, parameters
-    if not len(situations or ()):
+    if situations is None or (isinstance(situations, list | tuple | dict) and not situations):
         return None, parameters
-    grid = read_situations(situations)
+    grid = read_situations(situations_of(situations))
     return grid, {**parameters, **grid.parameters}
 
 

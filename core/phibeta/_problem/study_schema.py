@@ -10,7 +10,7 @@ from typing import Any
 from pydantic_core import SchemaValidator, ValidationError
 from pydantic_core import core_schema as schema
 
-from phibeta._base import UNION_CHOICE, InputError, folded_keys, input_error, shorten
+from phibeta._base import LABEL_KEYS, UNION_CHOICE, InputError, folded_keys, input_error, shorten
 
 
 def _number_or_formula(value: Any) -> Any:
@@ -62,6 +62,7 @@ _VALUE = schema.no_info_plain_validator_function(_number_or_formula)
 _VARIABLE_KEY = schema.no_info_plain_validator_function(_number_or_vector)
 _PARAMETER = schema.no_info_plain_validator_function(_parameter)
 _VARIABLE = {"dist": _TEXT, "statistic": _TEXT, "source": _TEXT, "correlation": _ANY, "along": _ANY}
+_VARIABLE |= dict.fromkeys(LABEL_KEYS, _TEXT)
 _REFERENCE = {
     "beta": schema.union_schema([(_NUMBER, UNION_CHOICE), (_list(_NUMBER), UNION_CHOICE)]),
     "mean_beta": _NUMBER,

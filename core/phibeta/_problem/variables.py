@@ -6,12 +6,12 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
-from phibeta._base import InputError, Numbers, located
+from phibeta._base import LABEL_KEYS, InputError, Numbers, located, popped_labels
 from phibeta._distributions import Constant, Distribution, Family, from_scipy, given_numbers, made_from, with_moments
 from phibeta._host import distribution, statistic
 
 # The keys of a variable whose text is no formula.
-TEXT_KEYS = ("dist", "statistic", "source")
+TEXT_KEYS = ("dist", "statistic", "source", *LABEL_KEYS)
 # The time, to the formulas of numbers: it is no parameter, and a design equation is for a new structure.
 CLOCK = {"t": {"dist": "constant", "value": 0.0}}
 # The keys that say how a variable changes with time.
@@ -75,8 +75,10 @@ def _from_table(keys: dict[str, Any]) -> Distribution:
     upper = keys.pop("truncate_upper", None)
     count = keys.pop("maximum_of", None)
     source = keys.pop("source", "")
+    labels = popped_labels(keys)
     variable = _parent(keys)
     variable.source = source or variable.source
+    vars(variable).update(labels)
     if lower is not None or upper is not None:
         variable = variable.truncated(lower, upper)
     return variable if count is None else variable.maximum_of(count)
@@ -98,13 +100,15 @@ def _parent(keys: dict[str, Any]) -> Distribution:
 
 def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
     """A variable's table with one number changed. A nominal value that it was given stays, unless it is that number."""
-    table = _as_table(given)
+    if key in LABEL_KEYS:
+        raise InputError(f"{key} is a label, and no number")
+    table = _as_table(given) | _labels_of(given)
     if key in TIMING_KEYS or key in VECTOR_KEYS:
         return table | {key: value}
     if not isinstance(table.get("dist", ""), str):
         # The numbers are those of a distribution inside the table.
         inner = with_key(table.pop("dist"), key, value)
-        return table | inner
+        return table | inner | _labels_of(given)
     if "statistic" in table and key in ("mean", "bias", "std", "cov", "fractile", "dist"):
         record = statistic(table.pop("statistic"))
         table |= {"dist": record.dist, "bias": record.bias, "cov": record.cov}
@@ -113,6 +117,11 @@ def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
     for superseded in _superseded_by(key, table):
         table.pop(superseded, None)
     return table | {key: value}
+
+
+def _labels_of(given: Any) -> dict[str, str]:
+    keys = given if isinstance(given, Mapping) else getattr(given, "__dict__", {})
+    return {key: keys[key] for key in LABEL_KEYS if key in keys}
 
 
 def _as_table(given: Any) -> dict[str, Any]:
@@ -143,12 +152,12 @@ def _by_moments(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_constant_value(given: Any, constant: Distribution, value: Numbers) -> dict[str, Any]:
-    """A constant's table with another value. It keeps its nominal value, and the way that it comes and goes."""
+    """A constant's table with another value. It keeps its nominal value, its labels and its timing."""
     table = given if isinstance(given, Mapping) else {}
-    timing = {key: table[key] for key in TIMING_KEYS if key in table}
+    kept = {key: table[key] for key in TIMING_KEYS if key in table} | _labels_of(constant)
     if constant.nominal is None:
-        return {"dist": "constant", "value": value} | timing
-    return {"dist": "constant", "nominal": table.get("nominal", constant.nominal), "mean": value} | timing
+        return {"dist": "constant", "value": value} | kept
+    return {"dist": "constant", "nominal": table.get("nominal", constant.nominal), "mean": value} | kept
 
 
 def _superseded_by(key: str, table: Mapping[str, Any]) -> list[str]:

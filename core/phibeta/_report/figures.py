@@ -5,23 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phibeta._base import Drawing, Output, PathLike, presentation
-from phibeta._drawing import NothingToPlot, plugin_figure, save
+from phibeta._drawing import NothingToPlot, drawing_into, plugin_figure, save
 from phibeta._host import registry
 
 
-def main_plot(output: Output, path: PathLike | None) -> Figure:
+def main_plot(output: Output, path: PathLike | None, ax: Axes | None = None) -> Figure:
     """The first of the result's figures that can be drawn."""
     reasons = []
     for _, draw in drawings(output):
         try:
-            figure = draw()
+            with drawing_into(ax):
+                figure = draw()
         except NothingToPlot as reason:
             reasons.append(str(reason))
         else:
-            return save(figure, path)
+            # Panels in the user's figure are a subfigure of it.
+            return save(figure.figure, path)
     why = reasons[0] if reasons else f"this {output.kind} is only a table"
     raise NothingToPlot(f"there is no plot: {why}")
 

@@ -12,7 +12,7 @@ import numpy as np
 from phibeta._base import LONGEST_WHOLE, Table, show
 from phibeta._distributions import Distribution, given_numbers, made_from
 from phibeta._formula import element_names
-from phibeta._problem import TEXT_KEYS, Correlations, Problem, anatomy
+from phibeta._problem import TEXT_KEYS, Correlations, Problem, anatomy, with_labels
 
 # The table of variables has a column for each of these but the bias, which follows from them.
 _MOMENTS = {"mean", "std", "cov", "nominal", "bias"}
@@ -52,7 +52,8 @@ def variable_table(problem: Problem, title: str) -> Table:
             continue
         moments = (_range_over(variables, moment) for moment in ("mean", "std", "cov", "nominal"))
         rows.append((label, first.name, *moments, _as_written(given) or _native(first), first.source))
-    return Table(title, ("variable", "distribution", "mean", "std", "cov", "nominal", "given as", "source"), rows)
+    columns = ("variable", "distribution", "mean", "std", "cov", "nominal", "given as", "source")
+    return with_labels(Table(title, columns, rows), problem)
 
 
 def _conditional_family(table: Mapping[str, Any]) -> str:
@@ -75,7 +76,7 @@ def field_table(problem: Problem) -> Table:
             (field.name, f"{field.coordinate} from {start} to {end}", *marginal, *correlation, given.get("source"))
         )
     columns = ("field", "along", "distribution", "given as", "scale of fluctuation", "kernel", "source")
-    return Table("Random fields", columns, rows)
+    return with_labels(Table("Random fields", columns, rows), problem)
 
 
 def _variable_rows(problem: Problem) -> Iterator[tuple[str, Sequence[str], Any]]:

@@ -28,7 +28,7 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._base import InputError
+from phibeta._base import LABEL_KEYS, InputError
 from phibeta._workers.model import Model
 from phibeta._workers.user_code import OWN_PACKAGES, is_compiled, is_installed, is_users
 
@@ -113,7 +113,7 @@ class Digest:
             return []
         if _is_of_openturns(thing):
             return [type(thing), _openturns_text(thing)]
-        return basic_parts(thing)
+        return basic_parts(_without_labels(thing))
 
     def release(self, package: str) -> tuple[str, ...]:
         return () if is_own(package) else _release(package)
@@ -163,6 +163,16 @@ class _OwnClasses(Digest):
         if isinstance(thing, type) and is_own(thing.__module__):
             self.classes.add(thing)
         return super().parts(thing)
+
+
+def _without_labels(thing: Any) -> Any:
+    """A variable's unit and description change no value, so a checkpoint outlives a change to them."""
+    is_variable = any(base.__module__ == "phibeta._distributions.base" for base in type(thing).__mro__)
+    if not is_variable or vars(thing).keys().isdisjoint(LABEL_KEYS):
+        return thing
+    bare = object.__new__(type(thing))
+    vars(bare).update((key, value) for key, value in vars(thing).items() if key not in LABEL_KEYS)
+    return bare
 
 
 def is_own(module: object) -> bool:

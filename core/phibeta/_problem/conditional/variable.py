@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn
 
-from phibeta._base import InputError, shorten
+from phibeta._base import InputError, popped_labels, shorten
 from phibeta._distributions import Distribution
 
 
@@ -19,6 +19,7 @@ class Conditional(Distribution):
         self._table = dict(table)
         self._parents = shorten(", ".join(sorted(parents)))
         self.source = table.get("source", "")
+        vars(self).update(popped_labels(dict(table)))
 
     def _refuse(self, *_: Any) -> NoReturn:
         raise InputError(

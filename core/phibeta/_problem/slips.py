@@ -1,0 +1,129 @@
+"""Numbers that are valid, but surely not meant: a cov in per cent, and a probability for a target β."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from scipy import special
+
+from phibeta._base import Output, PhibetaError, PhibetaWarning, shorten
+from phibeta._distributions import Distribution, given_numbers, made_from
+from phibeta._host import Statistic
+from phibeta._problem.problem import Problem, anatomy
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+# The widest real scatter, such as a soil's permeability has, is a cov of about 3.
+_LARGEST_LIKELY_COV = 3.0
+# A target of up to this is a pf of 46 % or more, which nobody asks for. A target of 0 finds the median, and is meant.
+_LARGEST_LIKELY_PF = 0.1
+# These take a bias and a cov as a pair.
+_PAIRS = ("material", "fabrication")
+_MOST_NAMED = 5
+
+
+def questions_slips(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Adds a warning to the function's result for each such number among its arguments, or in its study.
+
+    Where there is no result to carry it, it is a PhibetaWarning.
+    """
+
+    @functools.wraps(function)
+    def call(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
+        try:
+            result = function(*arguments, **keywords)
+        except PhibetaError:
+            # The slip may be the cause.
+            _warn(_slips(arguments[0] if arguments else None, keywords))
+            raise
+        study = getattr(result, "_problem", None) or (arguments[0] if arguments else None)
+        slips = _slips(study, keywords)
+        if slips and isinstance(result, Output):
+            result = copy.copy(result)
+            vars(result)["warnings"] = tuple(dict.fromkeys((*slips, *result.warnings)))
+        else:
+            _warn(slips)
+        return result
+
+    call.__kwdefaults__ = function.__kwdefaults__  # type: ignore[attr-defined]
+    return call
+
+
+def _warn(slips: list[str]) -> None:
+    for slip in slips:
+        warnings.warn(slip, PhibetaWarning, stacklevel=3)
+
+
+def _slips(study: Any, keywords: Mapping[str, Any]) -> list[str]:
+    covs = list(dict([*_covs_in_study(study), *_covs_in(keywords)]).items())
+    slips = []
+    if covs:
+        listed = ", ".join(f"{shorten(name)} = {cov:g}" for name, cov in covs[:_MOST_NAMED])
+        more = ", …" if len(covs) > _MOST_NAMED else ""
+        first = covs[0][1]
+        slips.append(f"{listed}{more}: a cov is a fraction. If {first:g} % was meant, write {first / 100:g}")
+    targets = _numbers(keywords.get("target_beta"))
+    for pf in [target for target in targets if 0 < target <= _LARGEST_LIKELY_PF][:1]:
+        slips.append(f"target_beta = {pf:g} looks like a pf. If it is one, its β is {-special.ndtri(pf):.3g}")
+    return slips
+
+
+def _covs_in_study(study: Any) -> Iterator[tuple[str, float]]:
+    """Only a cov that was given counts, since a small mean makes any std a large one."""
+    if isinstance(study, Statistic):
+        yield from _if_large("cov", study.cov)
+    if not isinstance(study, Problem):
+        return
+    for name, variable in study.variables.items():
+        cov = _given_cov(variable)
+        if cov is not None and (type(cov) is not float or cov > _LARGEST_LIKELY_COV):
+            yield from _if_large(f"{name}.cov", cov)
+    parts = anatomy(study)
+    if parts.fields or parts.conditionals:
+        for name, table in parts.given.variables.items():
+            is_listed = name in study.variables and study.variables[name].name != "conditional"
+            if isinstance(table, Mapping) and not is_listed:
+                cov = table.get("cov")
+                yield from _if_large(f"{name}.cov", study.parameters.get(cov) if isinstance(cov, str) else cov)
+
+
+def _given_cov(variable: Distribution) -> Any:
+    numbers = given_numbers(variable)
+    if numbers:
+        return numbers.get("cov")
+    parent, _ = made_from(variable)
+    return None if parent is None else _given_cov(parent)
+
+
+def _covs_in(keywords: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
+    """Among keywords, and in the dicts of parameters and statistics that they hold."""
+    for key, value in keywords.items():
+        if isinstance(value, Statistic):
+            yield from _if_large(f"the cov of {key}", value.cov)
+        elif key in _PAIRS and isinstance(value, tuple | list):
+            yield from _if_large(f"the cov of {key}", value[1:])
+        elif key in ("parameters", "load_statistics") and isinstance(value, Mapping):
+            yield from _covs_in(value)
+        elif str(key) == "cov" or str(key).endswith(("_cov", ".cov")):
+            yield from _if_large(key, value)
+
+
+def _if_large(name: str, covs: Any) -> Iterator[tuple[str, float]]:
+    largest = max(_numbers(covs), default=0.0)
+    if largest > _LARGEST_LIKELY_COV:
+        yield name, largest
+
+
+def _numbers(value: Any) -> list[float]:
+    """None of what is no number, which is for the function itself to refuse."""
+    if value is None:
+        return []
+    try:
+        return np.asarray(list(value.values()) if isinstance(value, Mapping) else value, float).ravel().tolist()  # type: ignore[no-any-return]
+    except (TypeError, ValueError, OverflowError):
+        return []
