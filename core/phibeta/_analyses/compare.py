@@ -26,7 +26,7 @@ from phibeta._base import (
     unknown,
 )
 from phibeta._host import Solver, fold, registry
-from phibeta._problem import Problem, anatomy, takes_sympy
+from phibeta._problem import Problem, anatomy, questions_slips, takes_sympy
 from phibeta._solving import Result, Seed, design_point_drawings, titled
 from phibeta._workers import Model, stored_seed
 
@@ -152,6 +152,7 @@ class Comparison(Output):
 
 
 @takes_sympy
+@questions_slips
 @explained(_USAGE)
 def compare(
     problem: Problem, solvers: Sequence[str] | None = None, *, seed: int | None = None, **settings: Any

@@ -24,7 +24,7 @@ from phibeta._base import (
     located,
     shorten,
 )
-from phibeta._problem import Problem, anatomy, require_plain, resolved_copy
+from phibeta._problem import Problem, anatomy, questions_slips, require_plain, resolved_copy, with_labels
 from phibeta._solving import Evaluator
 from phibeta._workers import Model, Trace, split_output, trace
 
@@ -70,6 +70,7 @@ class Evaluation(Output):
     means: dict[str, float]
     analyses: tuple[_Analysis, ...] = ()
     warnings: tuple[str, ...] = ()
+    _problem: Any = None
 
     @property
     def ok(self) -> bool:
@@ -92,7 +93,7 @@ class Evaluation(Output):
             rows = _record_rows(analysis.record)
             if rows:
                 tables.append(Table(f"The run of {analysis.model}", ("step", "what"), rows))
-        return [*tables, Table("Means", ("variable", "mean"), list(self.means.items()))]
+        return [*tables, with_labels(Table("Means", ("variable", "mean"), list(self.means.items())), self._problem)]
 
     def _present(self) -> Presentation:
         if math.isnan(self.g):
@@ -110,6 +111,7 @@ class Evaluation(Output):
         )
 
 
+@questions_slips
 @explained("evaluate(problem)")
 def evaluate(problem: Problem, *, scheduler: Any = None, timeout: float | None = None) -> Evaluation:
     """Evaluate the limit state once, at the means, to check a model before a long run.
@@ -157,7 +159,14 @@ def evaluate(problem: Problem, *, scheduler: Any = None, timeout: float | None =
         )
     if problem.size > 1:
         warnings.insert(0, Notice(f"this is the first of {problem.size:,} situations"))
-    return Evaluation(title=problem.title, g=g, means=means, analyses=tuple(tracer.analyses), warnings=tuple(warnings))
+    return Evaluation(
+        title=problem.title,
+        g=g,
+        means=means,
+        analyses=tuple(tracer.analyses),
+        warnings=tuple(warnings),
+        _problem=problem,
+    )
 
 
 def _with_conditionals_at_their_means(problem: Problem) -> Problem:

@@ -12,13 +12,14 @@ from phibeta._analyses.symbols import with_assumptions_checked, with_symbols_as_
 from phibeta._analyses.table_notes import with_table_notes
 from phibeta._base import InputError, Kind, Notice, Numbers, PathLike, explained, shorten
 from phibeta._host import registry
-from phibeta._problem import Problem, anatomy, takes_sympy
+from phibeta._problem import Problem, anatomy, questions_slips, takes_sympy
 from phibeta._solving import Result, Run, amended, dispatch
 
 _FIND_NEEDS_TARGET = "target_beta and find go together: find names the parameter that should give the target"
 
 
 @takes_sympy
+@questions_slips
 @explained('solve(problem, "form", seed=1)')
 def solve(
     problem: Problem,

@@ -24,7 +24,7 @@ from phibeta._base import (
     presentation,
 )
 from phibeta._formula import ByName
-from phibeta._problem import Problem, anatomy, takes_sympy
+from phibeta._problem import Problem, anatomy, questions_slips, takes_sympy
 from phibeta._solving import Result, batch_chart, batch_table, reshaped
 
 _USAGE = 'sweep(problem, {"k": [1, 2, 3]})'
@@ -71,7 +71,7 @@ class Sweep(Output):
             heading=f"Parameter sweep by {self.result.solver}",
             title=self.result.title or "Parameter sweep",
             drawings=self._drawings,
-            chart=lambda: batch_chart(self.result, self.grid),
+            chart=lambda: batch_chart(self.result, self.grid, self._problem),
             inputs=self._ranges,
             iterations=tuple,
             problem=self._problem,
@@ -96,6 +96,7 @@ class Sweep(Output):
 
 
 @takes_sympy
+@questions_slips
 @explained(_USAGE)
 def sweep(problem: Problem, grid: Mapping[str, Any], solver: str | None = None, **settings: Any) -> Sweep:
     """Solve every combination of some values, as one batch.

@@ -17,10 +17,11 @@ from phibeta._calibration.results.outputs import Assessment
 from phibeta._calibration.studies.assessment import assess_study
 from phibeta._calibration.studies.study import Study, is_study
 from phibeta._host import DesignFormat
-from phibeta._problem import takes_sympy
+from phibeta._problem import questions_slips, takes_sympy
 
 
 @takes_sympy
+@questions_slips
 @explained('assess("eurocode-sc10") or assess("steel/compact-beam", phi=0.85, load_ratio=2)')
 def assess(
     member: Any = None,

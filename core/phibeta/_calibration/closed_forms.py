@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from phibeta._base import Numbers, as_numbers, positive, require
+from phibeta._base import Numbers, as_numbers, explained, positive, require
+from phibeta._problem import questions_slips
 
 # The separation coefficient that was fitted for steel buildings.
 BUILDING_ALPHA = 0.55
@@ -19,6 +20,8 @@ def not_negative(value: Numbers, key: str) -> Numbers:
     return numbers
 
 
+@questions_slips
+@explained("separation_phi(bias=1.07, cov=0.13, target_beta=3)")
 def separation_phi(*, bias: Numbers, cov: Numbers, target_beta: Numbers, alpha: Numbers = BUILDING_ALPHA) -> Numbers:
     """The separated resistance factor, φ = bias · exp(−αβV).
 
@@ -39,6 +42,8 @@ def separation_phi(*, bias: Numbers, cov: Numbers, target_beta: Numbers, alpha: 
     return positive(bias, "bias") * np.exp(-_alpha_beta_cov(cov, target_beta, alpha))
 
 
+@questions_slips
+@explained("separation_gamma(bias=1, cov=0.25, target_beta=3)")
 def separation_gamma(*, bias: Numbers, cov: Numbers, target_beta: Numbers, alpha: Numbers = BUILDING_ALPHA) -> Numbers:
     """The separated load factor, γ = bias · (1 + αβV).
 
@@ -58,6 +63,8 @@ def separation_gamma(*, bias: Numbers, cov: Numbers, target_beta: Numbers, alpha
     return positive(bias, "bias") * (1 + _alpha_beta_cov(cov, target_beta, alpha))
 
 
+@questions_slips
+@explained("central_safety_factor(resistance_cov=0.1, load_cov=0.2, target_beta=3)")
 def central_safety_factor(*, resistance_cov: Numbers, load_cov: Numbers, target_beta: Numbers) -> Numbers:
     """Mean resistance over mean load that gives β when both are normal (Cornell's format).
 

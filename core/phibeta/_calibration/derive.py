@@ -36,7 +36,7 @@ from phibeta._calibration.results import derived
 from phibeta._calibration.results.outputs import Worked
 from phibeta._drawing import distinguishing, is_text
 from phibeta._host import registry
-from phibeta._problem import Problem, takes_sympy
+from phibeta._problem import Problem, questions_slips, takes_sympy
 from phibeta._solving import Result, amended
 
 # A derivation works out every point of the grid that its lists form, so a larger grid is refused before it starts.
@@ -187,6 +187,7 @@ class Derivation(Worked):
         return super()._drawings() if self._situations() > 2 else iter(())
 
 
+@questions_slips
 @explained('derive(problem, target_beta=3) or derive("aluminum/column-curve", slenderness=[1, 2])')
 @takes_sympy
 def derive(name: Any, /, **inputs: Any) -> Derivation:

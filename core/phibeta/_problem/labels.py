@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ from phibeta._problem.problem import Problem, anatomy
 
 # These numbers of a variable, as in `R.mean`, are in its unit.
 _KEYS_IN_THE_UNIT = ("", "mean", "std", "nominal", "value", "lower", "upper", "truncate_lower", "truncate_upper")
+# One element of a vector, or a row for several. A formula that merely begins with one, as `su[1]*h`, is neither.
+_ELEMENTS = re.compile(r"(\w+)\[[-\d…]+\]( to .*)?")
 
 
 class Label(NamedTuple):
@@ -23,7 +26,8 @@ def label_of(problem: Problem | None, name: str) -> Label:
     if problem is None:
         return Label()
     given = anatomy(problem).given.variables
-    own, whole = (_label_in(given.get(key)) for key in (name, name.partition("[")[0]))
+    element = _ELEMENTS.fullmatch(name)
+    own, whole = (_label_in(given.get(key)) for key in (name, element[1] if element else name))
     return own if any(own) else whole
 
 

@@ -18,7 +18,7 @@ from phibeta._analyses.solve import solve_in
 from phibeta._base import Array, InputError, Kind, Notice, explained
 from phibeta._formula import ByName
 from phibeta._host import registry
-from phibeta._problem import Problem, anatomy, at_an_instant, takes_sympy
+from phibeta._problem import Problem, anatomy, at_an_instant, questions_slips, takes_sympy
 from phibeta._solving import Result, Space, checked_options
 
 _USAGE = 'optimize(problem, "b*h", {"b": (5, 15), "h": (15, 25)}, target_beta=3)'
@@ -34,6 +34,7 @@ class _SolverChoice(NamedTuple):
 
 
 @takes_sympy
+@questions_slips
 @explained(_USAGE)
 def optimize(
     problem: Problem,

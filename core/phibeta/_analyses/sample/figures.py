@@ -12,7 +12,8 @@ from scipy import special
 
 from phibeta._base import Array
 from phibeta._distributions import Distribution, Lognormal, Normal
-from phibeta._drawing import BLUE, COLOURS, GREY, RED, axes, finish, legend, literal
+from phibeta._drawing import BLUE, COLOURS, GREY, LONGEST_AXIS_LABEL, RED, axes, finish, legend, literal
+from phibeta._problem import with_unit
 
 if TYPE_CHECKING:
     from phibeta._analyses.sample.result import Sample
@@ -26,8 +27,8 @@ _MOST_TICKS = 11
 _CURVE_POINTS = 300
 
 
-def histogram(found: Sample, ax: Axes | None = None) -> Figure:
-    ax = axes(ax, grid="y")
+def histogram(found: Sample) -> Figure:
+    ax = axes(None, grid="y")
     shares = np.array(found.histogram["shares"])
     if "values" in found.histogram:
         values = found.histogram["values"]
@@ -62,9 +63,9 @@ def _mark_values(ax: Axes, found: Sample) -> None:
             ax.annotate(f"{probability:.12g}", (value, 0), rotation=90, fontsize=8, va="bottom", **place)  # type: ignore[arg-type]
 
 
-def probability_plot(found: Sample, ax: Axes | None = None) -> Figure:
+def probability_plot(found: Sample) -> Figure:
     """On normal paper, where a normal quantity is a straight line."""
-    ax = axes(ax)
+    ax = axes(None)
     u = np.array(found.probability_curve["u"])
     ax.plot(found.probability_curve["values"], u, color=BLUE, linewidth=2, label="draws")
     at_u = special.ndtri(found.probabilities)
@@ -110,4 +111,4 @@ def _with_same_moments(found: Sample) -> list[Distribution]:
 
 
 def _quantity(found: Sample) -> str:
-    return literal(found.of, 70)
+    return literal(with_unit(found._problem, found.of), LONGEST_AXIS_LABEL)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from phibeta._base import (
     Drawing,
@@ -24,17 +24,10 @@ from phibeta._base import (
     write_atomically,
 )
 from phibeta._host import Statistic, distribution
+from phibeta._problem import with_unit
 from phibeta._solving import titled
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 _MOMENTS = ("mean", "std", "cov")
-_CAPTIONS = {
-    "histogram": "The draws, beside distributions with their mean and std. Dotted lines are quantiles.",
-    "probability_plot": "The draws on normal paper, and the quantiles with their 95 % intervals.",
-}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -146,7 +139,13 @@ class Sample(Output):
         rows += [("nominal", self.nominal, None, None), ("bias", self.bias, *self._interval("bias"))]
         for probability, value, ends in zip(self.probabilities, self.quantiles, self.quantile_intervals, strict=True):
             rows.append((f"{probability:.12g} quantile", value, *_bounded(ends)))
-        return [Table(titled(self.title, shorten(self.of)), ("statistic", "value", "95 % from", "to"), rows)]
+        return [
+            Table(
+                titled(self.title, with_unit(self._problem, shorten(self.of))),
+                ("statistic", "value", "95 % from", "to"),
+                rows,
+            )
+        ]
 
     def _interval(self, name: str) -> tuple[float | None, ...]:
         return _bounded(getattr(self, f"{name}_interval"))
@@ -162,7 +161,7 @@ class Sample(Output):
             lead=self._lead(),
             failure=why_not_ok(self.status, False),
             key_figures=figures,
-            drawings=lambda: [Drawing(caption, partial(self._draw, name)) for name, caption in _CAPTIONS.items()],
+            drawings=self._drawings,
             problem=self._problem,
             needs_problem=True,
             names=(self.of,),
@@ -187,10 +186,19 @@ class Sample(Output):
             sentences.append("Read the warnings before relying on it.")
         return " ".join(sentences)
 
-    def _draw(self, name: str, ax: Axes | None = None) -> Figure:
-        from phibeta._analyses.sample import figures
+    def _drawings(self) -> list[Drawing]:
+        from phibeta._analyses.sample.figures import histogram, probability_plot
 
-        return getattr(figures, name)(self, ax)  # type: ignore[no-any-return]
+        return [
+            Drawing(
+                "The draws, beside distributions with their mean and std. Dotted lines are quantiles.",
+                partial(histogram, self),
+            ),
+            Drawing(
+                "The draws on normal paper, and the quantiles with their 95 % intervals.",
+                partial(probability_plot, self),
+            ),
+        ]
 
     def __repr__(self) -> str:
         return f"<Sample of {shorten(self.of)}: {self.status}, mean {self.mean}, std {self.std}>"

@@ -19,7 +19,7 @@ from phibeta._analyses.session import Session, check_whole
 from phibeta._analyses.sobol.tails import Tails
 from phibeta._base import Array, InputError, Kind, Notice, as_numbers, explained, require, shorten, unknown
 from phibeta._numerics import sequential
-from phibeta._problem import Problem, anatomy, takes_sympy
+from phibeta._problem import Problem, anatomy, questions_slips, takes_sympy
 from phibeta._solving import Run
 
 _USAGE = 'sample(problem, of="resistance", seed=1)'
@@ -44,8 +44,10 @@ _LEAST_PROBABILITY = 1e-15
 # Past these shares the answer is not `ok`: of the draws that are undefined; of the variance that lies beyond the
 # draws; and of the std, for a surrogate's error.
 _MOST_UNDEFINED = 1e-3
-_MOST_UNSEEN = 0.02
+_MOST_UNSEEN = 0.1
 _LARGEST_SURROGATE_ERROR = 0.1
+# From this share of the variance, a tail makes up most of the std's interval, and is worth a warning.
+_NOTED_UNSEEN = 0.02
 
 _DRAW_STREAM = 100
 _CHECK_STREAM = 101
@@ -64,6 +66,7 @@ class _Findings:
 
 
 @takes_sympy
+@questions_slips
 @explained(_USAGE)
 def sample(
     problem: Problem,
@@ -267,10 +270,10 @@ def _doubts_of_moments(found: _Findings) -> list[str]:
     if share >= 1:
         text = f"the quantity has {tail}, and its variance may be infinite, so no moments are given"
         doubts.append(Notice(text, Kind.NO_ANSWER))
-    elif share > _MOST_UNSEEN and len(found.draws) >= _FEWEST_USUAL_SAMPLES:
-        doubts.append(
-            f"the quantity has {tail}: about {100 * share:.2g} % of its variance lies beyond the draws, so the std "
-            "and the cov are unsure. The quantiles need neither"
+    elif share > _NOTED_UNSEEN and len(found.draws) >= _FEWEST_USUAL_SAMPLES:
+        (doubts if share > _MOST_UNSEEN else found.notes).append(
+            f"the quantity has {tail}: about {100 * share:.2g} % of its variance lies beyond the draws, which "
+            "widens the intervals of its moments, but not those of its quantiles"
         )
     if len(found.draws) < _FEWEST_FOR_MOMENTS:
         text = f"the intervals of the moments are rough with under {_FEWEST_FOR_MOMENTS} draws; raise samples"

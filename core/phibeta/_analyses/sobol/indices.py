@@ -20,7 +20,7 @@ from phibeta._analyses.sobol.tails import Tails
 from phibeta._base import InputError, Kind, Notice, explained, positive, shorten
 from phibeta._formula import ByName
 from phibeta._host import registry
-from phibeta._problem import Problem, anatomy, require_plain, takes_sympy
+from phibeta._problem import Problem, anatomy, questions_slips, require_plain, takes_sympy
 from phibeta._solving import Result, Run, Space, checked_options
 
 _USAGE = "sobol(problem, seed=1)"
@@ -66,6 +66,7 @@ class _Sampled(NamedTuple):
 
 
 @takes_sympy
+@questions_slips
 @explained(_USAGE)
 def sobol(problem: Problem, *, seed: int | None = None, target_error: float = 0.01, **settings: Any) -> Sobol:
     """First-order and total Sobol indices, of g and of failure, with their intervals.

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from phibeta._base import Drawing, KeyFigure, Output, Presentation, Table, span, why_not_ok
+from phibeta._problem import described, with_labels
 from phibeta._solving import titled
 
 if TYPE_CHECKING:
@@ -89,8 +90,9 @@ class Sobol(Output):
         for name in self.first:
             indices.append((name, *(getattr(self, key)[name] for key in _LABELS)))
             intervals += [(name, label, *self._intervals(key)[name]) for key, label in _LABELS.items()]
+        main = Table(titled(self.title, "Sobol indices"), ("variable", *_LABELS.values()), indices)
         return [
-            Table(titled(self.title, "Sobol indices"), ("variable", *_LABELS.values()), indices),
+            with_labels(main, self._problem),
             Table("95 % intervals", ("variable", "index", "from", "to"), intervals),
         ]
 
@@ -113,7 +115,7 @@ class Sobol(Output):
 
     def _rounded(self) -> list[Table]:
         table = self.tables()[0]
-        rows = [(name, *(round(index, _DECIMALS) for index in indices)) for name, *indices in table.rows]
+        rows = [[round(cell, _DECIMALS) if isinstance(cell, float) else cell for cell in row] for row in table.rows]
         return [replace(table, rows=rows)]
 
     def _lead(self) -> str:
@@ -158,7 +160,7 @@ class Sobol(Output):
             values = np.array([getattr(self, key)[name] for name in names])
             ends = np.array([self._intervals(key)[name] for name in names])
             ax.barh(rows + shift, values, 0.36, xerr=np.abs(ends.T - values), color=colour, label=label)
-        ax.set_yticks(rows, [_drawing.literal(name, 24) for name in names])
+        ax.set_yticks(rows, [_drawing.literal(described(self._problem, name), 24) for name in names])
         ax.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5), xlabel=f"share of the variance of {subject}")
 
     def __repr__(self) -> str:

@@ -21,6 +21,7 @@ from phibeta._base import (
     summed,
 )
 from phibeta._calibration.results.summaries import rows_of
+from phibeta._problem import with_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,6 +71,7 @@ def tables(derivation: Derivation) -> list[Table]:
     variables = derivation.variables
     title = "Variables, in the first situation" if derivation.grid else "Variables"
     of_variables = Table(title, tuple(variables), list(zip(*variables.values(), strict=True)))
+    of_variables = with_labels(of_variables, derivation._problem)
     if derivation.grid:
         return [
             Table("Values in each situation", tuple(derivation.grid), rows_of(derivation.grid.values())),

@@ -27,6 +27,7 @@ from phibeta._calibration.results import leads, summaries
 from phibeta._calibration.results.spread import MOST_GROUPS
 from phibeta._formula import ByName
 from phibeta._host import Statistic
+from phibeta._problem import with_labels
 
 _STATISTICS = "Statistics"
 # φ or β gets a curve of its own if it varies by more than this. Less is the search's own tolerance.
@@ -175,7 +176,8 @@ class Designs(Worked):
         tables = [] if self.is_study else [Table(_STATISTICS, ("variable", "bias", "cov", "dist", "source"), rows)]
         if self.partial_factors and np.size(self.beta) == 1:
             factors = [(name, np.ravel(value)[0]) for name, value in self.partial_factors.items()]
-            tables.insert(0, Table("Partial factors at the design point", ("variable", "factor"), factors))
+            table = Table("Partial factors at the design point", ("variable", "factor"), factors)
+            tables.insert(0, with_labels(table, self._problem))
         return [*self._summaries, *tables]
 
     def _main_tables(self, leading: Sequence[Table] = ()) -> Callable[[], list[Table]] | None:

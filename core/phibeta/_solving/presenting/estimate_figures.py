@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from phibeta._base import Array, PathLike, summed
 from phibeta._drawing import BLUE, GREY, RED, SMALL, NothingToPlot, axes, finish, legend, literal, require_kind
+from phibeta._problem import described
 
 if TYPE_CHECKING:
     from phibeta._solving.result import Result
@@ -60,7 +61,7 @@ def importance(result: Result, path: PathLike | None = None, *, ax: Axes | None 
     shown, rest = ranked[:_MOST_BARS], ranked[_MOST_BARS:]
     ax = axes(ax, 1.6 + 0.28 * (len(shown) + bool(rest)), grid="x")
     widths = [shares[name] for name in shown]
-    labels = [literal(name, 28) for name in shown]
+    labels = [literal(described(result._problem, name), 36) for name in shown]
     resistances = [row for row, name in enumerate(shown) if alphas.get(name, 0) < 0]
     loads = [row for row in range(len(shown)) if row not in resistances]
     _draw_bars(ax, resistances, widths, BLUE, "α < 0, like a resistance")

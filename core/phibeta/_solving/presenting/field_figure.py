@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from phibeta._drawing import BLUE, RED, axes, finish, legend, literal
+from phibeta._drawing import BLUE, LONGEST_AXIS_LABEL, RED, axes, finish, legend, literal
+from phibeta._problem import with_unit
 
 if TYPE_CHECKING:
     from phibeta._solving.result import Result
@@ -26,7 +27,10 @@ def draw_field(result: Result, record: Mapping[str, Any]) -> Figure:
         ax.plot(positions, profile["design_point"], color=RED, label="design point")
     if "updated" in profile:
         ax.plot(positions, profile["updated"], color=RED, label="likeliest after the observations")
-    ax.set(xlabel=literal(profile["coordinate"]), ylabel=literal(record["field"]))
+    ax.set(
+        xlabel=literal(profile["coordinate"]),
+        ylabel=literal(with_unit(result._problem, record["field"]), LONGEST_AXIS_LABEL),
+    )
     ax.margins(x=0)
     legend(ax)
     return finish(ax, result, None)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import Table, condensed, leading_elements, show
-from phibeta._problem import anatomy
+from phibeta._problem import anatomy, with_labels
 from phibeta._solving.presenting.fields import field_records, variables_of_fields
 from phibeta._solving.presenting.life import LIFE_TABLES, life_tables
 
@@ -29,7 +29,7 @@ def result_tables(result: Result) -> list[Table]:
     if np.ndim(result.beta):
         return [batch_table(result, _situations(result))]
     summary = Table(titled(result.title, result.solver), ("quantity", "value"), _summary(result))
-    of_life = life_tables(result)
+    of_life = _life_tables(result)
     already_shown = {_PLOTTED, *LIFE_TABLES} if of_life else {_PLOTTED}
     of_details = [
         _records_table(key, value)
@@ -42,7 +42,12 @@ def result_tables(result: Result) -> list[Table]:
 def main_tables(result: Result) -> list[Table]:
     """What is printed beneath the lead, which has said the rest."""
     of_design_point = _design_point_tables(result, brief=True) if math.isfinite(result.beta) else []
-    return of_design_point + life_tables(result, brief=True)
+    return of_design_point + _life_tables(result, brief=True)
+
+
+def _life_tables(result: Result, *, brief: bool = False) -> list[Table]:
+    tables = life_tables(result, brief)
+    return [with_labels(table, result._problem) if table.columns[0] == "variable" else table for table in tables]
 
 
 def _design_point_tables(result: Result, *, brief: bool = False) -> list[Table]:
@@ -54,7 +59,7 @@ def _design_point_tables(result: Result, *, brief: bool = False) -> list[Table]:
         columns = (result.design_point, result.design_point_u, result.alpha, result.importance, result.partial_factors)
         rows = [(name, *(column.get(name) for column in columns)) for name in (*result.design_point, *fields)]
         table = Table("Design point", ("variable", "x", "u", "α", "importance", "partial factor"), rows)
-        tables.append(condensed(table, "importance") if brief else table)
+        tables.append(with_labels(condensed(table, "importance") if brief else table, result._problem))
     if result.sensitivities:
         table = Table("Sensitivities", ("of β to", "derivative"), list(result.sensitivities.items()))
         tables.append(condensed(table, "derivative") if brief else table)
