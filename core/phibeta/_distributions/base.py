@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from phibeta._base import Array, InputError, Numbers, as_numbers, common_shape, explained, positive, require, shape_of
-from phibeta._distributions.standard_normal import LOG_ROOT_2PI, from_tails, normal_density, normal_quadrature
+from phibeta._distributions.standard_normal import LOG_ROOT_2PI, from_log_tails, from_tails, normal_density, normal_quadrature
 
 # A truncation that keeps less probability than this works in logarithms, since its own tails would underflow.
 _SLIGHT_MASS = 1e-100
@@ -19,11 +19,17 @@ _LEAST_LOG_MASS = -1e6
 _MOMENT_NODES = 96
 # That rule is some percent out for a discrete variable, whose steps are sought on this grid of u instead.
 _STEP_GRID = np.linspace(-7, 7, 281)
+# A mixture's map may jump, so it gets the trapezoid rule. That misses its mean by at most a thousandth of each jump.
+_MIXTURE_GRID = np.linspace(-9, 9, 3601)
 # The density at a bound is judged at these two depths in u, which are far out, yet well short of underflow.
 _NEAR_DEPTH = 15.0
 _FAR_DEPTH = 25.0
 # It has a finite limit if the two agree to this share.
 _SETTLED_DENSITY = 1e-6
+
+
+class Entries(tuple[Any, ...]):
+    """One of a variable's lists, such as its weights. Each entry is a distribution, or numbers that may be a batch."""
 
 
 class Distribution:
@@ -159,6 +165,26 @@ class Distribution:
         density = normal_density(u)
         return np.where(density == 0, 0.0, density / self._map(u, 1)[1])
 
+    def _log_density(self, x: Array) -> Array:
+        """It has a value far beyond where the density itself underflows."""
+        u = self._unmap(x)
+        inside = -0.5 * u * u - LOG_ROOT_2PI - np.log(self._map(u, 1)[1])
+        return np.where(np.isinf(u), np.log(self.pdf(x)), inside) if np.isinf(u).any() else inside
+
+    def _is_mixed(self) -> bool:
+        """Whether it is a mixture or is made from one, so that its map may jump, or stay level."""
+        parent = vars(self).get("_parent")
+        return parent is not None and parent._is_mixed()
+
+    def _atoms(self) -> Iterator[Numbers]:
+        """The values that are known to have a probability of their own."""
+        parent = vars(self).get("_parent")
+        return parent._atoms() if isinstance(self, _Reweighted) and parent else iter(())
+
+    def _listed(self) -> dict[str, Entries]:
+        """The lists that it was given, by their keys."""
+        return {}
+
     def _density_at_bound(self, side: int) -> Numbers:
         """The limit from inside, at the lower bound for −1 and the upper for 1. Unless it settles, it is 0 or ∞."""
         near = self._density(np.asarray(side * _NEAR_DEPTH))
@@ -179,6 +205,10 @@ class Distribution:
                 shapes[key] = value.shape
             elif isinstance(value, Distribution):
                 shapes[key] = value._batch_shape()
+            elif isinstance(value, Entries):
+                for position, entry in enumerate(value, 1):
+                    shape = entry._batch_shape() if isinstance(entry, Distribution) else shape_of(entry)
+                    shapes[f"{key.lstrip('_')}[{position}]"] = shape
         return common_shape(shapes)
 
     def _select(self, pick: Callable[[Array], Numbers]) -> Self:
@@ -191,6 +221,8 @@ class Distribution:
 def _picked(value: Any, pick: Callable[[Array], Numbers]) -> Any:
     if isinstance(value, np.ndarray):
         return pick(value)
+    if isinstance(value, Entries):
+        return Entries(_picked(entry, pick) for entry in value)
     return value._select(pick) if isinstance(value, Distribution) else value
 
 
@@ -209,7 +241,7 @@ class _Reweighted(Distribution):
 
     def _integrate_moments(self, bounded: Numbers) -> None:
         """A moment that the parent lacks stays infinite, unless the variable is `bounded` on both sides."""
-        nodes, weights = self._steps_as_nodes() if self._discrete else normal_quadrature(_MOMENT_NODES)
+        nodes, weights = self._moment_rule()
         x = self.from_u(nodes if self._discrete else nodes.reshape(-1, *[1] * len(self._batch_shape())))
         # A parent whose far tail overflows has no weight there.
         x = np.where(np.isfinite(x), x, x[len(nodes) // 2])
@@ -220,8 +252,17 @@ class _Reweighted(Distribution):
         with np.errstate(all="ignore"):
             mean = expected(x)
             std = np.sqrt(expected((x - mean) ** 2))
-        self.mean = np.where(bounded | np.isfinite(self._parent.mean), mean, np.inf)[()]
+        infinity = np.where(np.isfinite(self.from_u(np.inf)), -np.inf, np.inf)
+        self.mean = np.where(bounded | np.isfinite(self._parent.mean), mean, infinity)[()]
         self.std = np.where(bounded | np.isfinite(self._parent.std), std, np.inf)[()]
+
+    def _moment_rule(self) -> tuple[Array, Array]:
+        if self._discrete:
+            return self._steps_as_nodes()
+        if self._is_mixed():
+            weights = normal_density(_MIXTURE_GRID)
+            return _MIXTURE_GRID, weights / weights.sum()
+        return normal_quadrature(_MOMENT_NODES)
 
     def _steps_as_nodes(self) -> tuple[Array, Array]:
         """Nodes in u and their weights, of shape (nodes, *situations), for a variable that rises in steps.
@@ -261,10 +302,6 @@ def _log_mass_between(lower: Numbers, upper: Numbers) -> Numbers:
         return np.where(upper > lower, large + np.log(-np.expm1(small - large)), -np.inf)[()]
 
 
-def _from_log_tails(below: Numbers, above: Numbers) -> Numbers:
-    return np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
-
-
 class Truncated(_Reweighted):
     def __init__(self, parent: Distribution, lower: Numbers, upper: Numbers, *, with_moments: bool = True) -> None:
         self._lower = as_numbers(-np.inf if lower is None else lower, "the lower bound", infinite=True)
@@ -272,7 +309,8 @@ class Truncated(_Reweighted):
         self._adopt(parent, f"truncated {parent.name}", lower=self._lower, upper=self._upper)
         require(self._upper > self._lower, "the upper bound", "must exceed the lower", self._upper)
         # A value that lies on the lower bound is kept, and its probability lies below the u of that bound.
-        last_excluded = np.nextafter(self._lower, -np.inf) if parent._discrete else self._lower
+        may_have_atoms = parent._discrete or parent._is_mixed()
+        last_excluded = np.nextafter(self._lower, -np.inf) if may_have_atoms else self._lower
         self._from, self._to = parent.to_u(last_excluded), parent.to_u(self._upper)
         self._mass = _mass_between(self._from, self._to)
         self._log_mass = _log_mass_between(self._from, self._to)
@@ -295,7 +333,7 @@ class Truncated(_Reweighted):
         """The same in logarithms, which are slower."""
         below = np.logaddexp(special.log_ndtr(self._from), self._log_mass + special.log_ndtr(u))
         above = np.logaddexp(special.log_ndtr(-self._to), self._log_mass + special.log_ndtr(-u))
-        v = _from_log_tails(below, above)
+        v = from_log_tails(below, above)
         dv = np.exp(self._log_mass + 0.5 * (v * v - u * u))
         return v, dv, dv * (v * dv - u)
 
@@ -306,7 +344,7 @@ class Truncated(_Reweighted):
     def _unmap(self, x: Numbers) -> Numbers:
         v = np.clip(self._parent._unmap(x), self._from, self._to)
         below, above = _log_mass_between(self._from, v), _log_mass_between(v, self._to)
-        return _from_log_tails(below - self._log_mass, above - self._log_mass)
+        return from_log_tails(below - self._log_mass, above - self._log_mass)
 
 
 class Maximum(_Reweighted):

@@ -155,6 +155,11 @@ class Gamma(Family):
         y = np.maximum((x - self._shift) / self._scale, 0)
         return from_tails(special.gammainc(self._shape, y), special.gammaincc(self._shape, y))
 
+    def _log_density(self, x: Array) -> Array:
+        y = (x - self._shift) / self._scale
+        inside = special.xlogy(self._shape - 1, y) - y - special.gammaln(self._shape) - np.log(self._scale)
+        return np.where(y < 0, -np.inf, inside)
+
     def _sample(self, rng: np.random.Generator, count: int) -> Array:
         return stretched(rng.standard_gamma(self._shape, count), self._scale, self._shift)
 
@@ -229,6 +234,12 @@ class Beta(_Bounded):
     def _unmap(self, x: Numbers) -> Numbers:
         below, above = self._shares(x)
         return from_tails(special.betainc(self._a, self._b, below), special.betainc(self._b, self._a, above))
+
+    def _log_density(self, x: Array) -> Array:
+        below, above = self._shares(x)
+        powers = special.xlogy(self._a - 1, below) + special.xlogy(self._b - 1, above)
+        inside = powers - special.betaln(self._a, self._b) - np.log(self._width)
+        return np.where((x < self._lower) | (x > self._upper), -np.inf, inside)
 
     def _sample(self, rng: np.random.Generator, count: int) -> Array:
         return stretched(rng.beta(self._a, self._b, count), self._width, self._lower)

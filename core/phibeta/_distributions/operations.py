@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, Numbers
-from phibeta._distributions.base import Distribution, Maximum, Truncated
+from phibeta._distributions.base import Distribution, Entries, Maximum, Truncated
+from phibeta._distributions.family import Family
 
 
 def map_from_u(variable: Distribution, u: Numbers, order: int) -> tuple[Numbers, ...]:
@@ -38,6 +39,8 @@ def unstacked(variable: Distribution, length: int) -> list[Distribution]:
 def _unstacked(value: Any, length: int) -> list[Any]:
     if isinstance(value, Distribution):
         return unstacked(value, length)
+    if isinstance(value, Entries) and value:
+        return list(map(Entries, zip(*(_unstacked(entry, length) for entry in value), strict=True)))
     if isinstance(value, dict) and value:
         columns = [_unstacked(item, length) for item in value.values()]
         return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
@@ -66,6 +69,30 @@ def is_discrete(variable: Distribution) -> bool:
     return variable._discrete
 
 
+def is_mixed(variable: Distribution) -> bool:
+    """Whether it is a mixture or is made from one, so that its map may jump, or stay level."""
+    return variable._is_mixed()
+
+
+def has_atoms(variable: Distribution) -> bool:
+    """Whether some value has a probability of its own."""
+    return variable._discrete or next(variable._atoms(), None) is not None
+
+
+def log_density(variable: Distribution, x: Array) -> Array:
+    return variable._log_density(x)
+
+
+def given_lists(variable: Distribution) -> Mapping[str, tuple[Any, ...]]:
+    """The values, weights or parts of a discrete variable or a mixture, by their keys."""
+    return variable._listed()
+
+
+def family_keys(family: type[Family]) -> tuple[tuple[str, ...], list[str]]:
+    """Its native keys, and those that every form needs."""
+    return family._native, [key for key, default in family._shared.items() if default is None]
+
+
 def is_from_scipy(variable: Distribution) -> bool:
     """Whether it wraps a SciPy distribution, or is made from one that does."""
     parent, _ = made_from(variable)
@@ -78,8 +105,9 @@ def given_numbers(variable: Distribution) -> Mapping[str, Numbers]:
 
 
 def made_from(variable: Distribution) -> tuple[Distribution | None, dict[str, Numbers]]:
-    """The variable that this one truncates or maximises, if any, and the numbers by which it does."""
-    return getattr(variable, "_parent", None), {key: vars(variable).get(f"_{key}") for key in ("lower", "upper", "n")}
+    """The variable that this one truncates, maximises or predicts, if any, and the numbers by which it does."""
+    numbers = {key: vars(variable).get(f"_{key}") for key in ("sample_size", "lower", "upper", "n")}
+    return getattr(variable, "_parent", None), numbers
 
 
 def with_scatter(variable: Distribution) -> Distribution:

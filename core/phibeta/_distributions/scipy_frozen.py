@@ -11,7 +11,9 @@ from scipy import special
 
 from phibeta._base import Array, InputError, Numbers, as_numbers, shorten
 from phibeta._distributions.base import Distribution
+from phibeta._distributions.discrete import Discrete
 from phibeta._distributions.far_tails import Tail
+from phibeta._distributions.openturns_marginal import as_frozen, check_marginal, is_of_openturns
 from phibeta._distributions.standard_normal import LOG_ROOT_2PI, by_tail, from_tails
 from phibeta._numerics import differences
 
@@ -32,13 +34,13 @@ _OVERFLOWS_BEYOND = 8.0
 
 
 def from_scipy(frozen: Any) -> Distribution:
-    """Wrap a SciPy distribution, to truncate or maximise it. `Problem` takes one as it is.
+    """Wrap a SciPy or OpenTURNS distribution, to truncate or maximise it. `Problem` takes one as it is.
 
     Parameters
     ----------
     frozen : object
         A frozen distribution such as `stats.logistic(12, 0.3)`, or a newer one such as `stats.Normal(mu=1,
-        sigma=2)`.
+        sigma=2)`, or one of OpenTURNS's of one dimension.
 
     Returns
     -------
@@ -51,6 +53,8 @@ def from_scipy(frozen: Any) -> Distribution:
     >>> print(f"{pb.from_scipy(stats.uniform(0, 4)).truncated(lower=2).mean:.3f}")
     3.000
     """
+    if is_of_openturns(frozen):
+        return _from_openturns(frozen)
     if hasattr(frozen, "iccdf") and not isinstance(frozen, type):
         return _Frozen(_as_frozen(frozen))
     if type(frozen).__name__ in ("rv_histogram", "rv_sample"):
@@ -62,6 +66,15 @@ def from_scipy(frozen: Any) -> Distribution:
             f"not {shorten(repr(frozen))}"
         )
     return _Frozen(frozen)
+
+
+def _from_openturns(marginal: Any) -> Distribution:
+    check_marginal(marginal)
+    if marginal.isDiscrete():
+        return Discrete(values=np.ravel(marginal.getSupport()), weights=list(marginal.getProbabilities()))
+    variable = _Frozen(as_frozen(marginal))
+    variable.name = f"openturns {marginal.getName()}"
+    return variable
 
 
 def _as_frozen(variable: Any) -> Any:

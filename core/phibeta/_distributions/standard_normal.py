@@ -42,6 +42,11 @@ def from_tails(below: Numbers, above: Numbers) -> Numbers:
     return np.where(below < above, special.ndtri(below), -special.ndtri(above))
 
 
+def from_log_tails(below: Numbers, above: Numbers) -> Numbers:
+    """The same from their logarithms."""
+    return np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
+
+
 @cache
 def normal_quadrature(count: int) -> tuple[Array, Array]:
     """Gauss–Hermite nodes and weights for an expectation over a standard normal."""
