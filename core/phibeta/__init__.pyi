@@ -32,10 +32,6 @@ from phibeta._distributions import GumbelMin as GumbelMin
 from phibeta._distributions import Lognormal as Lognormal
 from phibeta._distributions import Normal as Normal
 from phibeta._distributions import Rayleigh as Rayleigh
-from phibeta._distributions import Discrete as Discrete
-from phibeta._distributions import GeneralizedPareto as GeneralizedPareto
-from phibeta._distributions import Mixture as Mixture
-from phibeta._distributions import Triangular as Triangular
 from phibeta._distributions import Uniform as Uniform
 from phibeta._distributions import Weibull as Weibull
 from phibeta._distributions import from_scipy as from_scipy
