@@ -24,7 +24,7 @@ from phibeta._base import (
     why_not_ok,
 )
 from phibeta._host import registry
-from phibeta._problem import with_unit
+from phibeta._problem import Problem, with_unit
 from phibeta._solving.presenting.fields import field_drawings
 from phibeta._solving.presenting.lead import lead
 from phibeta._solving.presenting.life import life_drawings, life_key_figures
@@ -55,7 +55,7 @@ def present(result: Result) -> Presentation:
     )
 
 
-def batch_chart(result: Result, inputs: Mapping[str, Numbers]) -> Chart:
+def batch_chart(result: Result, inputs: Mapping[str, Numbers], problem: Problem | None = None) -> Chart:
     answers = {**result.found, "beta": result.beta, "pf": result.pf}
     named = {f"{name} (input)" if name in answers else name: values for name, values in inputs.items()}
     columns = {name: np.ravel(values) for name, values in (named | answers).items()}
