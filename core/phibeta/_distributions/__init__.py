@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
-    from phibeta._distributions.base import Distribution
+    from phibeta._distributions.base import Distribution, Maximum, Rescaled, Truncated
     from phibeta._distributions.common import Beta, Constant, Gamma, Lognormal, Normal, Uniform
     from phibeta._distributions.extreme import GEV, Exponential, Frechet, Gumbel, GumbelMin, Rayleigh, Weibull
     from phibeta._distributions.family import Family

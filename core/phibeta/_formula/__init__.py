@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from phibeta._formula.elements import element_names, vector_and_position, write_out
     from phibeta._formula.enclosure import enclose
     from phibeta._formula.expression import Expression, call, expressions
-    from phibeta._formula.formula import Formula
+    from phibeta._formula.formula import Derivatives, Formula
     from phibeta._formula.graph import Graph, Node
     from phibeta._formula.kinks import is_smooth, modes_with_knots, smooth_modes
     from phibeta._formula.knots import KinkFinder

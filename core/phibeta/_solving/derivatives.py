@@ -13,7 +13,7 @@ import numpy as np
 
 from phibeta._base import Array, Numbers
 from phibeta._distributions import map_from_u
-from phibeta._formula.formula import Derivatives
+from phibeta._formula import Derivatives
 from phibeta._numerics import differences
 from phibeta._problem import Problem
 from phibeta._solving.evaluation import Evaluator

@@ -23,8 +23,11 @@ from phibeta._distributions import (
     Gumbel,
     GumbelMin,
     Lognormal,
+    Maximum,
     Normal,
     Rayleigh,
+    Rescaled,
+    Truncated,
     Uniform,
     Weibull,
     given_numbers,
@@ -32,7 +35,6 @@ from phibeta._distributions import (
     map_from_u,
     narrowed,
 )
-from phibeta._distributions.base import Maximum, Rescaled, Truncated
 
 # The families whose maps are known to treat every number elementwise. Another's array may be a table of its own.
 _FAMILIES = {Beta, Exponential, Frechet, GEV, Gamma, Gumbel, GumbelMin, Lognormal, Normal, Rayleigh, Uniform, Weibull}
