@@ -137,7 +137,7 @@ def test_a_sum_stays_a_sum_in_sympy_and_in_latex():
     v, i = sympy.IndexedBase("v", real=True), sympy.Symbol("i", integer=True)
     assert read("sum(v^2) - v[2]").to_sympy() == sympy.Sum(v[i] ** 2, (i, 1, 5)) - v[2]
     pieces = Notation(["a", *ELEMENTS, *DEFINE], []).terms("sum(square(v)*soil.h) + prod([a, 2]) - v[-1]")
-    assert pieces[0] == r"\sum\left(\mathrm{square}\left(v\right) \cdot \mathrm{soil{.}h}\right)"
+    assert pieces[0] == r"\sum\left(\mathrm{square}\left(v\right) \cdot \mathrm{soil\text{.}h}\right)"
     assert pieces[2].endswith(r"v\left[-1\right]")
     assert "<svg" in Typesetter()([symbol("blend(x, y_1, alpha)"), symbol("s_u[3]"), *pieces], "")
 

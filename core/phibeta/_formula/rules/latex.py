@@ -44,7 +44,8 @@ def _bracketed(text: str) -> str:
 
 
 def upright(word: str) -> str:
-    return r"\mathrm{" + word.replace("_", r"\_").replace(".", "{.}") + "}"
+    # Matplotlib spaces a bare point as punctuation, even in braces.
+    return r"\mathrm{" + word.replace("_", r"\_").replace(".", r"\text{.}") + "}"
 
 
 def words(text: str) -> Latex:
