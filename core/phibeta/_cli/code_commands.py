@@ -83,6 +83,7 @@ class Design(Loading):
             "load_statistics": _load_statistics(self.load_statistics),
             "dist": self.dist,
             "solver": self.solver,
+            "progress": True,
             **grid,
             **own,
             **running.keywords(),
