@@ -22,7 +22,7 @@ from phibeta._calibration.search.objective import checked_penalty, checked_targe
 from phibeta._calibration.studies.calibration import calibrate_study, study_target
 from phibeta._calibration.studies.study import Study, is_study
 from phibeta._host import DesignFormat
-from phibeta._problem import takes_sympy
+from phibeta._problem import anatomy, takes_sympy
 
 # A message lists a study's parameters in at most so many characters.
 _LONGEST_LIST = 400
@@ -169,12 +169,18 @@ def _optimize_study(
         names = shorten(", ".join(study.problem.parameters), _LONGEST_LIST) or "none"
         raise InputError(f"name the factors to find in optimize (--optimize). The study's parameters: {names}")
     penalty = checked_penalty(penalty)
-    return study.answer(lambda: calibrate_study(study, free, target, bounds, penalty, round_to or USUAL_ROUNDING))
+    rounding = round_to or USUAL_ROUNDING
+    return study.answer(lambda: calibrate_study(study, free, target, bounds, penalty, rounding), is_search=True)
 
 
 def _by_design_points(study: Study, find: str, target: Numbers, point_in_time: Mapping[str, Any]) -> Calibration:
     from phibeta._calibration.studies.design_point_method import design_point_factors
 
+    if anatomy(study.problem).fields is not None:
+        raise InputError(
+            "find gives each variable a factor, and a field has no one design value. Use optimize for the factors of "
+            f"the design equation, or solve (phibeta run --find {find}) for the {find} that gives the target"
+        )
     return study.answer(lambda: design_point_factors(study, find, target, point_in_time))
 
 

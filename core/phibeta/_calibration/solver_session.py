@@ -43,7 +43,6 @@ class SolverSession:
         self._session = Session(None, seed, **options)
         self.evaluator = self._session.evaluator
         self.users_options = self._session.options
-        self.last_unanswered: tuple[Problem, Result] | None = None
         self.use(solver, self.users_options)
 
     def use(self, solver: str, options: Mapping[str, Any]) -> None:
@@ -52,6 +51,7 @@ class SolverSession:
         self.solver: str = record.name
         self.is_moment_based: bool = record.moment_based
         self.options = dict(options)
+        self.last_unanswered: tuple[Problem, Result] | None = None
 
     def __enter__(self) -> Self:
         self._session.__enter__()

@@ -48,3 +48,25 @@ def test_an_approximation_that_sampling_contradicts_gives_way(monkeypatch):
 def test_an_option_of_neither_solver_is_refused():
     with pytest.raises(pb.InputError, match="option of sorm or auto"):
         pb.assess(sum_of_exponentials(), target_cv=0.1)
+
+
+def corner_of_a_field():
+    """Two points that are far apart must both pass z, so that pf = Φ(−z)²."""
+    field = {"dist": "normal", "mean": 0, "std": 1, "along": {"x": [0, 100]}, "scale_of_fluctuation": 1}
+    return pb.Problem("z - min(s(0), s(100))", {"s": field}, parameters={"z": 2})
+
+
+def test_a_field_is_calibrated_by_importance_sampling_that_auto_confirms():
+    result = pb.calibrate(corner_of_a_field(), optimize="z", target_beta=3, seed=1)
+    assert result.factors["z"] == pytest.approx(stats.norm.isf(stats.norm.sf(3) ** 0.5), abs=0.02)
+    assert result.solver == "importance" and "auto confirms" in result.method
+
+
+def test_a_bad_option_of_sorm_is_not_passed_over():
+    with pytest.raises(pb.InputError, match="unknown formula"):
+        pb.assess(sum_of_exponentials(), formula="tvet")
+
+
+def test_a_field_has_no_design_point_factor():
+    with pytest.raises(pb.InputError, match="phibeta run --find z"):
+        pb.calibrate(corner_of_a_field(), find="z", target_beta=3)

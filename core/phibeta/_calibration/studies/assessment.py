@@ -11,7 +11,7 @@ from phibeta._calibration.studies.study import Study
 
 
 def assess_study(study: Study) -> Assessment:
-    result = study.solve(study.problem)
+    result = study.result_for(study.problem)
     warnings = result.warnings
     is_missing = np.isnan(study.flat(result.beta)) & (study.weights > 0)
     if is_missing.any():

@@ -140,7 +140,7 @@ def _stage_of(batch: Result, index: int) -> Result:
 
 def _search_with_solver(rule: StudyRule, objective: Objective, start: Array | None, round_to: float) -> _Stages:
     study = rule.study
-    before = rule.as_it_stands = study.solve(study.problem)
+    before = rule.as_it_stands = study.result_for(study.problem)
     minimum = minimise(rule, objective, start)
     rounded = _solved_if_valid(rule, rule.factors.rounded(minimum.values, round_to))
     return _Stages(minimum, before, minimum.solution.details, rounded)

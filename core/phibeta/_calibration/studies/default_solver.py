@@ -16,6 +16,7 @@ import numpy as np
 
 from phibeta._base import Array, Kind, PhibetaError, Step, kind_of, unknown
 from phibeta._calibration.results.outputs import Designs
+from phibeta._calibration.solver_session import Unanswered
 from phibeta._distributions import normal_density
 from phibeta._host import registry
 from phibeta._problem import Problem, System, anatomy
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
     from phibeta._calibration.studies.study import Study
 
 _SAMPLER = "auto"
+_QUICK_SAMPLER = "importance"
+# A situation that takes the quick sampler more calls than this would take the other no more.
+_MOST_QUICK_CALLS = 100_000
 # This gives β a standard error of 0.006 near 3, and of 0.013 near 1.
 _TARGET_COV = 0.02
 # The aim is a β that is right to 0.05. A checked situation may be off by this, with two standard errors of its check
@@ -46,25 +50,42 @@ def needs_confirming(problem: Problem) -> bool:
     return not parts.life and (has_random_vector or parts.fields is not None)
 
 
-def confirmed_answer(study: Study, question: Callable[[], _Answer]) -> _Answer:
+def confirmed_answer(study: Study, question: Callable[[], _Answer], is_search: bool) -> _Answer:
     """The answer to the question, whose `method` says how it was found and why."""
     session = study.session
     approximation = "system-form" if isinstance(study.problem.g, System) else "sorm"
     own_options, sampling = _split_options(dict(session.users_options), approximation)
+    # An assessment is checked twice on one problem, and the second check builds on the first.
+    sample = cache(partial(session.trial, _SAMPLER, options=sampling))
+
     session.use(approximation, own_options)
-    check = _SamplingCheck(study, sampling)
-    if check.confirms(study.problem, _CHECKED_FIRST):
-        # Whatever stops the approximation, sampling has still to try.
-        with suppress(PhibetaError):
-            answer = question()
-            if answer.ok and check.confirms(answer._problem, _MOST_CHECKED):
-                if check.is_complete:
-                    # The check has settled the approximation's doubts about the shape of the surface.
-                    warnings = [warning for warning in answer.warnings if kind_of(warning) is not Kind.CURVATURE]
-                    answer = replace(answer, warnings=tuple(warnings))
-                return _with_method(answer, f"by {approximation}, which sampling confirms {check.extent}")
+    check = _SamplingCheck(study, sample)
+    answer = check.confirmed(question, _CHECKED_FIRST)
+    if answer is not None:
+        return _with_method(answer, f"by {approximation}, which sampling confirms {check.extent}")
+    reason = f"since {approximation} {check.objection}"
+
+    if _importance_pays(study, is_search):
+        known = registry().find("solver", _QUICK_SAMPLER).options
+        options = {key: value for key, value in sampling.items() if key in known}
+        session.use(_QUICK_SAMPLER, {"max_calls": _MOST_QUICK_CALLS, **options})
+        check = _SamplingCheck(study, sample)
+        answer = check.confirmed(question, checked_first=0)
+        if answer is not None:
+            return _with_method(answer, f"by importance sampling, which {_SAMPLER} confirms {check.extent}, {reason}")
+
     session.use(_SAMPLER, sampling)
-    return _with_method(question(), f"by sampling ({_SAMPLER}), since {approximation} {check.objection}")
+    return _with_method(question(), f"by sampling ({_SAMPLER}), {reason}")
+
+
+def _importance_pays(study: Study, is_search: bool) -> bool:
+    """Whether importance sampling, with a check, is quicker than `auto` throughout.
+
+    Bounds cannot enclose a field, so `auto` spends most of its calls on searches for other failure regions. Those need
+    not be repeated in each round of a search, or in each of many situations. A model is better learnt than sampled.
+    """
+    parts = anatomy(study.problem)
+    return parts.fields is not None and not parts.g.models and (is_search or study.size > _MOST_CHECKED)
 
 
 def _split_options(options: dict[str, Any], approximation: str) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -81,18 +102,24 @@ def _with_method(answer: _Answer, method: str) -> _Answer:
     return replace(answer, method=method, steps=[Step("Choice of solver", "", method), *answer.steps])
 
 
-class _SamplingCheck:
-    """Compares the session's solver with sampling. `objection` says what was last held against it."""
+def _without_doubts_of_shape(answer: _Answer) -> _Answer:
+    """A check of every situation settles an approximation's doubts about the shape of the surface."""
+    warnings = [warning for warning in answer.warnings if kind_of(warning) is not Kind.CURVATURE]
+    return replace(answer, warnings=tuple(warnings))
 
-    def __init__(self, study: Study, options: dict[str, Any]) -> None:
+
+class _SamplingCheck:
+    """Compares the session's solver with `sample`, which solves one situation of a problem.
+
+    `objection` says what was last held against the solver.
+    """
+
+    def __init__(self, study: Study, sample: Callable[[Problem, int], Result]) -> None:
         self._study = study
-        session = study.session
-        # An assessment is checked twice on one problem, and the second check builds on the first.
-        self._approximate = cache(partial(session.solve_by, session.solver, **session.options))
-        self._sample = cache(partial(session.trial, _SAMPLER, options=options))
+        self._sample = sample
         self._largest_difference = 0.0
         self._checked_count = 0
-        self.objection = "gave no trustworthy β on the way to the answer"
+        self.objection = "gives no trustworthy β here"
 
     @property
     def is_complete(self) -> bool:
@@ -104,10 +131,23 @@ class _SamplingCheck:
         where = "" if self.is_complete else f" in the {self._checked_count} situations checked"
         return f"to {max(self._largest_difference, 0.01):.2f}{where}"
 
-    def confirms(self, problem: Problem, most_checked: int) -> bool:
-        result = self._approximate(problem)
+    def confirmed(self, question: Callable[[], _Answer], checked_first: int) -> _Answer | None:
+        """The solver's answer, if sampling confirms it. Before it is sought, so many situations are checked."""
+        if not self._confirms(self._study.problem, checked_first):
+            return None
+        # Whatever stops this solver, the next has still to try.
+        with suppress(PhibetaError):
+            answer = question()
+            if answer.ok and self._confirms(answer._problem, _MOST_CHECKED):
+                return _without_doubts_of_shape(answer) if self.is_complete else answer
+        return None
+
+    def _confirms(self, problem: Problem, most_checked: int) -> bool:
+        try:
+            result = self._study.result_for(problem)
+        except Unanswered:
+            return False
         if not result.ok:
-            self.objection = "gives no trustworthy β here"
             return False
         has_other_regions = any(kind_of(warning) is Kind.OTHER_REGIONS for warning in result.warnings)
         if has_other_regions and np.count_nonzero(self._study.weights) > _MOST_CHECKED:
@@ -120,7 +160,7 @@ class _SamplingCheck:
             self._study.session.evaluator.progress("checks by sampling", done, len(situations))
             if not self._agrees(beta[situation], self._sample(problem, situation)):
                 return False
-        self._study.session.evaluator.progress("checks by sampling", len(situations), len(situations))
+            self._study.session.evaluator.progress("checks by sampling", done + 1, len(situations))
         return True
 
     def _agrees(self, beta: float, sampled: Result) -> bool:
@@ -143,10 +183,8 @@ def _situations_to_check(result: Result, weights: Array) -> list[int]:
     """
     counted = np.flatnonzero(weights > 0)
     beta = np.ravel(result.beta)[counted]
-    first_order = np.ravel(np.broadcast_to(result.details.get("beta_form", result.beta), np.shape(result.beta)))[
-        counted
-    ]
-    by_correction = np.argsort(-np.abs(beta - first_order), kind="stable")
+    correction = np.ravel(result.beta - result.details.get("beta_form", result.beta))[counted]
+    by_correction = np.argsort(-np.abs(correction), kind="stable")
     if len(counted) <= _MOST_CHECKED:
         return counted[by_correction].tolist()  # type: ignore[no-any-return]
     doubtful = [*by_correction[: _MOST_CHECKED // 3], np.argmin(beta), np.argmax(beta)]

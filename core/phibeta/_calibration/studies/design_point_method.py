@@ -101,8 +101,6 @@ def design_point_factors(study: Study, find: str, target: float, point_in_time: 
     """`point_in_time` gives, for each variable load, the variable that it is while another load leads."""
     problem = study.problem
     require_plain(problem, "the design-point method")
-    if anatomy(problem).fields is not None:
-        raise InputError("find gives each variable a factor, and a field has no one design value; use optimize")
     _refuse_conditional_constants(problem)
     if study.size > 1 or np.ndim(target):
         raise InputError("find gives the factors of one situation and one target. For several, name them in optimize")

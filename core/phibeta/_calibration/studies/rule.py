@@ -54,7 +54,9 @@ class StudyRule:
         slope_error = self._slope_error(tolerance, is_sampled)
         if study.has_slopes_by_form and not self.has_exact_sensitivities:
             # An error in the slopes costs rounds, but hardly moves the factors: those follow from the solver's β.
-            sensitivities = self._sensitivities(study.session.solve_by("form", problem, sensitivities=self.free.names))
+            # So one start is enough, which spares the wide search and the bounds.
+            by_form = study.session.solve_by("form", problem, starts=1, sensitivities=self.free.names)
+            sensitivities = self._sensitivities(by_form)
             slope_error = slope_error if sensitivities is None else 0.0
         return RuleSolution(
             beta=study.flat(result.beta),

@@ -77,6 +77,8 @@ class Study:
         # Whether a sampled search takes its slopes from FORM, which spares two sampled solves for each parameter.
         self.has_slopes_by_form = self._chooses_solver and not isinstance(problem.g, System)
         self.session = SolverSession(solver, one_seed(keywords.seed, keywords.options), keywords.options)
+        # By solver and problem, the results that a check of the solver and the answer both need.
+        self._results: dict[tuple[str, Problem], Result] = {}
 
     @property
     def solver(self) -> str:
@@ -92,11 +94,18 @@ class Study:
             raise PhibetaError("; ".join(result.warnings))
         return result
 
-    def answer(self, question: Callable[[], _Answer]) -> _Answer:
+    def result_for(self, problem: Problem) -> Result:
+        """The same, but a problem that the present solver has answered is not solved again."""
+        key = self.solver, problem
+        if key not in self._results:
+            self._results[key] = self.solve(problem)
+        return self._results[key]
+
+    def answer(self, question: Callable[[], _Answer], *, is_search: bool = False) -> _Answer:
         """Its solves share the workers, and the values that a model has given. The study's warnings are added."""
         with self.session:
             try:
-                answer = confirmed_answer(self, question) if self._chooses_solver else question()
+                answer = confirmed_answer(self, question, is_search) if self._chooses_solver else question()
             except Unanswered as error:
                 raise self.explained(error) from None
         if anatomy(self.problem).fields is not None:
@@ -122,6 +131,7 @@ class Study:
 
     def result_fields(self, answers: Mapping[str, Numbers], result: Result, problem: Problem) -> dict[str, Any]:
         """The fields that assessments and calibrations share. `answers` are columns, and `result` solves `problem`."""
+        self._results[self.solver, problem] = result
         grid = self._input_columns(problem) | {name: self.flat(values) for name, values in answers.items()}
         mean, std = spread.moments(grid["beta"], self.weights)
         return {
