@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 PACKAGES = [ROOT / "core/phibeta", ROOT / "plugins/phibeta_plugins", ROOT / "limitstates/phibeta_limitstates"]
 
 # The commands that need CalculiX run in its own tests.
-FEWER_EXAMPLES = {"run-a-program": 1, "assess-an-existing-structure": 2}
+FEWER_EXAMPLES = {"run-a-program": 1, "assess-an-existing-structure": 2, "design-a-steel-pile": 3}
 
 
 def test_wheel_holds_every_file_of_the_packages_and_no_other(wheel):
@@ -31,7 +31,7 @@ def test_wheel_holds_every_file_of_the_packages_and_no_other(wheel):
 
 def test_tutorials_run(environment):
     pages = sorted((ROOT / "docs/tutorials").glob("*.md"))
-    assert len(pages) == 5
+    assert len(pages) == 6
     runner = shutil.copy(ROOT / "tests/docs/run_page.py", environment.work)
     for page in pages:
         (environment.work / page.stem).mkdir()
