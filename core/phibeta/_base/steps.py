@@ -77,16 +77,16 @@ def paper_steps(steps: Sequence[Step]) -> Iterator[str]:
         yield rf"\subsubsection*{{{latex_text(group[0].title)}}}"
         for step in group:
             if not step.formula:
-                yield rf"\noindent {latex_text(step.numbers)}\par"
+                yield rf"{{\raggedright\noindent {latex_text(step.numbers)}\par}}"
                 continue
             lines = (rf"$\displaystyle {_in_ascii(line)}$" for line in latex_lines(step))
-            yield r"\derivationstep{" + "\\\\\n  ".join(lines) + "}"
+            yield r"\derivationstep{" + "\\newline\n  ".join(lines) + "}"
 
 
 # The command that sets one step.
 PAPER_PREAMBLE = (
     r"\providecommand{\derivationstep}[1]{{\par\smallskip\raggedright\lineskiplimit=4pt\lineskip=4pt"
-    r"\leftskip=3em\parindent=-2em\let\\\newline #1\par\smallskip}}"
+    r"\leftskip=3em\noindent\hskip-2em #1\par\smallskip}}"
 )
 
 

@@ -15,8 +15,10 @@ from phibeta._base import (
     KeyFigure,
     Presentation,
     Table,
+    even_cells,
     latex_text,
     paper_steps,
+    shorten,
     span,
     summed,
 )
@@ -37,8 +39,8 @@ _QUANTITIES = {
     "mean": "mean of g",
     "std": "standard deviation of g",
     "beta": "reliability index β",
-    "phi_separation": "φ by separation",
-    "gamma_separation": "γ by separation, on the whole load",
+    "phi_separation": "separated φ",
+    "gamma_separation": "separated γ, on the whole load",
 }
 _SHORT_HEADINGS = {
     "resistance_mean": "mean R",
@@ -56,10 +58,12 @@ _SHORT_HEADINGS = {
     "phi_design_difference": "difference",
 }
 _OF_ONE_LOAD = "gamma_separation_"
-# A page of a paper holds a table of this size. A longer one is cut into several, up to the most rows.
-_COLUMNS_ON_A_PAGE = 8
+# A page of a paper holds a table of this size, with widths in characters. A larger one is cut into several.
+_WIDTH_OF_A_PAGE = 72
+_COLUMN_GAP = 3
+_LONGEST_CELL = 40
 _ROWS_ON_A_PAGE = 36
-_MOST_ROWS_IN_PAPER = 200
+_MOST_ROWS_IN_PAPER = 3 * _ROWS_ON_A_PAGE
 _MOST_BARS = 20
 # In inches.
 _HEIGHT_OF_A_BAR = 0.26
@@ -73,17 +77,16 @@ def tables(derivation: Derivation) -> list[Table]:
     of_variables = Table(title, tuple(variables), list(zip(*variables.values(), strict=True)))
     of_variables = with_labels(of_variables, derivation._problem)
     if derivation.grid:
-        return [
-            Table("Values in each situation", tuple(derivation.grid), rows_of(derivation.grid.values())),
-            of_variables,
-        ]
+        # Steps and warnings name a situation by its number.
+        rows = [(number, *row) for number, row in enumerate(rows_of(derivation.grid.values()), 1)]
+        return [Table("Values in each situation", ("no.", *derivation.grid), rows), of_variables]
     return [Table("Values", ("quantity", "value", "by FORM", "difference"), list(_rows(derivation))), of_variables]
 
 
 def _rows(derivation: Derivation) -> Iterator[tuple[Any, ...]]:
     form, name = derivation.form, derivation.inputs.get("find")
     for key, value in derivation.values.items():
-        quantity = _QUANTITIES.get(key, f"γ by separation, on {key.removeprefix(_OF_ONE_LOAD)}")
+        quantity = _QUANTITIES.get(key, f"separated γ, on {key.removeprefix(_OF_ONE_LOAD)}")
         by_form = form.get(key, np.nan)
         yield f"{name} for the target" if key == "phi_design" else quantity, value, by_form, round(value - by_form, 4)
     designs = {"beta_with_separation": "the separated φ and γ", "beta_with_phi_design": f"that {name}"}
@@ -176,12 +179,12 @@ def latex_section(derivation: Derivation) -> str:
     """It needs no package."""
     answers, variables = tables(derivation)
     lines = [rf"\section{{{latex_text(derivation.title)}}}", PAPER_PREAMBLE, "", latex_text(_lead(derivation)), ""]
-    lines += [rf"\noindent\textbf{{Warning:}} {latex_text(warning)}.\par" for warning in derivation.warnings]
-    lines += ["", _NOTATION, *_paper_tables(variables, 1), *paper_steps(derivation.steps)]
+    lines += [rf"{{\raggedright\noindent\textbf{{Warning:}} {latex_text(warning)}.\par}}" for warning in derivation.warnings]
+    lines += ["", _NOTATION, *_paper_tables(variables), *paper_steps(derivation.steps)]
     if derivation.grid:
         headings = [_SHORT_HEADINGS.get(name, name.replace(_OF_ONE_LOAD, "γ ")) for name in answers.columns]
         answers = Table(answers.title, headings, answers.rows)
-    return "\n".join([*lines, *_paper_tables(answers, len(_input_columns(derivation)) or 1)]) + "\n"
+    return "\n".join([*lines, *_paper_tables(answers)]) + "\n"
 
 
 _NOTATION = (
@@ -190,19 +193,30 @@ _NOTATION = (
 )
 
 
-def _paper_tables(table: Table, leading: int) -> Iterator[str]:
-    """In parts that fit a page, each of which repeats the `leading` columns."""
-    filled = [at for at in range(leading, len(table.columns)) if any(row[at] == row[at] for row in table.rows)]
-    across = max(_COLUMNS_ON_A_PAGE - leading, 2)
-    across = -(-len(filled) // -(-len(filled) // across))
-    rows = table.rows[:_MOST_ROWS_IN_PAPER]
+def _paper_tables(table: Table) -> Iterator[str]:
+    """In parts that fit a page, each of which repeats the first column."""
+    rows = [[shorten(cell, _LONGEST_CELL) if isinstance(cell, str) else cell for cell in row] for row in table.rows[:_MOST_ROWS_IN_PAPER]]
+    shown = Table(table.title, [shorten(name, _LONGEST_CELL) for name in table.columns], rows)
     cut = f", the first {len(rows)} of {len(table.rows):,}" if len(rows) < len(table.rows) else ""
     yield ""
     yield rf"\subsubsection*{{{latex_text(table.title + cut)}}}"
-    for first in range(0, len(filled), across):
-        columns = [*range(leading), *filled[first : first + across]]
+    for columns in _columns_that_fit(shown):
         for top in range(0, len(rows), _ROWS_ON_A_PAGE):
             part = [[row[at] for at in columns] for row in rows[top : top + _ROWS_ON_A_PAGE]]
             yield r"\begin{center}\small"
-            yield Table("", [table.columns[at] for at in columns], part).to_latex().rstrip()
+            yield Table("", [shown.columns[at] for at in columns], part).to_latex().rstrip()
             yield r"\end{center}"
+
+
+def _columns_that_fit(table: Table) -> list[list[int]]:
+    """Groups of positions, less those of empty columns."""
+    cells = list(zip(*even_cells(table), strict=True))
+    widths = [_COLUMN_GAP + max(map(len, (name, *column))) for name, column in zip(table.columns, cells, strict=True)]
+    groups = [[0]]
+    for position in range(1, len(widths)):
+        if not any(cells[position]):
+            continue
+        if groups[-1][1:] and sum(widths[at] for at in groups[-1]) + widths[position] > _WIDTH_OF_A_PAGE:
+            groups.append([0])
+        groups[-1].append(position)
+    return groups

@@ -82,7 +82,7 @@ class Cases:
         pieces: dict[str, dict[int, Any]] = {}
         used: list[dict[str, Any]] = []
         for number, working in enumerate(self.workings, 1):
-            expressions = {key: working.sheet.expanded(symbol) for key, symbol in working.results.items()}
+            expressions = {key: working.sheet.result(symbol) for key, symbol in working.results.items()}
             names = {symbol.name for expression in expressions.values() for symbol in expression.atoms(sympy.Symbol)}
             used.append({base.name: base for base in working.sheet.numbers if base.name in names})
             for key, expression in expressions.items():
@@ -137,7 +137,7 @@ def _steps_of(sheet: Sheet) -> Iterator[Step]:
         if alike[count:]:
             yield Step(
                 title,
-                numbers=f"{len(alike) - count:,} more follow in the same way. The table of variables has the values.",
+                numbers=f"{len(alike) - count:,} more follow alike. The table of variables has the values.",
             )
 
 

@@ -43,6 +43,10 @@ def separate(working: Working, target: Target) -> dict[str | None, Any]:
     working.results["gamma_separation"] = whole
 
     groups = list(_load_groups(working))
+    if len(groups) == 1 and groups[0][1] == 1 and len(groups[0][0]) == len(load.terms):
+        # The whole load is one load.
+        working.results["_".join(["gamma_separation", *groups[0][0]])] = whole
+        return {None: whole}
     by_variable: dict[str | None, Any] = {}
     for names, elasticity in groups:
         variables = [working.limit_state.variables[name] for name in names]

@@ -93,6 +93,12 @@ class Labels:
             self._looks.add(_look(label))
         return self._by_owner[owner]
 
+    def claim_for_vector(self, owner: Hashable, label: Label, length: int) -> Label:
+        """A vector's name may have been claimed before anything was known of its index."""
+        label = self.claim(owner, label)
+        self.by_name[label.name] = label if INDEX in label.text else label.indexed(length)
+        return label
+
     def numbered(self, owner: Hashable, letter: str, number: int = 1) -> Label:
         """The first of T₁, T₂… that is free, for a term that the study does not name."""
         while owner not in self._by_owner and not self.is_free(label_of(f"{letter}_{number}")):

@@ -114,9 +114,9 @@ def _negated(part: Printed) -> Printed:
     return Printed("−" + part.text, "-" + part.latex, part.width + 1, _SUM)
 
 
-def _fraction(top: Printed, bottom: Printed) -> Printed:
+def _fraction(top: Printed, bottom: Printed, *, is_stacked: bool) -> Printed:
     in_line = joined([_held(top, _PRODUCT), _held(bottom, _POWER)], " / ", r"\,/\,", _PRODUCT)
-    if top.is_wide or bottom.is_wide:
+    if top.is_wide or bottom.is_wide or not is_stacked:
         return in_line
     latex = rf"\frac{{{top.unbroken}}}{{{bottom.unbroken}}}"
     return Printed(in_line.text, latex, max(top.width, bottom.width) + 1, _PRODUCT)
@@ -185,9 +185,9 @@ class Printer:
                 total = joined([total, _held(shown, _PRODUCT)], text, latex, _SUM)
         return total
 
-    def _quotient(self, expression: Any) -> Printed:
+    def _quotient(self, expression: Any, *, is_stacked: bool = True) -> Printed:
         if _is_negative(expression):
-            return _negated(self(-expression))
+            return _negated(self(-expression) if is_stacked else self._in_line(-expression))
         above, below = [], []
         for factor in sympy.Mul.make_args(expression):
             if factor.is_Rational:
@@ -197,12 +197,20 @@ class Printer:
                 below.append(sympy.Pow(factor.base, -factor.exp))
             else:
                 above.append(factor)
-        return _fraction(self._product(above), self._product(below)) if below else self._product(above)
+        top = self._product(above)
+        return _fraction(top, self._product(below), is_stacked=is_stacked) if below else top
+
+    def _in_line(self, expression: Any) -> Printed:
+        """An exponent or an argument, in which a stacked fraction would be too small to read."""
+        if expression.is_Rational:
+            shown = self(expression)
+            return shown._replace(latex=shown.text.replace("−", "-"))
+        return self._quotient(expression, is_stacked=False) if expression.is_Mul else self(expression)
 
     def _product(self, factors: Sequence[Any]) -> Printed:
         def place(factor: Any) -> tuple[Any, ...]:
             # Whatever followed a large operator would seem to be under it.
-            is_compound = not (factor.as_base_exp()[0].is_Atom or factor.is_number)
+            is_compound = not ((factor.base if factor.is_Pow else factor).is_Atom or factor.is_number)
             return factor.has(sympy.Sum, sympy.Product), is_compound, not factor.is_Number, self._rank(factor)
 
         parts = [self._power(factor) if factor.is_Pow else self(factor) for factor in sorted(factors, key=place)]
@@ -219,10 +227,7 @@ class Printer:
     def _power(self, power: Any) -> Printed:
         if power.exp == sympy.S.Half:
             return _root(self(power.base))
-        exponent = self(power.exp)
-        if power.exp.is_Rational:
-            exponent = exponent._replace(latex=exponent.text)
-        return _raised(self(power.base), exponent)
+        return _raised(self(power.base), self._in_line(power.exp))
 
     def _over_elements(self, expression: Any) -> Printed:
         shown = _held(self(expression.function), _PRODUCT)
@@ -244,7 +249,7 @@ class Printer:
             return bracketed(self(expression.args[0]), "||")
         name = _FUNCTIONS.get(type(expression).__name__, type(expression).__name__)
         label = Label(name, name, _LATEX_FUNCTIONS.get(name, rf"\mathrm{{{name}}}"))
-        return called(label, [self(arg) for arg in expression.args])
+        return called(label, [self._in_line(arg) for arg in expression.args])
 
 
 class NumberPrinter(Printer):

@@ -16,8 +16,9 @@ from phibeta._calibration.second_moment.printing import NumberPrinter, Printed, 
 from phibeta._calibration.second_moment.simplifying import Simplifier, size, with_whole_numbers
 
 # Terms that use each other many times over would grow without bound if all were put in. In nodes.
-_LARGEST_EXPANDED = 600
+_LARGEST_EXPANDED = 250
 _INDEX_LETTERS = "ikjlpqrstuvw"
+BY_ELEMENTS = "Weights w and constants c that give each element its branch"
 
 
 class Line(NamedTuple):
@@ -75,8 +76,20 @@ class Sheet:
             self.lines.append(Line(title, symbol, formula))
         return self._symbols[owner]
 
+    def weight(self, owner: Hashable, label: Label, values: Array) -> Any:
+        """A vector that picks each element's branch. With a known sign, SymPy would take it out of a root."""
+        if owner not in self._symbols:
+            signed = self.given(owner, label, values).base
+            base = sympy.IndexedBase(signed.name, real=True)
+            self.numbers[base] = self.numbers.pop(signed)
+            self.weights.add(base)
+            self._symbols[owner] = base[self.element]
+            self.lines.append(Line(BY_ELEMENTS, self._symbols[owner]))
+        return self._symbols[owner]
+
     def _new_symbol(self, owner: Hashable, label: Label, values: Array, index: Any) -> Any:
-        name = self.labels.claim(owner, label).name
+        labels = self.labels
+        name = (labels.claim_for_vector(owner, label, len(values)) if values.ndim > 1 else labels.claim(owner, label)).name
         base = new_symbol(name, values, is_vector=values.ndim > 1)
         self.numbers[base] = values
         self._ranks[name] = len(self._ranks)
@@ -108,13 +121,18 @@ class Sheet:
             return formula.subs(self.element, symbol.indices[0])
         return formula
 
+    def result(self, symbol: Any) -> Any:
+        """A term's own formula at least, and expanded if it can be."""
+        return self.expanded(self.formulas.get(symbol, symbol))
+
     def expanded(self, expression: Any) -> Any:
         """In terms of the inputs alone, as far as its length allows."""
         if expression not in self._expanded:
             inner = {}
             for symbol in expression.atoms(sympy.Symbol, sympy.Indexed):
                 formula = self.formula_of(symbol)
-                if formula is not None:
+                # SymPy cannot evaluate a sum of running sums, so those keep their names.
+                if formula is not None and not (symbol.is_Indexed and self.formulas[symbol.base].has(sympy.Sum)):
                     inner[symbol] = self.expanded(formula)
             whole = expression.xreplace(inner)
             self._expanded[expression] = whole if size(whole) <= _LARGEST_EXPANDED else expression

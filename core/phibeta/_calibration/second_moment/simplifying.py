@@ -18,6 +18,8 @@ _LONGEST_IN_ALL = 3.0
 # Factoring an expression with more nodes or a higher power than these is slow, and seldom shortens it.
 _MOST_TO_FACTOR = 40
 _HIGHEST_POWER = 4
+# Factoring turns signs and multiplies brackets out, so its form must be shorter than this share to be preferred.
+_CLEARLY_SHORTER = 0.7
 # Reading the clock costs more than most of SymPy's calls do.
 _CALLS_BETWEEN_READINGS = 100
 
@@ -101,10 +103,9 @@ class Simplifier:
 
 def _shortest_form(expression: Any) -> Any:
     """At a tie it keeps the form that it was given, which is nearest to what the user typed."""
-    forms = [expression, sympy.factor_terms(expression)]
-    if _is_worth_factoring(expression):
-        forms.append(sympy.factor(expression))
-    return min(map(with_whole_numbers, forms), key=size)
+    shortest = min(expression, with_whole_numbers(sympy.factor_terms(expression)), key=size)
+    factored = sympy.factor(expression) if _is_worth_factoring(expression) else shortest
+    return factored if size(factored) < _CLEARLY_SHORTER * size(shortest) else shortest
 
 
 def _is_worth_factoring(expression: Any) -> bool:

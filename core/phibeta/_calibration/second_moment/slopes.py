@@ -36,10 +36,12 @@ class Dependence:
         self._sheet = sheet
         self.numerical = numerical
         self._known = {base_of(symbol): frozenset([name]) for name, symbol in means.items()}
-        self._known |= {symbol: limit_state.reads(node) for symbol, node in numerical.items()}
+        self._limit_state = limit_state
 
     def __call__(self, expression: Any) -> frozenset[str]:
         key = base_of(expression)
+        if key in self.numerical:
+            return self._limit_state.reads(self.numerical[key])
         if key not in self._known:
             formula = self._sheet.formulas.get(key)
             is_leaf = expression.is_Symbol or expression.is_Indexed
@@ -215,7 +217,7 @@ class Slopes:
                 in_place = self._sheet.simplify(in_place)
             is_short = size(formula) <= SHORT or _is_product(formula)
             # A long sum goes by its name in a denominator, unless it cancels.
-            if size(in_place) > (2 * SHORT if is_short else SHORT // 2):
+            if size(in_place) > (3 * SHORT if is_short else SHORT // 2):
                 in_place = self._slope(term, own=own) / term
             self._of_logarithms[term, own] = in_place
         return self._of_logarithms[term, own]

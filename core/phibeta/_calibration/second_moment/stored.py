@@ -51,10 +51,16 @@ def symbols_of(
         own[name] if name in own else _symbol(name, values, is_vector=False): values for name, values in numbers.items()
     }
     for name, values in vectors.items():
-        places = np.ndindex(np.shape(values)[: np.ndim(values) - axes])
-        elements = {tuple(at + 1 for at in place) if place[1:] else place[0] + 1: values[place] for place in places}
-        symbols[_symbol(name, values, is_vector=True)] = elements
+        symbols[_symbol(name, values, is_vector=True)] = _by_element(values, axes)
     return symbols
+
+
+def _by_element(values: Numbers, axes: int) -> Any:
+    """SymPy looks up two indices only in an array, so a matrix gains a row and a column 0 that nothing reads."""
+    if np.ndim(values) - axes == 1:
+        return dict(enumerate(values if axes else values.tolist(), 1))
+    padded = np.pad(values, [(1, 0), (1, 0), *[(0, 0)] * axes])
+    return padded if axes else sympy.Array(padded.tolist())
 
 
 def _symbol(name: str, values: Numbers, *, is_vector: bool) -> Any:

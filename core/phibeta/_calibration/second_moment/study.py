@@ -90,13 +90,14 @@ class StudyDerivation:
         target = None if target_beta is None else self._target(target_beta, alpha, find)
         cases = self._cases(target)
         form = BesideForm(self._session, self._limit_state)
-        form.compare_beta(cases.values()["beta"])
+        # SymPy cancels what g leaves undefined, as in x/x at 0, and there the solver is right to have no β.
+        beta = np.where(np.isfinite(self._limit_state.flat(solved.beta)), cases.values()["beta"], np.nan)
+        form.compare_beta(beta)
         if target is not None:
             self._reach(target, cases, form)
 
         disagreement = _disagreement(cases, solved)
-        values = cases.values()
-        values["beta"] = np.where(np.isfinite(self._limit_state.flat(solved.beta)), values["beta"], np.nan)
+        values = cases.values() | {"beta": beta}
         is_answered = all(
             np.isfinite(values[key]).all() for key in ("beta", "phi_separation", "phi_design") if key in values
         )
@@ -142,6 +143,8 @@ class StudyDerivation:
             self._warnings.append(
                 Notice("the separated φ and γ need the limit state as a positive resistance and load")
             )
+        else:
+            self._warnings += _about_missing_nominals(self._limit_state)
         return Target(self._limit_state.flat(beta), self._limit_state.flat(alpha), factor)
 
     def _cases(self, target: Target | None) -> Cases:
@@ -193,6 +196,13 @@ class StudyDerivation:
         except InputError:
             return False
         return bool(np.allclose(self._beta(designed), target.beta, rtol=_SAME_BETA, atol=_SAME_BETA))
+
+
+def _about_missing_nominals(limit_state: LimitState) -> Iterator[str]:
+    for (part, root), factor in zip(limit_state.roots.items(), "φγ", strict=True):
+        variables = [limit_state.variables[name] for name in limit_state.reads(root)]
+        if variables and not any(each.has_nominal for each in variables):
+            yield Notice(f"no variable of the {part} has a nominal value, so the separated {factor} is a factor on its mean")
 
 
 def _disagreement(cases: Cases, solved: Result) -> list[str]:

@@ -17,7 +17,7 @@ from phibeta._calibration.second_moment.branches import EXTREMES, MIXED, SELECTI
 from phibeta._calibration.second_moment.inputs import Inputs
 from phibeta._calibration.second_moment.labels import Label, label_of
 from phibeta._calibration.second_moment.limit_state import LimitState
-from phibeta._calibration.second_moment.sheet import Line, Sheet, base_of
+from phibeta._calibration.second_moment.sheet import Line, Sheet
 from phibeta._calibration.second_moment.simplifying import size
 from phibeta._formula import COMPARISONS, OPERATIONS, Expression, Formula, expressions, vector_and_position
 
@@ -41,6 +41,7 @@ class Translation:
         self._is_at_means = governing.point is limit_state.means
         self._title = ""
         self._built: dict[int, Any] = {}
+        self._listed: set[int] = set()
         self.numerical: dict[Any, int] = {}
 
     def __call__(self, root: int, title: str) -> Any:
@@ -52,32 +53,30 @@ class Translation:
                 self._built[node] = self._with_its_name(node, self._expression(node))
         return self._built[root]
 
-    def _suffixed(self, node: int, label: Label) -> tuple[Any, Label]:
+    def _suffixed(self, node: int, owner: Any, label: Label) -> tuple[Any, Label]:
         """The owner and the label of a term. One that no nominal value enters is the same at both points."""
         variables = [self._limit_state.variables[name] for name in self._limit_state.reads(node)]
         length = self._graph.length(node)
         if not variables:
-            is_own = length is None and node in self._limit_state.names
-            return (self._limit_state.names[node] if is_own else node), label.indexed(length)
+            return owner, label
         suffix = "m" if self._is_at_means or not any(each.has_nominal for each in variables) else "n"
         return (node, suffix), label.sub(suffix).indexed(length)
 
-    def _stem(self, node: int, letter: str) -> Label:
-        """The node's own name, or else a numbered letter."""
+    def _stem(self, node: int, letter: str) -> tuple[Any, Label]:
+        """The owner and the label of the node's own name, or else of a numbered letter."""
         name = self._limit_state.names.get(node)
         if name is None:
-            return self._sheet.labels.numbered((letter, node), letter)
-        # A vector of constants is labelled with its index alone, and its bare name is never shown.
-        return self._sheet.labels.claim(name, label_of(name))
+            return (letter, node), self._sheet.labels.numbered((letter, node), letter)
+        return name, self._sheet.labels.claim(name, label_of(name))
 
     def _term(self, node: int, formula: Any) -> Any:
-        owner, label = self._suffixed(node, self._stem(node, "T"))
+        owner, label = self._suffixed(node, *self._stem(node, "T"))
         return self._sheet.named(owner, label, formula, self._title, self._graph.length(node))
 
     def _with_its_name(self, node: int, expression: Any) -> Any:
-        is_numbers = self._graph.nodes[node].op == "numbers"
-        has_name = node in self._limit_state.names and not (is_numbers or expression in self.numerical)
-        return self._term(node, expression) if has_name else expression
+        """Numbers and a model's value have been given their names already."""
+        is_named = node in self._listed or self.numerical.get(expression) == node
+        return self._term(node, expression) if node in self._limit_state.names and not is_named else expression
 
     def _operand(self, parent: int, node: int) -> Any:
         """A long sum may go on, since it can break at any sign. A sum within a vector would shadow its index."""
@@ -117,13 +116,11 @@ class Translation:
         return symbol if owner == name or element is None else symbol.base[element[1] + 1]
 
     def _data(self, node: int) -> Any:
-        stem = self._stem(node, "c")
-        return self._listed(*self._suffixed(node, stem), self._point[node])
-
-    def _listed(self, owner: Any, label: Label, values: Any) -> Any:
         """A vector of numbers, which a step lists."""
+        self._listed.add(node)
+        owner, label = self._suffixed(node, *self._stem(node, "c"))
         is_new = not self._sheet.has(owner)
-        symbol = self._sheet.given(owner, label, values)
+        symbol = self._sheet.given(owner, label, self._point[node])
         if is_new:
             self._sheet.lines.append(Line(self._title, symbol))
         return symbol
@@ -138,8 +135,8 @@ class Translation:
         if node in self._limit_state.names:
             stem = self._stem(node, "T")
         else:
-            stem = self._sheet.labels.claim(("call", node), function)
-        owner, label = self._suffixed(node, stem)
+            stem = ("call", node), self._sheet.labels.claim(("call", node), function)
+        owner, label = self._suffixed(node, *stem)
         is_new = not self._sheet.has(owner)
         symbol = self._sheet.given(owner, label, self._point[node])
         if is_new:
@@ -180,19 +177,17 @@ class Translation:
         total, rest = sympy.Integer(0), values
         for position, arg in enumerate(args):
             partial = rule.partials[position](*expressions(self._graph, (*args, node)))
-            if partial is None or (op == "interp" and not self._limit_state.reads(arg)):
+            if partial is None or self._graph.constant(arg) == 0 or (op == "interp" and not self._limit_state.reads(arg)):
                 continue
             weights = self._point[partial.index] if isinstance(partial, Expression) else partial
             weights = np.broadcast_to(weights, values.shape)
             rest = rest - weights * self._point[arg]
-            symbol = self._constants(node, "w", position, weights)
-            self._sheet.weights.add(base_of(symbol))
-            total += symbol * self._operand(node, arg)
-        return total + self._constants(node, "c", len(args), rest) if op == "interp" else total
+            total += self._weight(node, "w", position, weights) * self._operand(node, arg)
+        return total + self._weight(node, "c", len(args), rest) if op == "interp" else total
 
-    def _constants(self, node: int, letter: str, position: int, values: Any) -> Any:
-        owner = (letter, self._suffixed(node, label_of(letter))[0], position)
-        return self._listed((owner, "vector"), self._sheet.labels.numbered(owner, letter).indexed(len(values)), values)
+    def _weight(self, node: int, letter: str, position: int, values: Any) -> Any:
+        owner = (letter, node, position, self._is_at_means)
+        return self._sheet.weight(owner, self._sheet.labels.numbered(owner, letter), values)
 
     def _across(self, node: int, operands: list[Any]) -> Any:
         op, args, label = self._graph.nodes[node]
@@ -228,7 +223,10 @@ class Translation:
 
 def summed(term: Any, index: Any, first: Any, last: Any) -> Any:
     """With the factors that the terms share taken out."""
-    shared, varying = sympy.sympify(term).as_independent(index, as_Add=False)
+    # A factor may be a sum of its own over the same letter.
+    factors = sympy.Mul.make_args(term)
+    shared = sympy.Mul(*(factor for factor in factors if index not in factor.free_symbols))
+    varying = sympy.Mul(*(factor for factor in factors if index in factor.free_symbols))
     if shared == 0 or varying == 1:
         return shared * (last - first + 1)
     return shared * sympy.Sum(varying, (index, first, last))

@@ -112,10 +112,15 @@ class Variances:
         values = self._limit_state.correlation_within(variable)
         if values is None or variable.length is None:
             return sympy.Integer(0)
-        one, other = self._sheet.varied, self._sheet.index("pair")
-        is_matrix = values.ndim > 1
-        label = CORRELATION.sub(label_of(name)).indexed(variable.length if is_matrix else None)
+        length, one = variable.length, self._sheet.varied
+        label = CORRELATION.sub(label_of(name)).indexed(length if values.ndim > 1 else None)
         rho = self._sheet.given(("correlation", name), label, values)
-        products = first * second.subs(one, other) + first.subs(one, other) * second
-        shared, varying = ((rho[one, other] if is_matrix else rho) * products).as_independent(one, other, as_Add=False)
-        return shared * sympy.Sum(varying, (other, one + 1, variable.length), (one, 1, variable.length - 1))
+        if values.ndim == 1:
+            every_pair = self._total(name, first) * self._total(name, second)
+            return rho * (every_pair - self._total(name, first * second))
+        other = self._sheet.index("pair")
+
+        def with_later_elements(earlier: Any, later: Any) -> Any:
+            return summed(earlier * summed(rho[one, other] * later.subs(one, other), other, one + 1, length), one, 1, length - 1)
+
+        return with_later_elements(first, second) + with_later_elements(second, first)

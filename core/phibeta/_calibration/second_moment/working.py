@@ -11,6 +11,7 @@ from phibeta._calibration.second_moment.branches import Governing
 from phibeta._calibration.second_moment.inputs import Inputs
 from phibeta._calibration.second_moment.labels import BETA, BIAS, COV, STD, Label, label_of
 from phibeta._calibration.second_moment.limit_state import LimitState
+from phibeta._calibration.second_moment.printing import listed
 from phibeta._calibration.second_moment.sheet import Line, Sheet, base_of
 from phibeta._calibration.second_moment.simplifying import size
 from phibeta._calibration.second_moment.slopes import SHORT, Dependence, Slopes
@@ -158,11 +159,7 @@ class Working:
         title = f"Mean of the {part}"
         mean = self._value(part, letter.sub("m"), self._at_means(root, title), title)
         title = f"Bias of the {part}"
-        if any(self.limit_state.variables[name].has_nominal for name in self.limit_state.reads(root)):
-            nominal = self._value(part, letter.sub("n"), self.at_nominals(root, title), title)
-        else:
-            nominal = mean
-            self.sheet.say(title, f"No variable of the {part} has a nominal value, so its mean stands for that.")
+        nominal = self._nominal(part, root, letter, title) or mean
         bias = self._statistic(part, BIAS.sub(letter), self._bias(mean, nominal), title)
 
         all_slopes = self._differentiated(part, mean, letter)
@@ -180,6 +177,16 @@ class Working:
             terms[variable.name] = Term(coefficient, self._along_varied(scatter))
         cov = self._statistic(part, COV.sub(letter), self.variances.root(terms), title)
         return Part(letter, mean, nominal, bias, cov, terms, elasticities)
+
+    def _nominal(self, part: str, root: int, letter: Label, title: str) -> Any:
+        """None if it is the mean."""
+        variables = [each for name, each in self.limit_state.variables.items() if name in self.limit_state.reads(root)]
+        without = [each.name for each in variables if each.is_random and not each.has_nominal]
+        if without:
+            self.sheet.say(title, f"The mean stands for the nominal value of {listed(without)}, since none is given.")
+        if not any(each.has_nominal for each in variables):
+            return None
+        return self._value(part, letter.sub("n"), self.at_nominals(root, title), title)
 
     def _exponent(self, part: str, slopes: Slopes, mean: Any, known: dict[Any, Any], title: str) -> Any:
         """A variable's elasticity. A long one is named n, and variables that have the same one share that name."""
