@@ -223,6 +223,7 @@ def test_a_sum_over_a_vector_stays_a_sum():
     [
         ("4*sum(interp(su, [25, 50, 100], [1, 0.8, 0.5])*su*soil.h) + 9*su[-1]", 0.4),
         ("sum(cumsum(su*soil.h)/sum(su)) * 400 + min(su)", [[1, 0.5, 0.2], [0.5, 1, 0], [0.2, 0, 1]]),
+        ("Fy*sum(su + Z/(soil.h/sum(su/Fy))) / 9 + Z*sum(su)^0.5", 0),
         ("prod(su)^(1/3)*50 + 10*sum(max(su - Fy, 0)^1.5)", 0),
     ],
 )

@@ -179,7 +179,9 @@ def latex_section(derivation: Derivation) -> str:
     """It needs no package."""
     answers, variables = tables(derivation)
     lines = [rf"\section{{{latex_text(derivation.title)}}}", PAPER_PREAMBLE, "", latex_text(_lead(derivation)), ""]
-    lines += [rf"{{\raggedright\noindent\textbf{{Warning:}} {latex_text(warning)}.\par}}" for warning in derivation.warnings]
+    lines += [
+        rf"{{\raggedright\noindent\textbf{{Warning:}} {latex_text(warning)}.\par}}" for warning in derivation.warnings
+    ]
     lines += ["", _NOTATION, *_paper_tables(variables), *paper_steps(derivation.steps)]
     if derivation.grid:
         headings = [_SHORT_HEADINGS.get(name, name.replace(_OF_ONE_LOAD, "γ ")) for name in answers.columns]
@@ -195,7 +197,10 @@ _NOTATION = (
 
 def _paper_tables(table: Table) -> Iterator[str]:
     """In parts that fit a page, each of which repeats the first column."""
-    rows = [[shorten(cell, _LONGEST_CELL) if isinstance(cell, str) else cell for cell in row] for row in table.rows[:_MOST_ROWS_IN_PAPER]]
+    rows = [
+        [shorten(cell, _LONGEST_CELL) if isinstance(cell, str) else cell for cell in row]
+        for row in table.rows[:_MOST_ROWS_IN_PAPER]
+    ]
     shown = Table(table.title, [shorten(name, _LONGEST_CELL) for name in table.columns], rows)
     cut = f", the first {len(rows)} of {len(table.rows):,}" if len(rows) < len(table.rows) else ""
     yield ""

@@ -156,7 +156,7 @@ class Governing:
 
     def _of_system(self) -> str:
         components = {node: shorten(name, _LONGEST_NAME) for node, name in self._limit_state.components.items()}
-        margins = [f"{components[node]} {number_text(self._value(node))}" for node in reversed(components)]
+        margins = [f"{number_text(self._value(node))} for {components[node]}" for node in reversed(components)]
         governing = components.get(self._path_to_component()[-1], "that is undefined")
         return f"The component {governing} governs the system. The margins are {listed(margins)}."
 

@@ -23,7 +23,7 @@ from phibeta._problem import anatomy
 
 # Each case takes some pages, and some tenths of a second.
 MOST_CASES = 40
-# Of the steps that repeat for each variable, so many are written out.
+# With more variables than this, only so many of the steps that repeat for each are written out.
 _MOST_REPEATS = 30
 _LONGEST_SITUATION = 200
 
@@ -122,16 +122,17 @@ class Cases:
                             numbers=f"These branches govern in {count}. The numbers are those of {first}.",
                         )
                     )
-            steps += _steps_of(working.sheet)
+            steps += _steps_of(working.sheet, has_many=len(self.limit_state.variables) > _MOST_REPEATS)
         return steps
 
 
-def _steps_of(sheet: Sheet) -> Iterator[Step]:
+def _steps_of(sheet: Sheet, *, has_many: bool) -> Iterator[Step]:
     """The variables come first, whenever their numbers were asked for."""
     lines = sorted(sheet.lines, key=lambda line: (not line.title.startswith("Branches"), line.title != VARIABLES))
     for title, group in groupby(lines, lambda line: line.title):
         alike = list(group)
-        count = _MOST_REPEATS if title in (VARIABLES, SHARES) or title.startswith(DERIVATIVES) else len(alike)
+        repeats = title in (VARIABLES, SHARES) or title.startswith(DERIVATIVES)
+        count = _MOST_REPEATS if has_many and repeats else len(alike)
         # A derivative may use an earlier one by its name, so it is the last that are left out.
         yield from map(sheet.step, alike[:count])
         if alike[count:]:

@@ -50,6 +50,7 @@ class LimitState:
         self.roots = {name: self._copied(formula) for name, formula in parts.parts.items()}
         self.components = {} if problem.g is None else {node: name for name, node in reversed(self.roots.items())}
         self.names = dict(reversed(list(self._named_nodes())))
+        self._name_functions()
         self.parameters = {name: self.flat(value) for name, value in problem.parameters.items()}
         self.variables = self.variables_of(parts.g)
         self._owners = {element: each.name for each in self.variables.values() for element in each.elements}
@@ -82,6 +83,16 @@ class LimitState:
                 node = self.scope.node(name)
                 if self.graph.nodes[node].op not in ("name", "vector", "number"):
                     yield node, name
+
+    def _name_functions(self) -> None:
+        """A limit state that is a Python function goes by its usual letter, if the study leaves that free."""
+        problem = self.problem
+        taken = {*problem.variables, *problem.parameters, *problem.define}
+        roots = {"g": self.g} if problem.g is not None else dict(zip("RQ", self.roots.values(), strict=True))
+        for letter, root in roots.items():
+            op, _, key = self.graph.nodes[root]
+            if op == "call" and key not in problem.models and letter not in taken:
+                self.names[root] = letter
 
     def variables_of(self, formula: Formula) -> dict[str, Variable]:
         """Those that it reads, in the order in which they were declared."""

@@ -12,7 +12,7 @@ from phibeta._analyses import Session
 from phibeta._base import InputError, Numbers, common_shape, located, plain, positive, shape_of, shorten, unknown
 from phibeta._calibration.closed_forms import BUILDING_ALPHA, not_negative
 from phibeta._calibration.second_moment.beside_form import unused_name
-from phibeta._calibration.second_moment.study import StudyDerivation, require_derivable
+from phibeta._calibration.second_moment.study import StudyDerivation, deriving, require_derivable
 from phibeta._problem import Problem, anatomy, load, rebuilt
 
 _QUESTION = ("target_beta", "alpha", "find", "parameters", "allow_code")
@@ -37,7 +37,7 @@ def derived_fields(study: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
 
     widened = _widened(problem, {"target_beta": target_beta, "alpha": alpha})
     running = {key: keywords[key] for key in _RUNNING if key in keywords}
-    with Session(widened, **running) as session, np.errstate(all="ignore"):
+    with Session(widened, **running) as session, deriving():
         fields = StudyDerivation(session, widened).fields(target_beta, alpha, find)
     if target_beta is not None:
         fields["inputs"] |= plain({"target_beta": target_beta, "alpha": alpha})

@@ -66,11 +66,13 @@ class Sheet:
             self._new_symbol(owner, label, values[..., self.situations], self.element)
         return self._symbols[owner]
 
-    def named(self, owner: Hashable, label: Label, formula: Any, title: str, length: int | None = None) -> Any:
-        """The symbol of a term, which gets a step. A vector of this `length` runs along the formula's free index."""
+    def named(
+        self, owner: Hashable, label: Label, formula: Any, title: str, length: int | None = None, *, along: Any = None
+    ) -> Any:
+        """The symbol of a term, which gets a step. A vector of this `length` runs `along` an index, or `element`."""
         if owner not in self._symbols:
             formula = with_whole_numbers(sympy.sympify(formula))
-            index = self.varied if self.varied in formula.free_symbols else self.element
+            index = along or self.element
             symbol = self._new_symbol(owner, label, self.value(formula, length), index)
             self.formulas[base_of(symbol)] = formula.subs(index, self.element) if length else formula
             self.lines.append(Line(title, symbol, formula))
@@ -89,7 +91,9 @@ class Sheet:
 
     def _new_symbol(self, owner: Hashable, label: Label, values: Array, index: Any) -> Any:
         labels = self.labels
-        name = (labels.claim_for_vector(owner, label, len(values)) if values.ndim > 1 else labels.claim(owner, label)).name
+        name = (
+            labels.claim_for_vector(owner, label, len(values)) if values.ndim > 1 else labels.claim(owner, label)
+        ).name
         base = new_symbol(name, values, is_vector=values.ndim > 1)
         self.numbers[base] = values
         self._ranks[name] = len(self._ranks)

@@ -15,7 +15,7 @@ from typing import Any
 import sympy
 
 from phibeta._calibration.second_moment.inputs import Inputs
-from phibeta._calibration.second_moment.labels import INDEX, Label, derivative_label, label_of
+from phibeta._calibration.second_moment.labels import Label, derivative_label, label_of
 from phibeta._calibration.second_moment.limit_state import LimitState, Variable
 from phibeta._calibration.second_moment.sheet import Line, Sheet, base_of
 from phibeta._calibration.second_moment.simplifying import size
@@ -73,14 +73,10 @@ class Slopes:
         slope = self._slope(term, own=False) if formula is None else sheet.simplify(self._slope(formula, own=False))
         if formula is not None and size(slope) > SHORT:
             slope = min(slope, self._through_logarithm(term, formula, own=False) or slope, key=size)
-        label = self._label(label, self.variable.length)
-        self._of_terms[term, False] = sheet.named(
-            ("slope", term.name, self.variable.name), label, slope, DERIVATIVES, self.variable.length
-        )
-        if size(slope) <= SHORT:
-            symbol, self._of_terms[term, False] = self._of_terms[term, False], slope
-            return symbol
-        return self._of_terms[term, False]
+        owner, length = ("slope", term.name, self.variable.name), self.variable.length
+        symbol = sheet.named(owner, self._label(label, length), slope, DERIVATIVES, length, along=sheet.varied)
+        self._of_terms[term, False] = slope if size(slope) <= SHORT else symbol
+        return symbol
 
     def slope(self, term: Any) -> Any:
         """∂term/∂X."""
@@ -149,17 +145,14 @@ class Slopes:
     def _named(self, term: Any, slope: Any, *, own: bool) -> Any:
         """One that runs along two vectors at once stays as it is."""
         sheet = self._sheet
-        runs_along_term = sheet.element in slope.free_symbols
-        if self.variable.length is not None and term.is_Indexed and not own:
+        is_by_vector = self.variable.length is not None
+        if term.is_Indexed and is_by_vector and not own:
             return slope
-        length = len(sheet.numbers[term.base]) if runs_along_term else None
-        length = self.variable.length if sheet.varied in slope.free_symbols else length
         of = sheet.labels.by_name[base_of(term).name]
-        if length is None and (term.is_Indexed or self.variable.length):
-            return slope
-        label = self._label(of, self.variable.length)
-        assert (INDEX in label.text) == (length is not None)
-        return sheet.named(("part of slope", of.name, self.variable.name), label, slope, DERIVATIVES, length)
+        length = len(sheet.numbers[term.base]) if term.is_Indexed else self.variable.length
+        along = sheet.element if term.is_Indexed else sheet.varied
+        owner, label = ("part of slope", of.name, self.variable.name), self._label(of, self.variable.length)
+        return sheet.named(owner, label, slope, DERIVATIVES, length, along=along)
 
     def _through_logarithm(self, term: Any, formula: Any, *, own: bool) -> Any:
         """n·term/X for a product of powers. None for any other formula, and where the term is zero."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -21,8 +22,10 @@ from phibeta._problem import Problem, System, anatomy
 from phibeta._solving import Result, reason_not_ok
 
 # The working and the solver differ by rounding, and for a model by the error of its differences.
-_SAME_BETA = 1e-6
-_SAME_BETA_OF_MODEL = 1e-2
+_SAME_VALUE = 1e-6
+_SAME_VALUE_OF_MODEL = 1e-2
+# A cov whose terms cancel is left with the root of their rounding, which is below the tolerance times this.
+_NEGLIGIBLE = 0.01
 
 
 def require_derivable(problem: Problem) -> None:
@@ -32,6 +35,11 @@ def require_derivable(problem: Problem) -> None:
             f"a study with {parts.life.subject} has no second-moment derivation, which knows only each variable's own "
             "mean and scatter. Solve it with run, or derive a study without that"
         )
+    if parts.conditionals is not None:
+        raise InputError(
+            "a study with a variable that is conditional on others has no second-moment derivation, since that variable "
+            "has no one mean and cov. Solve it with run, or write the dependence into g"
+        )
     if parts.fields is not None:
         raise InputError(
             "a study with a random field has no second-moment derivation, since the field has no one mean and cov. "
@@ -39,10 +47,22 @@ def require_derivable(problem: Problem) -> None:
         )
 
 
+@contextmanager
+def deriving() -> Iterator[None]:
+    """An undefined value is NaN, which the result's status then tells of."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except RecursionError:
+        raise InputError(
+            "its definitions build on each other too deeply to be derived; run --solver fosm gives β"
+        ) from None
+
+
 def steps_of(result: Result, problem: Problem, settings: Mapping[str, Any]) -> tuple[list[Step], list[str]]:
     """The working behind a result of `fosm` or `fosm-log`, and its warnings. `settings` say where models run."""
     require_derivable(problem)
-    with Session(problem, **settings) as session, np.errstate(all="ignore"):
+    with Session(problem, **settings) as session, deriving():
         limit_state = LimitState(problem, session.evaluator)
         cases = Cases(limit_state, list(limit_state.roots.values()) if result.solver == "fosm-log" else None)
         disagreement = _disagreement(cases, result)
@@ -195,27 +215,42 @@ class StudyDerivation:
             designed = self._limit_state.problem.with_values({name: self._shaped(values)})
         except InputError:
             return False
-        return bool(np.allclose(self._beta(designed), target.beta, rtol=_SAME_BETA, atol=_SAME_BETA))
+        return bool(np.allclose(self._beta(designed), target.beta, rtol=_SAME_VALUE, atol=_SAME_VALUE))
 
 
 def _about_missing_nominals(limit_state: LimitState) -> Iterator[str]:
     for (part, root), factor in zip(limit_state.roots.items(), "φγ", strict=True):
         variables = [limit_state.variables[name] for name in limit_state.reads(root)]
         if variables and not any(each.has_nominal for each in variables):
-            yield Notice(f"no variable of the {part} has a nominal value, so the separated {factor} is a factor on its mean")
+            yield Notice(
+                f"no variable of the {part} has a nominal value, so the separated {factor} is a factor on its mean"
+            )
 
 
 def _disagreement(cases: Cases, solved: Result) -> list[str]:
-    """The working is checked against the solver, which shares none of its algebra."""
-    limit_state = cases.limit_state
-    derived, expected = cases.values()["beta"], limit_state.flat(solved.beta)
-    tolerance = _SAME_BETA_OF_MODEL if anatomy(limit_state.problem).g.models else _SAME_BETA
-    differs = np.isfinite(expected) & ~np.isclose(derived, expected, rtol=tolerance, atol=tolerance)
-    if not differs.any():
-        return []
-    first = int(np.argmax(differs))
-    text = f"the working gives β = {derived[first]:.6g} where {solved.solver} gives {expected[first]:.6g}"
-    return [Notice(f"{text}, so it cannot be relied on", Kind.CONTRADICTION)]
+    """The working is checked against the solver and the formula's own values, which share none of its algebra."""
+    limit_state, derived = cases.limit_state, cases.values()
+    expected = {
+        key: limit_state.flat(value) for key, value in {**solved.details, "beta": solved.beta}.items() if key in derived
+    }
+    if "resistance_bias" in derived:
+        root = limit_state.roots["resistance"]
+        expected["resistance_bias"] = limit_state.means[root] / limit_state.nominals[root]
+    tolerance = _SAME_VALUE_OF_MODEL if anatomy(limit_state.problem).g.models else _SAME_VALUE
+    is_answered = np.isfinite(expected["beta"])
+    for key, values in expected.items():
+        # Beside its scatter, a mean of g that is nearly zero is all rounding.
+        scale = {"mean": expected.get("std"), "beta": 1.0}.get(key, _NEGLIGIBLE)
+        differs = (
+            is_answered & np.isfinite(values) & ~(np.abs(derived[key] - values) <= tolerance * (np.abs(values) + scale))
+        )
+        if differs.any():
+            first = int(np.argmax(differs))
+            text = (
+                f"the working gives {key} = {derived[key][first]:.6g} where {solved.solver} gives {values[first]:.6g}"
+            )
+            return [Notice(f"{text}, so it cannot be relied on", Kind.CONTRADICTION)]
+    return []
 
 
 def _notices(cases: Cases) -> Iterator[str]:

@@ -177,7 +177,11 @@ class Translation:
         total, rest = sympy.Integer(0), values
         for position, arg in enumerate(args):
             partial = rule.partials[position](*expressions(self._graph, (*args, node)))
-            if partial is None or self._graph.constant(arg) == 0 or (op == "interp" and not self._limit_state.reads(arg)):
+            if (
+                partial is None
+                or self._graph.constant(arg) == 0
+                or (op == "interp" and not self._limit_state.reads(arg))
+            ):
                 continue
             weights = self._point[partial.index] if isinstance(partial, Expression) else partial
             weights = np.broadcast_to(weights, values.shape)

@@ -94,7 +94,9 @@ class Variances:
             products = self._of(first, one) * self._of(second, other) + self._of(first, other) * self._of(second, one)
             if products != 0:
                 label = CORRELATION.sub(label_of(one), label_of(other))
-                yield self._sheet.given(("correlation", one, other), label, rho) * products
+                symbol = self._sheet.given(("correlation", one, other), label, rho)
+                self._sheet.put_first(symbol)
+                yield symbol * products
         for name in first:
             if name in second:
                 yield self._within_vector(name, first[name].product, second[name].product)
@@ -121,6 +123,8 @@ class Variances:
         other = self._sheet.index("pair")
 
         def with_later_elements(earlier: Any, later: Any) -> Any:
-            return summed(earlier * summed(rho[one, other] * later.subs(one, other), other, one + 1, length), one, 1, length - 1)
+            return summed(
+                earlier * summed(rho[one, other] * later.subs(one, other), other, one + 1, length), one, 1, length - 1
+            )
 
         return with_later_elements(first, second) + with_later_elements(second, first)

@@ -200,7 +200,12 @@ class Working:
             label = label_of("n").sub(label_of(variable.name))
             length = variable.length if self.sheet.varied in formula.free_symbols else None
             known[elasticity] = self.sheet.named(
-                (part, "n", variable.name, length), label.indexed(length), formula, title, length
+                (part, "n", variable.name, length),
+                label.indexed(length),
+                formula,
+                title,
+                length,
+                along=self.sheet.varied,
             )
         return known[elasticity]
 
