@@ -147,4 +147,4 @@ def _worst(excess: Array) -> tuple[int | None, str]:
     if not is_unsafe.any():
         return None, ""
     worst = int(np.nanargmax(excess))
-    return worst, _where(is_unsafe) + (f", most of all in number {worst + 1}" if is_unsafe.sum() > 1 else "")
+    return worst, _where(is_unsafe) + (f", most of all in no. {worst + 1}" if is_unsafe.sum() > 1 else "")

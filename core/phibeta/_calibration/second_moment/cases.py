@@ -104,26 +104,18 @@ class Cases:
         """`describe` says a situation in words, given its flat index."""
         steps = []
         for number, working in enumerate(self.workings, 1):
-            situations = working.sheet.situations
             if self.limit_state.size > 1:
-                first = f"number {situations[0] + 1}" + shorten(describe(int(situations[0])), _LONGEST_SITUATION)
-                if len(self.workings) == 1:
-                    steps.append(
-                        Step(
-                            "Situations",
-                            numbers=f"The formulas hold in all {len(situations):,}. The numbers are those of {first}.",
-                        )
-                    )
-                else:
-                    count = f"{len(situations):,} of {self.limit_state.size:,} situations"
-                    steps.append(
-                        Step(
-                            f"Case {number}",
-                            numbers=f"These branches govern in {count}. The numbers are those of {first}.",
-                        )
-                    )
+                steps.append(self._opening(number, working.sheet.situations, describe))
             steps += _steps_of(working.sheet, has_many=len(self.limit_state.variables) > _MOST_REPEATS)
         return steps
+
+    def _opening(self, number: int, situations: Array, describe: Callable[[int], str]) -> Step:
+        first = int(situations[0])
+        whose = f"The numbers are those of no. {first + 1}{shorten(describe(first), _LONGEST_SITUATION)}."
+        if len(self.workings) == 1:
+            return Step("Situations", numbers=f"The formulas hold in all {len(situations):,}. {whose}")
+        count = f"{len(situations):,} of {self.limit_state.size:,} situations"
+        return Step(f"Case {number}", numbers=f"These branches govern in {count}. {whose}")
 
 
 def _steps_of(sheet: Sheet, *, has_many: bool) -> Iterator[Step]:
@@ -138,7 +130,7 @@ def _steps_of(sheet: Sheet, *, has_many: bool) -> Iterator[Step]:
         if alike[count:]:
             yield Step(
                 title,
-                numbers=f"{len(alike) - count:,} more follow alike. The table of variables has the values.",
+                numbers=f"{len(alike) - count:,} more are in the table of variables.",
             )
 
 

@@ -37,8 +37,8 @@ def require_derivable(problem: Problem) -> None:
         )
     if parts.conditionals is not None:
         raise InputError(
-            "a study with a variable that is conditional on others has no second-moment derivation, since that variable "
-            "has no one mean and cov. Solve it with run, or write the dependence into g"
+            "a study with a variable that is conditional on others has no second-moment derivation, since that "
+            "variable has no one mean and cov. Solve it with run, or write the dependence into g"
         )
     if parts.fields is not None:
         raise InputError(
