@@ -4,7 +4,8 @@ and a code's own derivations and published values.
 `assess` and `calibrate` take a study (`studies/`) or a code's members (`members/`). Either becomes a batch of problems
 for a `solver_session`, and a design rule for the one search for shared factors (`search/`). `results/` presents the
 answers. Two questions are root finding, and do without that search: a member's φ for each situation
-(`members/exact_phi`), and the design-point method (`studies/design_point_method`).
+(`members/exact_phi`), and the design-point method (`studies/design_point_method`). `second_moment/` derives a
+study's closed forms.
 """
 
 from typing import TYPE_CHECKING

@@ -223,7 +223,7 @@ def derive(name: Any, /, **inputs: Any) -> Derivation:
 
         return Derivation(**derived_fields(name, inputs))
     names = {code.name: code.derivations for code in registry().records("code")}
-    code, exact_name = find_entry("derivation", name, names)
+    code, exact_name = find_entry("derivation", str(name), names)
     function = code.derivations[exact_name]
     with located(f"{code.name}/{exact_name}"):
         arguments = _checked_inputs(inputs, _defaults(function))

@@ -117,7 +117,12 @@ def test_assess_refuses_what_only_solve_or_calibrate_takes(subject, keyword):
 
 
 def test_derive_and_verify(run):
-    assert flags_of("derive") - ELSEWHERE == {"--set"} and not flags_of("verify") - ELSEWHERE
+    of_study = ["--target-beta", "--alpha", "--find", "--undefined", "--allow-code"]
+    of_study += ["--timeout", "--checkpoint", "--scheduler", "--no-recheck"]
+    assert flags_of("derive") - ELSEWHERE == {"--set", *of_study} - ELSEWHERE and not flags_of("verify") - ELSEWHERE
+    for flag in of_study:
+        assert f"{flag} needs a calculation" in run(f"derive {flag} {FLAGS.get(flag, '')}", 2)
+        assert f"{flag} is for a study" in run(f"derive steel/two-span-beam {flag} {FLAGS.get(flag, '')}", 2)
     for flag in ("--set a=1", "--steps", "--report a.html", "--output a.csv"):
         assert "needs a calculation" in run(f"derive {flag}", 2)
     assert "unknown input" in run("derive steel/two-span-beam --set a=1", 2)

@@ -322,7 +322,7 @@ def test_random_formulas_give_the_solvers_values(seed):
     check_against_solver(random_problem(seed))
 
 
-@pytest.mark.parametrize("name", ["concrete-beam", "steel-pile", "short-column"])
+@pytest.mark.parametrize("name", ["steel-column", "steel-pile", "short-column"])
 def test_a_sample_of_the_catalogue(name):
     found = without_form(name)
     assert found.ok
@@ -334,7 +334,7 @@ def test_a_sample_of_the_catalogue(name):
 def test_simplification_stops_in_any_thread():
     x, y = sp.symbols("x y")
     answers = []
-    thread = threading.Thread(target=lambda: answers.append(simplifying.within(0.02, ((x + y + 1) ** 400).expand)))
+    thread = threading.Thread(target=lambda: answers.append(simplifying.within(0.02, ((x + y + 1) ** 150).expand)))
     thread.start()
     thread.join()
     assert answers == [None]

@@ -19,7 +19,6 @@ from phibeta._calibration.second_moment.simplifying import Simplifier
 from phibeta._calibration.second_moment.slopes import DERIVATIVES
 from phibeta._calibration.second_moment.stored import as_text
 from phibeta._calibration.second_moment.working import SHARES, Working
-from phibeta._problem import anatomy
 
 # Each case takes some pages, and some tenths of a second.
 MOST_CASES = 40
@@ -123,7 +122,7 @@ def _steps_of(sheet: Sheet, *, has_many: bool) -> Iterator[Step]:
     lines = sorted(sheet.lines, key=lambda line: (not line.title.startswith("Branches"), line.title != VARIABLES))
     for title, group in groupby(lines, lambda line: line.title):
         alike = list(group)
-        repeats = title in (VARIABLES, SHARES) or title.startswith(DERIVATIVES)
+        repeats = title in (VARIABLES, DERIVATIVES, SHARES)
         count = _MOST_REPEATS if has_many and repeats else len(alike)
         # A derivative may use an earlier one by its name, so it is the last that are left out.
         yield from map(sheet.step, alike[:count])
@@ -132,29 +131,3 @@ def _steps_of(sheet: Sheet, *, has_many: bool) -> Iterator[Step]:
                 title,
                 numbers=f"{len(alike) - count:,} more are in the table of variables.",
             )
-
-
-def situation_columns(limit_state: LimitState) -> dict[str, Array]:
-    """What tells the situations apart: the first column of each axis, and any other input that was given as an array."""
-    problem = limit_state.problem
-    parts = anatomy(problem)
-    columns, on_axes = {}, set()
-    if parts.situations is not None:
-        labels = parts.situations.labels
-        for axis in filter(None, parts.situations.axes):
-            on_axes.update(axis)
-            values = labels[axis[0]] if axis[0] in labels else problem.parameters[axis[0]]
-            columns[axis[0]] = np.broadcast_to(values, problem.shape).ravel()
-    for name, given in parts.given.parameters.items():
-        if (
-            name in problem.parameters
-            and name not in on_axes
-            and not isinstance(given, str | Mapping)
-            and np.ndim(given)
-        ):
-            columns[name] = limit_state.parameters[name]
-    for name, table in parts.given.variables.items():
-        for key in ("nominal", "mean", "bias", "cov", "std") if isinstance(table, Mapping) else ():
-            if name in problem.variables and np.ndim(table.get(key)):
-                columns[f"{name}.{key}"] = limit_state.flat(table[key])
-    return columns

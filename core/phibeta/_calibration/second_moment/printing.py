@@ -84,7 +84,7 @@ def vector(items: Sequence[Printed]) -> Printed:
 
 
 def bracketed(inner: Printed, brackets: str = "()") -> Printed:
-    left, right = brackets
+    left, right = brackets[0], brackets[1]
     latex = f"{left}{inner.latex}{right}"
     if not inner.is_wide and any(tall in inner.latex for tall in (r"\frac", r"\sum", r"\prod", r"\sqrt")):
         latex = rf"\left{left}{inner.unbroken}\right{right}"

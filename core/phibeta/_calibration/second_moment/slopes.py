@@ -166,7 +166,9 @@ class Slopes:
         if not sheet.has(owner):
             values = self._limit_state.numerical_slopes(self._reads.numerical[symbol])[name]
             label = self._label(sheet.labels.by_name[symbol.name], self.variable.length)
-            sheet.lines.append(Line(f"{DERIVATIVES}, found numerically", sheet.given(owner, label, values)))
+            notice = Line(DERIVATIVES, sentence=f"Those of {sheet.printer(symbol).text} are found numerically.")
+            sheet.lines += [] if notice in sheet.lines else [notice]
+            sheet.lines.append(Line(DERIVATIVES, sheet.given(owner, label, values)))
         return sheet.symbol(owner).subs(sheet.element, sheet.varied)
 
     def _of_fold(self, fold: Any) -> Any:

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from phibeta._analyses import Session, solve_in
-from phibeta._base import LONGEST_WHOLE, Array, InputError, Kind, Notice, Numbers, Step
+from phibeta._base import Array, InputError, Kind, Notice, Numbers, Step
 from phibeta._calibration.second_moment import design, factors
 from phibeta._calibration.second_moment.beside_form import BesideForm
-from phibeta._calibration.second_moment.cases import Cases, situation_columns
+from phibeta._calibration.second_moment.cases import Cases
+from phibeta._calibration.second_moment.columns import described, grid_columns, situation_columns, variable_columns
 from phibeta._calibration.second_moment.factors import DESIGN, Target
 from phibeta._calibration.second_moment.limit_state import LimitState
 from phibeta._calibration.second_moment.printing import listed
-from phibeta._calibration.second_moment.sheet import Line, base_of
+from phibeta._calibration.second_moment.sheet import Line
 from phibeta._problem import Problem, System, anatomy
 from phibeta._solving import Result, reason_not_ok
 
@@ -68,7 +69,7 @@ def steps_of(result: Result, problem: Problem, settings: Mapping[str, Any]) -> t
         disagreement = _disagreement(cases, result)
         if disagreement:
             return [], disagreement
-        return cases.steps(partial(_described, situation_columns(limit_state))), list(_notices(cases))
+        return cases.steps(partial(described, situation_columns(limit_state))), list(_notices(cases))
 
 
 class StudyDerivation:
@@ -139,9 +140,9 @@ class StudyDerivation:
             "vector_values": self._all_shaped({name: each for name, each in numbers.items() if each.ndim > 1}),
             "shares": self._all_shaped(shares),
             "form": self._all_shaped(form.values),
-            "variables": _variable_columns(cases, shares),
-            "grid": _grid(columns, cases, values, form.values) if self._problem.shape else {},
-            "steps": [*cases.steps(partial(_described, columns)), *form.steps],
+            "variables": variable_columns(cases, shares),
+            "grid": grid_columns(columns, cases, values, form.values) if self._problem.shape else {},
+            "steps": [*cases.steps(partial(described, columns)), *form.steps],
             "inputs": {"find": target.factor.name} if target and target.factor else {},
             "warnings": [*disagreement, *solved.warnings, *self._warnings, *_notices(cases), *form.warnings],
         }
@@ -260,6 +261,9 @@ def _notices(cases: Cases) -> Iterator[str]:
             "β is that of the one component that governs at the means. For the system's own, use run",
             Kind.OTHER_REGIONS,
         )
+    values = cases.values()
+    if (np.isfinite(values["beta"]) & ~np.isfinite(values.get("resistance_bias", 1.0))).any():
+        yield Notice("the nominal resistance is zero or undefined, so there is no bias", Kind.UNDEFINED)
     if cases.on_kinks:
         yield Notice(
             f"the means lie at the very edge of a branch, in {listed(cases.on_kinks)}. "
@@ -268,47 +272,3 @@ def _notices(cases: Cases) -> Iterator[str]:
         )
     if cases.simplify.ran_out:
         yield Notice("some formulas took too long to simplify, and are given as they stand", Kind.BUDGET)
-
-
-def _described(columns: Mapping[str, Array], situation: int) -> str:
-    cells = ((name, values[situation]) for name, values in columns.items())
-    words = ", ".join(value if isinstance(value, str) else f"{name} = {value:g}" for name, value in cells)
-    return f" ({words})" if words else ""
-
-
-def _grid(
-    columns: Mapping[str, Array], cases: Cases, values: Mapping[str, Array], form: Mapping[str, Array]
-) -> dict[str, Array]:
-    answers = {"case": cases.number} if len(cases.workings) > 1 else {}
-    for key, column in values.items():
-        answers[key] = column
-        if key in form:
-            answers |= {f"{key}_form": form[key], f"{key}_difference": column - form[key]}
-    inputs = {f"{name} (input)" if name in answers else name: column for name, column in columns.items()}
-    return (inputs or {"situation": np.arange(1, cases.limit_state.size + 1)}) | answers
-
-
-def _variable_columns(cases: Cases, shares: Mapping[str, Array]) -> dict[str, list[Any]]:
-    """In the first situation. A vector has a row for each of its first elements, and one for its share."""
-    working = cases.workings[0]
-    rows: list[dict[str, Any]] = []
-    for name, variable in cases.limit_state.variables.items():
-        if not variable.is_random:
-            continue
-        nominal = variable.nominal if variable.has_nominal else np.nan * variable.mean
-        numbers = {"nominal": nominal, "bias": variable.mean / nominal, "mean": variable.mean}
-        numbers |= {"cov": variable.std / np.abs(variable.mean), "std": variable.std}
-        for part, partials in working.partials.items():
-            slopes = working.sheet.numbers[base_of(partials[name])] if name in partials else np.nan * variable.mean
-            numbers[f"∂{part}/∂x"] = slopes
-        first = {
-            key: np.broadcast_to(np.where(np.isfinite(each), each, np.nan)[..., 0], len(variable.elements))
-            for key, each in numbers.items()
-        }
-        for position, element in enumerate(variable.elements[:LONGEST_WHOLE]):
-            rows.append({"variable": element} | {key: float(each[position]) for key, each in first.items()})
-        if variable.length is not None:
-            rows.append({"variable": f"{name}[1…{variable.length}]"})
-        rows[-1]["share"] = float(shares[name][0]) if name in shares else 0.0
-    keys = dict.fromkeys(key for row in rows for key in row)
-    return {key: [row.get(key, np.nan) for row in rows] for key in keys}
