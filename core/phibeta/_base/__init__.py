@@ -36,6 +36,7 @@ if TYPE_CHECKING:
         positive,
         require,
         shape_of,
+        where_false,
     )
     from phibeta._base.output import FORMAT, Output, load_result, plain, presentation, summary, working_tables
     from phibeta._base.plain_math import plain_math

@@ -42,12 +42,16 @@ def require(holds: Any, key: str, rule: str, value: Numbers) -> None:
         return
     if np.ndim(holds) == 0:
         raise InputError(f"{key} {rule}, not {float(value):g}")
-    first = int(np.argmin(holds))
-    offender = np.broadcast_to(value, np.shape(holds)).flat[first]
-    error = at_element(f"{key} {rule}, not {offender:g}", first, np.shape(holds))
+    offender = np.broadcast_to(value, np.shape(holds)).flat[int(np.argmin(holds))]
+    raise where_false(holds, f"{key} {rule}, not {offender:g}")
+
+
+def where_false(holds: Any, fault: str) -> InputError:
+    """The error for a fault at the first element that does not hold. It knows the others too."""
+    error = at_element(fault, int(np.argmin(holds)), np.shape(holds))
     if isinstance(error, BadElement):
         error.holds = np.asarray(holds, bool)
-    raise error
+    return error
 
 
 class BadElement(InputError):

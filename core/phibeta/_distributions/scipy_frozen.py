@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from phibeta._base import Array, InputError, Numbers, as_numbers, shorten
+from phibeta._base import Array, InputError, Numbers, as_numbers, shorten, where_false
 from phibeta._distributions.base import Distribution
 from phibeta._distributions.discrete import Discrete
 from phibeta._distributions.far_tails import Tail
@@ -119,7 +119,7 @@ class _Frozen(Distribution):
         with np.errstate(all="ignore"):
             median = frozen.median()
             if np.any(np.isnan(median)):
-                raise InputError(f"the parameters of {self.name} are outside its range")
+                raise where_false(~np.isnan(median), f"the parameters of {self.name} are outside its range")
             if np.shape(median) != self._batch_shape():
                 raise InputError(f"{self.name} takes a list as one parameter, where a list would mean situations")
             self.mean, self.std = frozen.mean(), frozen.std()

@@ -31,14 +31,12 @@ def value_of(problem: Problem, key: str) -> Numbers:
         return problem.parameters[key]
     name, _, rest = key.partition(".")
     vectors = dict(problem._anatomy.vocabulary.vectors)
+    name = _counted_from_first(name, vectors)
     conditionals = problem._anatomy.conditionals
-    if conditionals and rest not in (*TIMING_KEYS, *VECTOR_KEYS):
-        element = _counted_from_first(name, vectors)
-        if element in conditionals.names or any(law.name == name for law in conditionals.laws):
-            return conditionals.value_of(element, rest.lower())
+    if conditionals and conditionals.includes(name) and rest not in (*TIMING_KEYS, *VECTOR_KEYS):
+        return conditionals.value_of(name, rest.lower())
     if name in vectors:
         return _shared_value(problem, name, rest, vectors[name])
-    name = _counted_from_first(name, vectors)
     of_life = _number_of_life(problem, name, rest)
     if of_life is not None:
         return of_life

@@ -43,7 +43,7 @@ def listed_numbers(numbers: Mapping[str, Any]) -> str:
 
 
 def variable_table(problem: Problem, title: str) -> Table:
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for label, names, given in _variable_rows(problem):
         variables = [problem.variables[name] for name in names]
         first = variables[0]

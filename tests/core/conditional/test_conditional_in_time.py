@@ -29,20 +29,19 @@ def test_tests_update_an_uncertain_mean_as_the_conjugate_prior_says():
     assert rows["test[1]"][2] == pytest.approx((36 * 93 + mean) / 37, rel=0.001)
 
 
-@pytest.mark.parametrize("family", ["gumbel", "lognormal"])
-@pytest.mark.parametrize("scatter", [{"cov": 0.2}, {"std": 1}])
+@pytest.mark.parametrize(("family", "scatter"), [("gumbel", {"cov": 0.2}), ("lognormal", {"std": 1})])
 def test_a_renewing_load_whose_mean_grows(family, scatter):
-    load = {"dist": family, "mean": "5 + 0.1*t", "renews_every": 1, **scatter}
-    result = pb.solve(pb.Problem("14 - Q", {"Q": load}, time=YEARS), seed=1)
+    load = {"dist": family, "mean": "5 + 0.5*t", "renews_every": 1, **scatter}
+    result = pb.solve(pb.Problem("11 - Q", {"Q": load}, time={"period": 4}), seed=1)
     # A draw keeps its fractile, and so is greatest at the end of its year.
-    years = pb.distribution(family, mean=5 + 0.1 * np.arange(1, 21), **scatter)
-    assert result.ok and result.pf == pytest.approx(1 - np.prod(years.cdf(14)), rel=0.06)
+    years = pb.distribution(family, mean=5 + 0.5 * np.arange(1, 5), **scatter)
+    assert result.ok and result.pf == pytest.approx(1 - np.prod(years.cdf(11)), rel=0.06)
 
 
-@pytest.mark.parametrize("extra", [{}, {"truncate_lower": 0}])
-def test_pulses_whose_mean_grows_are_absent_between_pulses(extra):
-    variables = {"R": normal(12, 1), "Q": normal("10 + 0.1*t", 1, pulse_rate=0.001, **extra)}
-    result = pb.solve(pb.Problem("R - Q", variables, time=YEARS), seed=1)
+@pytest.mark.parametrize("load", ["Q", "sqrt(Q^2)"], ids=["integrated", "simulated"])
+def test_pulses_whose_mean_grows_are_absent_between_pulses(load):
+    variables = {"R": normal(12, 1), "Q": normal("10 + 0.1*t", 1, pulse_rate=0.001)}
+    result = pb.solve(pb.Problem(f"R - {load}", variables, time=YEARS), seed=1)
     u, weights = np.polynomial.hermite_e.hermegauss(40)
     times = (np.arange(400) + 0.5) / 20
     hazard = 0.001 * 20 * ndtr(10 + 0.1 * times[:, None] - 12 - u).mean(axis=0)

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
-from scipy.special import ndtr, ndtri
+from scipy.special import lambertw, ndtr
 
 import phibeta as pb
 from phibeta.plugin import DistributionType, Solver
@@ -55,7 +55,7 @@ def test_a_strangers_solver_sees_one_consistent_problem():
         return pb.Result(beta=g, design_point=x)
 
     remove = pb.register(Solver(name="stranger", solve=solve))
-    problem = pb.Problem("12 - Y", PAIR)
+    problem = pb.Problem("12 - Y", {"X": X, "Y": PAIR["Y"] | {"unit": "kN"}})
     result = pb.solve(problem, "stranger")
     remove()
     assert result.beta == pytest.approx(1.5) and result.design_point == pytest.approx({"X": 5.5, "Y": 10.5})
@@ -140,11 +140,11 @@ def test_a_poisson_count_with_a_gamma_rate_is_negative_binomial(plugin_families)
     variables = {"n": {"dist": "my-poisson", "mu": "rate"}, "rate": {"dist": "gamma", "shape": 3, "scale": 1}}
     problem = pb.Problem("8.5 - n", variables)
     assert "n" in space_of(problem).stepped
-    result = pb.solve(problem, "monte-carlo", seed=1, target_cov=0.05)
+    result = pb.solve(problem, "monte-carlo", seed=1, target_cov=0.05, workers=1)
     assert result.pf == pytest.approx(stats.nbinom(3, 0.5).sf(8), rel=0.15)
 
 
-def test_the_sea_state_of_vanem_and_bitner_gregersen():
+def test_the_contour_of_a_sea_state():
     """The contour's points were computed with SciPy alone."""
     variables = {
         "Hs": {"dist": "weibull", "scale": 2.776, "shape": 1.471, "shift": 0.8888},
@@ -158,8 +158,8 @@ def test_the_sea_state_of_vanem_and_bitner_gregersen():
     assert pb.solve(pb.Problem("16 - Tz", variables), "form").details["proved_radius"] > 0
 
 
-def test_the_example_of_hohenbichler_and_rackwitz():
-    """P(X2 > x | x1) = (1 + x)·exp(−x(1 + x1)) is no built-in family, so it comes as a plugin's."""
+def test_a_bivariate_exponential_law():
+    """P(X2 > x | x1) = (1 + x)·exp(−x(1 + x1)) comes as a plugin's family. β was computed with SciPy alone."""
 
     class Second(stats.rv_continuous):
         def _argcheck(self, x1):
@@ -175,8 +175,6 @@ def test_the_example_of_hohenbichler_and_rackwitz():
             return ((1 + x) * (1 + x1) - 1) * np.exp(-x * (1 + x1))
 
         def _isf(self, p, x1):
-            from scipy.special import lambertw
-
             return -lambertw(-(1 + x1) * p * np.exp(-1 - x1), -1).real / (1 + x1) - 1
 
         def _ppf(self, p, x1):
@@ -219,7 +217,7 @@ def test_a_long_chain_declared_backwards_through_definitions_and_tables():
 
 def test_a_vector_shares_an_uncertain_mean():
     variables = {"mu": normal(10, 1), "s": normal("mu", 2, size=4, correlation=0.25)}
-    result = pb.solve(pb.Problem("sum(s) - 20", variables), "form")
+    result = pb.solve(pickle.loads(pickle.dumps(pb.Problem("sum(s) - 20", variables))), "form")
     assert result.beta == pytest.approx(20 / np.sqrt(16 + 4 * (4 + 12 * 0.25)))
     assert [result.design_point[f"s[{n}]"] for n in range(1, 5)] == pytest.approx([5] * 4)
 
@@ -377,7 +375,7 @@ def test_a_study_file_and_its_report(tmp_path):
         'limit_state.g = "12 - Y"\n'
     )
     result = pb.solve(pb.load(study), "form")
-    assert result.pf == pytest.approx(ndtr(-3.2)) and ndtri(result.pf) < 0
+    assert result.pf == pytest.approx(ndtr(-3.2))
     result.report(tmp_path / "pair.html")
     page = (tmp_path / "pair.html").read_text(encoding="utf-8")
     assert "conditional normal" in page and "2*X - 2" in page and "Y.std" not in page

@@ -9,6 +9,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError, Numbers, at_element, shorten
 from phibeta._distributions import Distribution, Normal, is_discrete
+from phibeta._formula import element_names
 from phibeta._problem.conditional.any_family import at_each_point
 from phibeta._problem.conditional.law import Law, Values, in_turn
 from phibeta._problem.vector_correlation import Blocks, Pair
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 # A law is tried at so many points. If it has a distribution at none, its numbers are surely wrong.
 _TRIALS = 16
+# They are spread this widely in u, so that some fall in each tail of each parent.
+_TRIAL_SPREAD = 1.5
 
 
 def trial_values(
@@ -48,7 +51,7 @@ def check_numbers(
         kind = at_each_point(law.form.marginal, lambda variable, _: float(is_discrete(variable)), 0.0, numbers)
         never_valid = np.isnan(np.broadcast_to(kind, axes)).all(axis=0)
         if law.length:
-            never_valid = never_valid & np.isin(np.arange(law.length), list(law.positions.values()))
+            never_valid = never_valid & [name in law.positions for name in element_names(law.name, law.length)]
         # The copy of a study at one instant has t as a constant, and another instant may do.
         is_at_an_instant = "t" in fixed and "t" in law.parents
         if never_valid.any() and not is_at_an_instant:
@@ -57,7 +60,7 @@ def check_numbers(
             discrete.add(law.name)
         return law.value(values)
 
-    in_turn(laws, checked_value, {**fixed, **trial_values(variables, period, shape, _TRIALS, spread=1.5)})
+    in_turn(laws, checked_value, {**fixed, **trial_values(variables, period, shape, _TRIALS, _TRIAL_SPREAD)})
     return frozenset(discrete)
 
 

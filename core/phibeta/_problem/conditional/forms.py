@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from phibeta._base import located
+from phibeta._base import LABEL_KEYS, located
 from phibeta._distributions import (
     Constant,
     Exponential,
@@ -153,7 +153,7 @@ class AnyFamily(Form):
 def form_of(marginal: Marginal, random: frozenset[str]) -> Form:
     settled = dict(marginal.settled)
     family = None
-    if isinstance(settled.get("dist"), str) and settled.keys() <= {"dist", "source"}:
+    if isinstance(settled.get("dist"), str) and settled.keys() <= {"dist", "source", *LABEL_KEYS}:
         with located(f"variables.{marginal.name}"):
             family = registry().find("distribution", settled["dist"]).build
     keys = set(marginal.keys) - {"maximum_of"}

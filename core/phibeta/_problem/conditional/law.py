@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,11 +89,19 @@ class Law:
         texts = dict(outline.formulas)
         self.terms = {key: self._term(key, texts.get(key), scope, vocabulary) for key in self.form.marginal.keys}
         self.inputs = frozenset[str]().union(*(Formula(graph, term).names for term in self.terms.values()))
-        self._numbers = Program(graph, [graph.spread(term, self.length) for term in self.terms.values()])
+        self._spread_terms = [graph.spread(term, self.length) for term in self.terms.values()]
 
         w = graph.name(self.name) if self.length is None else graph.vector(self.name, self.length)
         terms = {key: Expression(graph, term) for key, term in self.terms.items()}
-        self._value = Program(graph, [self.form.value(Expression(graph, w), terms, is_discrete=False).index])
+        self._value = Formula(graph, self.form.value(Expression(graph, w), terms, is_discrete=False).index)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A program cannot be pickled, and is compiled again on first use."""
+        return {key: value for key, value in vars(self).items() if key != "_numbers"}
+
+    @cached_property
+    def _numbers(self) -> Program:
+        return Program(self.graph, self._spread_terms)
 
     def _term(self, key: str, text: str | None, scope: Scope, vocabulary: Vocabulary) -> int:
         if text is None:
@@ -116,7 +125,7 @@ class Law:
     @np.errstate(all="ignore")
     def value(self, values: Values) -> Numbers:
         """Under its own name, `values` has the standardised variable."""
-        return self._value(values)[0]
+        return self._value.value(values)[0]
 
     def mean(self, values: Values) -> Numbers:
         return self._centre(values, ("mean", "value"), lambda variable, _: variable.mean)

@@ -11,7 +11,7 @@ import numpy as np
 
 from phibeta._base import InputError, Numbers, shorten
 from phibeta._distributions import Distribution, map_from_u
-from phibeta._formula import Formula, undefined_term
+from phibeta._formula import Formula, element_names, undefined_term
 from phibeta._problem.conditional.any_family import at_each_point
 from phibeta._problem.conditional.checks import check_dependence, check_numbers, check_process, trial_values
 from phibeta._problem.conditional.law import Law, Outline, Values, in_turn, outlines_of
@@ -130,6 +130,8 @@ class Conditionals:
                 listed = [f"{parent} = {own[parent]:.4g}" for parent in parents]
                 listed[_MOST_NAMED:] = ["…"] if len(listed) > _MOST_NAMED else []
                 return f"{name} has no distribution at {', '.join(listed)}, where {fault}"
+            if not np.isnan(law.numbers(own)).any():
+                return f"no value can be found for {name} so far out in the tail"
         return ""
 
     def undefined_term(self, formula: Formula, own: Values) -> tuple[str, frozenset[str]] | None:
@@ -153,6 +155,10 @@ class Conditionals:
         distances = sum(variable.to_u(points[name]) ** 2 for name, variable in variables.items())
         nearest = np.flatnonzero(is_undefined)[np.argmin(np.asarray(distances)[is_undefined])]
         return self.why_undefined({**constants, **{name: row[nearest] for name, row in points.items()}}, among)
+
+    def includes(self, name: str) -> bool:
+        """Whether it is a conditional variable, a conditional vector, or an element of one."""
+        return name in self.names or any(law.name == name for law in self.laws)
 
     def value_of(self, name: str, key: str) -> Numbers:
         """A plain number of a conditional variable, which is all that an analysis may move."""
@@ -187,7 +193,8 @@ def _slope(variable: Distribution, u: Numbers) -> Numbers:
 def _in_shape_of_law(law: Law, values: Values) -> Numbers:
     if law.length is None:
         return values[law.name]
-    return np.stack(np.broadcast_arrays(*(values[f"{law.name}[{n + 1}]"] for n in range(law.length))), axis=-1)
+    elements = [values[name] for name in element_names(law.name, law.length)]
+    return np.stack(np.broadcast_arrays(*elements), axis=-1)
 
 
 @lru_cache(maxsize=_CACHED_STUDIES)

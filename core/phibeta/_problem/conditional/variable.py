@@ -28,7 +28,7 @@ class Conditional(Distribution):
         )
 
     mean = std = nominal = property(_refuse)
-    _map = _unmap = _with_moments = truncated = maximum_of = _refuse
+    _map = _unmap = _with_moments = truncated = maximum_of = _refuse  # type: ignore[assignment]
 
     def __repr__(self) -> str:
         keys = ", ".join(f"{key}={value!r}" for key, value in self._table.items())
