@@ -11,7 +11,8 @@ SAMPLES = Path(__file__).parent / "samples"
 
 
 @pytest.mark.parametrize(
-    ("name", "lead"), [("sobol-1", "matters most to failure"), ("optimum-1", "The least cost is 216.71")]
+    ("name", "lead"),
+    [("sobol-1", "matters most to failure"), ("optimum-1", "The least cost is 216.71"), ("sample-1", "has a mean of")],
 )
 def test_they_open_whole(name, lead):
     stored = json.loads((SAMPLES / f"{name}.json").read_text(encoding="utf-8"))

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numbers
 from typing import Any, Self
 
-from phibeta._base import InputError, PathLike, Progress, positive
+import numpy as np
+
+from phibeta._base import InputError, PathLike, Progress, positive, shorten
 from phibeta._problem import Problem
 from phibeta._solving import Evaluator, Run, Seed
 from phibeta._workers import MAX_WORKERS
@@ -32,6 +34,8 @@ class Session:
     ) -> None:
         check_whole("seed", seed, 0, 2**63)
         check_whole("workers", workers, 1, MAX_WORKERS)
+        if not isinstance(progress, int | np.bool_ | None):
+            raise InputError(f"progress must be True or False, not {shorten(repr(progress))}")
         timeout = None if timeout is None else positive(timeout, "timeout")
         seed = None if seed is None else int(seed)
         self.evaluator = Evaluator(

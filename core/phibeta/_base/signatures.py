@@ -32,7 +32,8 @@ def _are_numbers(value: Any) -> bool:
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
+    is_flat = getattr(value, "ndim", 1) == 1
+    return is_flat and isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
 
 
 def _of_class(name: str) -> _Kind:
@@ -81,8 +82,7 @@ def _dict_of(key: _Kind, item: _Kind) -> _Kind:
 
 
 def _all_fit(kind: _Kind, values: Any) -> bool:
-    # An array of no dimensions passes for a collection, but has no items.
-    return getattr(values, "ndim", 1) > 0 and all(map(kind.fits, values))
+    return all(map(kind.fits, values))
 
 
 def named_arguments(

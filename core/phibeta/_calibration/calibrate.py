@@ -22,13 +22,14 @@ from phibeta._calibration.search.objective import checked_penalty, checked_targe
 from phibeta._calibration.studies.calibration import calibrate_study, study_target
 from phibeta._calibration.studies.study import Study, is_study
 from phibeta._host import DesignFormat
-from phibeta._problem import anatomy, takes_sympy
+from phibeta._problem import anatomy, questions_slips, takes_sympy
 
 # A message lists a study's parameters in at most so many characters.
 _LONGEST_LIST = 400
 
 
 @takes_sympy
+@questions_slips
 @explained(
     'calibrate("eurocode-sc10", optimize=["gamma_G", "gamma_Q"], target_beta=3.8) or calibrate(bias=1.1, cov=0.1)'
 )

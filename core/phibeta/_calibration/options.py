@@ -19,6 +19,7 @@ _KEYWORDS_OF_SOLVE = {
     "find": "calibrate takes it for a study",
     "target_beta": "calibrate takes it",
     "sensitivities": "solve and run give them",
+    "problem": "a study comes first, in the place of a member",
 }
 # A drawn seed fits a signed 32-bit integer, as one that `solve` draws does.
 _SEED_COUNT = 2**31

@@ -8,8 +8,25 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from phibeta._base import Array, InputError, Numbers, as_numbers, common_shape, explained, positive, require, shape_of
-from phibeta._distributions.standard_normal import LOG_ROOT_2PI, from_log_tails, from_tails, normal_density, normal_quadrature
+from phibeta._base import (
+    Array,
+    InputError,
+    Numbers,
+    as_numbers,
+    common_shape,
+    explained,
+    popped_labels,
+    positive,
+    require,
+    shape_of,
+)
+from phibeta._distributions.standard_normal import (
+    LOG_ROOT_2PI,
+    from_log_tails,
+    from_tails,
+    normal_density,
+    normal_quadrature,
+)
 
 # A truncation that keeps less probability than this works in logarithms, since its own tails would underflow.
 _SLIGHT_MASS = 1e-100
@@ -45,6 +62,8 @@ class Distribution:
         The value that a designer uses, to which partial factors refer.
     source : str
         Where the numbers come from.
+    unit, description : str
+        Labels for tables and figures, which each family takes as keywords. They convert nothing.
 
     Examples
     --------
@@ -59,6 +78,8 @@ class Distribution:
     std: Numbers
     nominal: Numbers = None
     source: str = ""
+    unit: str = ""
+    description: str = ""
     _discrete = False
     _from_scipy = False
 
@@ -68,6 +89,7 @@ class Distribution:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.divide(self.std, np.abs(self.mean))
 
+    @explained("from_u(3)")
     def from_u(self, u: Numbers) -> Numbers:
         """The value whose probability of not being exceeded is Φ(u).
 
@@ -79,6 +101,7 @@ class Distribution:
         with np.errstate(all="ignore"):
             return self._map(np.asarray(u, dtype=float), 0)[0][()]
 
+    @explained("to_u(350)")
     def to_u(self, x: Numbers) -> Numbers:
         """The inverse of `from_u`; ±∞ outside the variable's range.
 
@@ -90,6 +113,7 @@ class Distribution:
         with np.errstate(all="ignore"):
             return np.asarray(self._unmap(np.asarray(x, dtype=float)))[()]
 
+    @explained("cdf(350)")
     def cdf(self, x: Numbers) -> Numbers:
         """The probability that the variable does not exceed x.
 
@@ -99,6 +123,7 @@ class Distribution:
         """
         return special.ndtr(self.to_u(x))
 
+    @explained("ppf(0.05)")
     def ppf(self, probability: Numbers) -> Numbers:
         """The value that is not exceeded with this probability.
 
@@ -108,6 +133,7 @@ class Distribution:
         """
         return self.from_u(special.ndtri(probability))
 
+    @explained("pdf(350)")
     def pdf(self, x: Numbers) -> Numbers:
         """The density; at a bound, its limit from inside.
 
@@ -237,6 +263,7 @@ class _Reweighted(Distribution):
         self.name = name
         self.nominal = parent.nominal
         self.source = parent.source
+        vars(self).update(popped_labels(dict(vars(parent))))
         self._discrete = parent._discrete
 
     def _integrate_moments(self, bounded: Numbers) -> None:

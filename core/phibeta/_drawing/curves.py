@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from phibeta._base import Array, Chart, InputError, Output, PathLike, presentation, show, unknown
+from phibeta._base import Array, Chart, InputError, Output, PathLike, explained, presentation, show, unknown
 from phibeta._drawing.figure import (
     COLOURS,
     GREY,
@@ -81,6 +81,7 @@ class _CurveLayout(NamedTuple):
         return is_text(self.x_values)
 
 
+@explained('plots.curves(result, x="load_ratio", y="beta")')
 def curves(
     result: Any, path: PathLike | None = None, *, x: str | None = None, y: str | None = None, ax: Axes | None = None
 ) -> Figure:

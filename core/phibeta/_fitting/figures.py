@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from phibeta._base import Array, InputError, PathLike, unknown
+from phibeta._base import Array, InputError, PathLike, explained, unknown
 from phibeta._drawing import (
     COLOURS,
     GREY,
@@ -126,6 +126,7 @@ def _common_limits(result: Fit) -> tuple[Array, bool]:
     return np.array([strengths.min(), strengths.max()]) * (_LOGARITHMIC_MARGINS if is_wide else _MARGINS), is_wide
 
 
+@explained('plots.trend(result, against="d")')
 def trend(result: Fit, path: PathLike | None = None, *, against: str | None = None, ax: Axes | None = None) -> Figure:
     """Measured over predicted against a column or the prediction, with the fitted line.
 

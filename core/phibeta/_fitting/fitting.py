@@ -25,6 +25,7 @@ from phibeta._fitting.options import Options, read_options
 from phibeta._fitting.result import Fit, Group, Prediction
 from phibeta._fitting.trends import FEWEST_FOR_TREND, PREDICTION, Trend, find_trend
 from phibeta._fitting.working import working
+from phibeta._problem import questions_slips
 
 # Each prediction takes a bootstrap, a row in every table and a panel in a figure.
 MAX_PREDICTIONS = 20
@@ -39,6 +40,7 @@ _RECORDED = (
 )
 
 
+@questions_slips
 @explained('pb.fit("tests.csv", measured="test", predicted="0.6*fy*Aw", target_beta=3)')
 def fit(
     tests: Any = None,

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
-from phibeta._base import Drawing, InputError, Numbers, Output, Presentation, Step, Table
+from phibeta._base import Drawing, InputError, Numbers, Output, Presentation, Step, Table, explained
 from phibeta._fitting.database import Extent
 from phibeta._fitting.distributions import FEWEST_IN_TAIL, FittedDistribution
 from phibeta._fitting.headline import headline, key_figures
@@ -155,6 +155,7 @@ class Fit(Output):
         """False if φ was asked for and not found."""
         return math.isnan(self.target_beta) or math.isfinite(self.phi)
 
+    @explained('statistic("shear", tail=True)')
     def statistic(self, name: str | None = None, *, tail: bool = False) -> Statistic:
         """The resistance over its nominal value, with material and fabrication if they were given.
 

@@ -10,15 +10,16 @@ import traceback
 import types
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
 import pluggy
 
-from phibeta._base import InputError, PhibetaWarning, located, read_bytes, unknown
+from phibeta._base import InputError, PhibetaWarning, explained, located, read_bytes, shorten, unknown
 from phibeta._host import hooks
 
 _MAX_PLUGIN_BYTES = 10_000_000
@@ -184,6 +185,7 @@ def registry() -> Registry:
     return host
 
 
+@explained('register("my_plugin.py")')
 def register(plugin: Any) -> Callable[[], None]:
     """Add a plugin with no packaging. Registering it again replaces it.
 
@@ -226,6 +228,8 @@ def as_plugin(given: Any) -> tuple[str, Any]:
             return f"the registered {kind} {given.name}", types.SimpleNamespace(
                 **{hook: hooks.hookimpl(lambda: [given])}
             )
+    if isinstance(given, Number | Collection | None):
+        raise InputError(f"a plugin is a record, a file, a module or an object with hooks, not {shorten(repr(given))}")
     return (given if isinstance(given, type) else type(given)).__qualname__, given
 
 

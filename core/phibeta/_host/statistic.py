@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,11 +13,13 @@ from phibeta._base import (
     Numbers,
     PathLike,
     check_format,
+    explained,
     explained_class,
     located,
     positive,
     read_toml,
     require,
+    shorten,
     unknown,
     write_atomically,
 )
@@ -98,6 +101,7 @@ class Statistic:
         write_atomically(path, "\n".join([f"format = {FORMAT}", *lines, ""]).replace("\x7f", r"\u007f"))
 
 
+@explained('statistic("loads/dead")')
 def statistic(name: PathLike) -> Statistic:
     """A registered statistic, named CODE/NAME, or one saved in a .toml file.
 
@@ -116,6 +120,8 @@ def statistic(name: PathLike) -> Statistic:
     >>> pb.statistic("loads/dead").bias
     1.05
     """
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"a statistic is named like loads/dead, or by its .toml file, not {shorten(repr(name))}")
     if is_statistic_file(name):
         return _read(Path(name))
     code_name, _, own_name = str(name).partition("/")

@@ -106,6 +106,8 @@ def pairs_of(correlation: Any, variables: Mapping[str, Any]) -> dict[tuple[str, 
             raise InputError("correlation: a DataFrame has the same variables in its index and in its columns")
         correlation = correlation.loc[names]
     try:
+        if np.iscomplexobj(correlation):
+            raise TypeError
         matrix = correlation.to_numpy(float, na_value=np.nan) if is_frame(correlation) else np.array(correlation, float)
     except (TypeError, ValueError):
         raise InputError("correlation: a matrix holds numbers alone, in rows of one length") from None

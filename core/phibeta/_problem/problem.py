@@ -308,6 +308,7 @@ class Problem:
         return symbols_of(self)
 
     @takes_sympy
+    @explained('to_sympy("resistance", keep_names=True)')
     def to_sympy(self, formula: Any = None, *, keep_names: bool = False) -> Any:
         """g, or another formula, as a SymPy expression in the problem's `symbols`.
 

@@ -6,6 +6,7 @@ import copy
 import functools
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -24,7 +25,10 @@ _LARGEST_LIKELY_COV = 3.0
 _LARGEST_LIKELY_PF = 0.1
 # These take a bias and a cov as a pair.
 _PAIRS = ("material", "fabrication")
+_STATISTICS_USED = ("statistics", "factors")
 _MOST_NAMED = 5
+# Verbs call each other, and only the outermost has the user's own numbers.
+_IS_INSIDE_A_VERB = ContextVar("is_inside_a_verb", default=False)
 
 
 def questions_slips(function: Callable[_P, _T]) -> Callable[_P, _T]:
@@ -35,14 +39,19 @@ def questions_slips(function: Callable[_P, _T]) -> Callable[_P, _T]:
 
     @functools.wraps(function)
     def call(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
+        if _IS_INSIDE_A_VERB.get():
+            return function(*arguments, **keywords)
+        token = _IS_INSIDE_A_VERB.set(True)
         try:
             result = function(*arguments, **keywords)
         except PhibetaError:
             # The slip may be the cause.
             _warn(_slips(arguments[0] if arguments else None, keywords))
             raise
+        finally:
+            _IS_INSIDE_A_VERB.reset(token)
         study = getattr(result, "_problem", None) or (arguments[0] if arguments else None)
-        slips = _slips(study, keywords)
+        slips = _slips(study, keywords, result)
         if slips and isinstance(result, Output):
             result = copy.copy(result)
             vars(result)["warnings"] = tuple(dict.fromkeys((*slips, *result.warnings)))
@@ -59,15 +68,22 @@ def _warn(slips: list[str]) -> None:
         warnings.warn(slip, PhibetaWarning, stacklevel=3)
 
 
-def _slips(study: Any, keywords: Mapping[str, Any]) -> list[str]:
+def _slips(study: Any, keywords: Mapping[str, Any], result: Any = None) -> list[str]:
+    """The `result` shows what was read from a statistic's file, or from a fit's."""
     covs = list(dict([*_covs_in_study(study), *_covs_in(keywords)]).items())
+    for field in _STATISTICS_USED:
+        used = getattr(result, field, None)
+        if not covs and isinstance(used, Mapping):
+            covs = list(_covs_in(used))
     slips = []
     if covs:
         listed = ", ".join(f"{shorten(name)} = {cov:g}" for name, cov in covs[:_MOST_NAMED])
         more = ", …" if len(covs) > _MOST_NAMED else ""
         first = covs[0][1]
         slips.append(f"{listed}{more}: a cov is a fraction. If {first:g} % was meant, write {first / 100:g}")
-    targets = _numbers(keywords.get("target_beta"))
+    targets = _numbers(
+        getattr(result, "target_beta", None) if keywords.get("target_beta") is None else keywords["target_beta"]
+    )
     for pf in [target for target in targets if 0 < target <= _LARGEST_LIKELY_PF][:1]:
         slips.append(f"target_beta = {pf:g} looks like a pf. If it is one, its β is {-special.ndtri(pf):.3g}")
     return slips
@@ -124,6 +140,7 @@ def _numbers(value: Any) -> list[float]:
     if value is None:
         return []
     try:
-        return np.asarray(list(value.values()) if isinstance(value, Mapping) else value, float).ravel().tolist()  # type: ignore[no-any-return]
-    except (TypeError, ValueError, OverflowError):
+        numbers = np.asarray(list(value.values()) if isinstance(value, Mapping) else value)
+    except ValueError:
         return []
+    return numbers.ravel().tolist() if numbers.dtype.kind in "iuf" else []

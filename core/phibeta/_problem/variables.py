@@ -6,7 +6,7 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
-from phibeta._base import LABEL_KEYS, InputError, Numbers, located, popped_labels
+from phibeta._base import LABEL_KEYS, InputError, Numbers, located, popped_labels, shorten
 from phibeta._distributions import Constant, Distribution, Family, from_scipy, given_numbers, made_from, with_moments
 from phibeta._host import distribution, statistic
 
@@ -75,6 +75,8 @@ def _from_table(keys: dict[str, Any]) -> Distribution:
     upper = keys.pop("truncate_upper", None)
     count = keys.pop("maximum_of", None)
     source = keys.pop("source", "")
+    if not isinstance(source, str | None):
+        raise InputError(f"source must be text, not {shorten(repr(source))}")
     labels = popped_labels(keys)
     variable = _parent(keys)
     variable.source = source or variable.source

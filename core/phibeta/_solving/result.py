@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from phibeta._base import Array, Numbers, Output, Presentation, Step, Table, steps_table, unknown
+from phibeta._base import Array, InputError, Numbers, Output, Presentation, Step, Table, steps_table, unknown
 from phibeta._solving.presenting.presentation import present
 from phibeta._solving.presenting.tables import history_tables, result_tables
 
@@ -96,8 +96,17 @@ class Result(Output):
     _problem: Any = None
 
     def __post_init__(self) -> None:
-        if self.status not in STATUSES:
+        if not isinstance(self.status, str) or self.status not in STATUSES:
             raise unknown("status", self.status, STATUSES)
+        try:
+            self._set_answer()
+            vars(self).update(warnings=tuple(self.warnings))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"a Result's beta and pf are numbers or arrays, and its warnings a list: {error}"
+            ) from None
+
+    def _set_answer(self) -> None:
         beta, pf = self.beta, self.pf
         if beta is None:
             beta = math.nan if pf is None else -special.ndtri(pf)
@@ -108,7 +117,6 @@ class Result(Output):
             self._set_batch_answer(beta, pf)
         else:
             self._set_single_answer(float(beta), float(pf))
-        vars(self).update(warnings=tuple(self.warnings))
 
     def _set_single_answer(self, beta: float, pf: float) -> None:
         """Only a status that promises a β keeps one, and only a finite β keeps such a status."""

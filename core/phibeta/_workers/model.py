@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 from weakref import WeakKeyDictionary
 
-from phibeta._base import InputError, shorten
+from phibeta._base import InputError, explained_class, shorten
 
 
+@explained_class("Model(function, timeout=600)")
 @dataclass(frozen=True, eq=False)
 class Model:
     """A function that a formula can call by name. It runs in worker processes and can be checkpointed.

@@ -36,6 +36,7 @@ BUILDERS = {
     "fit": synthetic_fit,
     "evaluation": lambda: pb.evaluate(margin()),
     "sobol": lambda: pb.sobol(margin(), seed=4711, target_error=0.05, max_calls=200_000),
+    "sample": lambda: pb.sample(margin(), "R - S", samples=1000, seed=4711),
     "benchmark": lambda: pb.benchmark(
         margin(tags=[ODD], references=[pb.Reference(beta=3, source=ODD)]), ["form", "importance"], seeds=2, seed=4711
     ),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,10 +49,12 @@ def gather(studies: Any, tags: Sequence[str], allow_code: bool) -> dict[Case, Pr
 
 def _named(studies: Any, allow_code: bool) -> Iterator[tuple[str, Problem]]:
     studies = [studies] if isinstance(studies, str | os.PathLike | Problem) else studies
+    if not isinstance(studies, Iterable | None):
+        raise InputError(f"studies are names, paths or Problems, in a list, not {shorten(repr(studies))}")
     for number, study in enumerate([WHOLE_SUITE] if studies is None else studies, 1):
         if isinstance(study, Problem):
             yield study.title or f"problem {number}", study
-        elif study == WHOLE_SUITE:
+        elif isinstance(study, str) and study == WHOLE_SUITE:
             entries = [entry for entry in registry().records("limit state") if entry.in_suite]
             entries.sort(key=lambda entry: _natural_order(entry.name))
             yield from ((entry.name, entry.build()) for entry in entries)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from phibeta._base import Array, InputError, PathLike, Progress, shorten, unknown
+from phibeta._base import Array, InputError, PathLike, Progress, explained, shorten, unknown
 from phibeta._drawing import BLUE, GREY, RED, NothingToPlot, axes, finish, legend_beside, literal
 from phibeta._problem import anatomy
 from phibeta._solving.evaluation import Evaluator
@@ -57,6 +57,7 @@ class _Grid(NamedTuple):
         return bool((self.g <= 0).any() and (self.g > 0).any())
 
 
+@explained('plots.limit_surface(result, variables=["R", "S"])')
 def limit_surface(
     result: Result,
     path: PathLike | None = None,
