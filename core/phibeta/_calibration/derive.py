@@ -187,9 +187,9 @@ class Derivation(Worked):
         return super()._drawings() if self._situations() > 2 else iter(())
 
 
+@takes_sympy
 @questions_slips
 @explained('derive(problem, target_beta=3) or derive("aluminum/column-curve", slenderness=[1, 2])')
-@takes_sympy
 def derive(name: Any, /, **inputs: Any) -> Derivation:
     """Derive a study's β, φ and γ by second moments, as formulas; or run one of a code's own calculations.
 

@@ -25,7 +25,8 @@ _LARGEST_LIKELY_COV = 3.0
 _LARGEST_LIKELY_PF = 0.1
 # These take a bias and a cov as a pair.
 _PAIRS = ("material", "fabrication")
-_STATISTICS_USED = ("statistics", "factors")
+# These fields of a result hold covs that its arguments may not show.
+_FIELDS_WITH_COVS = ("statistics", "factors", "grid")
 _MOST_NAMED = 5
 # Verbs call each other, and only the outermost has the user's own numbers.
 _IS_INSIDE_A_VERB = ContextVar("is_inside_a_verb", default=False)
@@ -71,7 +72,7 @@ def _warn(slips: list[str]) -> None:
 def _slips(study: Any, keywords: Mapping[str, Any], result: Any = None) -> list[str]:
     """The `result` shows what was read from a statistic's file, or from a fit's."""
     covs = list(dict([*_covs_in_study(study), *_covs_in(keywords)]).items())
-    for field in _STATISTICS_USED:
+    for field in _FIELDS_WITH_COVS:
         used = getattr(result, field, None)
         if not covs and isinstance(used, Mapping):
             covs = list(_covs_in(used))

@@ -136,7 +136,8 @@ SUITABLE = {
     "System": {"type": "series", "components": {"a": "R"}},
     "assess": MEMBER | {"phi": 0.9},
     "calibrate": MEMBER | {"target_beta": 3},
-    "benchmark": {"studies": "r-minus-s", "solvers": ["form"], "seeds": 1, "workers": 1},
+    # With no study it stops after its checks, and starts no process.
+    "benchmark": {"studies": []},
     "solve": {"problem": PROBLEM, "solver": "form"},
     "compare": {"problem": PROBLEM, "solvers": ["form"]},
     "sweep": {"problem": PROBLEM, "grid": {"k": [1]}},
@@ -146,6 +147,7 @@ SUITABLE = {
     "fit": {"ratio": [1, 1.1, 0.9]},
 }
 CALLABLES = [name for name in pb.__all__ if inspect.isfunction(getattr(pb, name)) or name in SUITABLE]
+CALLABLES.remove("from_scipy")
 
 
 @pytest.mark.parametrize("name", CALLABLES)

@@ -28,7 +28,7 @@ def derived_fields(study: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
     problem = study if isinstance(study, Problem) else load(study, allow_code=keywords.get("allow_code", False))
     title = problem.title or ("Second-moment derivation" if problem is study else Path(study).stem)
     with located("parameters"):
-        problem = problem.with_values(keywords.get("parameters") or {})
+        problem = problem.with_values({} if keywords.get("parameters") is None else keywords["parameters"])
     require_derivable(problem)
     target_beta, alpha = _target(problem, keywords)
     find = keywords.get("find")
