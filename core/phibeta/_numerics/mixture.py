@@ -9,7 +9,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from phibeta._base import Array
 
@@ -19,6 +18,8 @@ DEFENSIVE_SHARE = 0.05
 WIDE_SHARE = 0.5
 # Standard deviations that differ by less than this differ by rounding alone.
 _EQUAL_STDS = 1e-9
+# exp() is many times slower where it underflows, and a term so small adds nothing to a sum.
+_LEAST_EXPONENT = -700.0
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,24 @@ class Mixture:
 
     def log_weights(self, u: Array) -> Array:
         """The logarithm of the standard normal density over this one, at each point."""
-        log_proposal = special.logsumexp([component.log_density(u) for component in self.components], axis=0)
+        log_proposal = _log_sum_exp(np.array([component.log_density(u) for component in self.components]))
         log_weights: Array = -squared_norms(u) / 2 - log_proposal
         return log_weights
+
+
+def _log_sum_exp(logs: Array) -> Array:
+    """SciPy's `logsumexp` over the first axis, which it overwrites, in a fraction of the time.
+
+    The largest terms are kept apart, as SciPy keeps them, so that a resumed run asks for the very same points.
+    """
+    largest = logs.max(axis=0)
+    logs -= largest
+    is_largest = logs == 0
+    terms = np.exp(np.maximum(logs, _LEAST_EXPONENT, out=logs), out=logs)
+    terms -= is_largest
+    ties = is_largest.sum(axis=0)
+    log_sum: Array = np.log1p(terms.sum(axis=0) / ties) + np.log(ties) + largest
+    return log_sum
 
 
 def blend(*parts: tuple[float, Mixture]) -> Mixture:
