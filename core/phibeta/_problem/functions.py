@@ -29,7 +29,8 @@ class NamedFunction:
         if self.vectorized:
             return float(self._at_once(np.array([values]))[0])
         returned = self.function(**self._arguments(values))
-        return returned if type(returned) is float else float(_checked(returned, 1)[0])
+        # NumPy's float64 is a float too, and checking one would take longer than most functions do.
+        return float(returned if isinstance(returned, float) else _checked(returned, 1)[0])
 
     def evaluate(self, rows: Array, notes: dict[str, None]) -> Array:
         """One value for each of the `rows`, of shape (points, arguments), in which a vector is spread.
