@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base.notices import Kind, Notice
-from phibeta._numerics import roots
+from phibeta._numerics.poles import pole_on_path
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.boxes import (
     FEW_VARIABLES,
@@ -59,12 +59,6 @@ SQUARED_POLE_REACH = 2 * math.log(100)
 # Poles give only a warning, so only so many divisors are searched, each with a small budget.
 _MOST_DIVISORS = 20
 _BUDGET_FOR_A_DIVISOR = _BUDGET // 8
-# Four rounds of so many sections place a pole to 6e-8 of its distance, well within the first two of `_ABOUT_A_POLE`.
-_SECTIONS = 64
-# g is tried just before a pole, just after it, and farther on, by these shares of its distance.
-_ABOUT_A_POLE = np.array([-1e-6, 1e-6, 1e-3])
-# A simple pole makes g a thousand times as large at the second as at the third. This much is taken to show one.
-_SOARING = 10
 
 
 @dataclass(frozen=True)
@@ -230,9 +224,9 @@ def _pole_within(space: Space, divisor: Space, reach: float) -> Array | None:
     """A near point at which the divisor is zero and g shows it, if there is one."""
     proof = _branch_and_bound(divisor, partial(_g_without_calls, divisor), reach, _BUDGET_FOR_A_DIVISOR)
     for across in proof.nearer.T:
-        zero = _first_zero(divisor, across)
-        if _shows_pole(space, zero):
-            return zero
+        share = pole_on_path(partial(_on_ray, space, across), partial(_on_ray, divisor, across))
+        if share is not None:
+            return share * across  # type: ignore[no-any-return]
     return None
 
 
@@ -243,21 +237,5 @@ def _g_without_calls(space: Space, u: Array) -> Array:
     return (bounds.low + bounds.high) / 2
 
 
-def _first_zero(divisor: Space, across: Array) -> Array:
-    """Where the divisor first changes sign on the way from the origin to a point."""
-
-    def has_changed_sign(shares: Array) -> Array:
-        positive = _g_without_calls(divisor, across[:, None] * shares) > 0
-        return positive != positive[0]  # type: ignore[no-any-return]
-
-    lower, upper = roots.multisect(has_changed_sign, _SECTIONS)
-    return across * (lower + upper) / 2
-
-
-def _shows_pole(space: Space, zero: Array) -> bool:
-    """Whether g leaps through zero there, or soars just past it. A guard or another branch may hide a pole."""
-    before, after, farther = _g_without_calls(space, zero[:, None] * (1 + _ABOUT_A_POLE))
-    changes_sign = (before <= 0) != (after <= 0)
-    leaps = abs(before - after) > abs(after - farther)
-    soars = abs(after) > _SOARING * abs(farther) > 0
-    return bool((changes_sign and leaps) or soars)
+def _on_ray(space: Space, end: Array, shares: Array) -> Array:
+    return _g_without_calls(space, end[:, None] * shares)

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from phibeta._analyses.service_life.events import Failure
@@ -15,7 +11,7 @@ from phibeta._analyses.service_life.structure import Structure, Values, select_p
 from phibeta._analyses.service_life.time_grid import uneven_shares
 from phibeta._base import Array, Kind, Notice
 from phibeta._formula import Formula, divisors
-from phibeta._numerics import roots
+from phibeta._numerics.poles import pole_on_path
 
 # A pole is within reach if passing it is a hundredth as likely as failure.
 _WITHIN_REACH = 0.01
@@ -23,12 +19,6 @@ _WITHIN_REACH = 0.01
 _MOST_DIVISORS = 6
 _HISTORIES = 2000
 _TIMES = 32
-# Four rounds of so many sections place a pole to 6e-8 of the way there.
-_SECTIONS = 64
-# g is tried just before a pole, just after it, and farther on, by these shares of the way.
-_ABOUT_A_POLE = np.array([-1e-6, 1e-6, 1e-3])
-# A simple pole makes g a thousand times as large at the second as at the third. This much is taken to show one.
-_SOARING = 10
 
 
 @np.errstate(all="ignore")
@@ -79,21 +69,12 @@ def _is_pole(structure: Structure, divisor: Formula, values: Values, weights: Ar
     )
     if structure.uses_time:
         ends["t"] = times[[0, int(np.argmax(is_across[:, crossing]))]]
-    return _shows_pole(structure, divisor, partial(_on_the_way, ends))
+    pole = pole_on_path(
+        g=lambda shares: structure.margin(_on_the_way(ends, shares)),
+        divisor=lambda shares: structure.evaluate(divisor, _on_the_way(ends, shares)),
+    )
+    return pole is not None
 
 
 def _on_the_way(ends: Values, shares: Array) -> Values:
     return {name: np.interp(shares, (0, 1), pair) if np.ndim(pair) else pair for name, pair in ends.items()}
-
-
-def _shows_pole(structure: Structure, divisor: Formula, on_the_way: Callable[[Array], Values]) -> bool:
-    """Whether g soars where the divisor is zero, or leaps to the safe side. A guard or another branch may hide that."""
-
-    def has_changed_sign(shares: Array) -> Array:
-        is_positive = structure.evaluate(divisor, on_the_way(shares)) > 0
-        return is_positive != is_positive[0]  # type: ignore[no-any-return]
-
-    zero = math.fsum(roots.multisect(has_changed_sign, _SECTIONS)) / 2
-    before, after, farther = structure.margin(on_the_way(zero + _ABOUT_A_POLE))
-    leaps = (before <= 0) != (after <= 0) and abs(before - after) > abs(after - farther)
-    return bool(leaps or abs(after) > _SOARING * abs(farther) > 0)
