@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 from collections.abc import Mapping
@@ -55,6 +56,13 @@ class Allowance:
         """A share of the calls that are left, as a whole number from 1. It is infinite only if `if_unlimited` is."""
         calls = if_unlimited if self.limit == math.inf else share * (self._last_call - self._evaluator.calls)
         return max(int(calls), 1) if calls < math.inf else math.inf
+
+    def no_finer_than(self, cov: float) -> Allowance:
+        """The same calls, for a probability that has a larger error from elsewhere."""
+        rougher = copy.copy(self)
+        rougher.target_cov = max(self.target_cov, cov)
+        rougher.finer_cov = max(self.finer_cov, cov)
+        return rougher
 
     def solver_options(self, share: float, if_unlimited: float = math.inf) -> dict[str, Any]:
         """The user's options, with a share of the calls for a solver that takes `max_calls`."""

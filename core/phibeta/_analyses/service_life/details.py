@@ -32,7 +32,11 @@ def period_details(estimate: PfEstimate) -> Record:
     if structure.period is None:
         return {}
     survived = {"survived": structure.survived} if structure.survived else {}
-    return {"period": structure.period, **survived, "method": estimate.passage.method}
+    details: Record = {"period": structure.period, **survived, "method": estimate.passage.method}
+    if structure.uses_time and structure.calls_through_time:
+        # No bounds tell what a function does between its checks.
+        details["time_step"] = float(estimate.passage.widest_gap)
+    return details
 
 
 def years(estimate: PfEstimate) -> list[Record] | None:

@@ -24,7 +24,12 @@ from phibeta._analyses.service_life.least_margin import LeastMargin
 from phibeta._analyses.service_life.measurements import Measurements
 from phibeta._analyses.service_life.poles import pole_warnings
 from phibeta._analyses.service_life.probability import Probability
-from phibeta._analyses.service_life.refinement import allow_for_time_steps, refine_for_sample, refine_time_steps
+from phibeta._analyses.service_life.refinement import (
+    allow_for_time_steps,
+    for_rough_steps,
+    refine_for_sample,
+    refine_time_steps,
+)
 from phibeta._analyses.service_life.sampling import Stream, draw_sample, means_of, search
 from phibeta._analyses.service_life.simulated_paths import SimulatedPaths
 from phibeta._analyses.service_life.structure import Structure
@@ -90,14 +95,15 @@ def failure_probability(
         if moved < _MOVE_TO_SEARCH_AGAIN and allowance.is_auto and not answer.is_usable:
             answer = _less_certain(answer, moved)
             break
-        answer = _solve_rewritten(failure, allowance, share, is_exact, needs_sample)
+        answer = _solve_rewritten(failure, for_rough_steps(failure, allowance), share, is_exact, needs_sample)
+    sampling = for_rough_steps(failure, allowance)
     sample = None
     if needs_sample and _is_worth_sampling(failure, answer, allowance):
-        sample = _sample_failure(failure, answer, posterior, allowance, share, detailed)
-        while refine_for_sample(failure, sample, allowance):
-            sample = _sample_failure(failure, answer, posterior, allowance, share, detailed)
+        sample = _sample_failure(failure, answer, posterior, sampling, share, detailed)
+        while refine_for_sample(failure, sample, sampling):
+            sample = _sample_failure(failure, answer, posterior, sampling, share, detailed)
 
-    probability = correction.combine(failure, answer, sample, posterior, allowance)
+    probability = correction.combine(failure, answer, sample, posterior, sampling)
     event: Event = failure
     if sample and _rests_on_survival(probability, answer, sample):
         event = _survival_event(failure, failure.passage.edges)

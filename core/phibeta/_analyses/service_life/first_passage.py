@@ -112,6 +112,11 @@ class FirstPassage(ABC):
         return self.cost
 
     @property
+    def widest_gap(self) -> float:
+        """The longest time between two checks of one history."""
+        return self.search.widest_gap(self.edges[-1] - self.edges[self.first_year])
+
+    @property
     def largest_correction(self) -> float:
         """pf is at most so many times the rewritten problem's."""
         return 1.0

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from phibeta._analyses.service_life.curves import MarginCurve
-from phibeta._analyses.service_life.first_passage import TINY, ConditionalPf, FirstPassage
+from phibeta._analyses.service_life.first_passage import TINY, Audit, ConditionalPf, FirstPassage, Pilot
+from phibeta._analyses.service_life.path_audit import MOST_DIPS, brief_dips
 from phibeta._analyses.service_life.structure import Structure, Values
 from phibeta._analyses.service_life.time_profile import TimeProfile
 from phibeta._analyses.service_life.time_search import Least, TimeSearch
@@ -57,6 +60,15 @@ class LeastMargin(FirstPassage):
             rewritten=fails & (past > 0) if joint else fails,
             undefined=(period.is_undefined | np.isnan(past)) & ~fails & ~(past <= 0),
         )
+
+    def audit(self, pilot: Pilot) -> Audit:
+        """A brief event at one time needs one more check, and not shorter steps throughout the period."""
+        audit = super().audit(pilot)
+        if audit.refine is None or len(self.search.dips) >= MOST_DIPS:
+            return audit
+        seen = self.search.scan_times(self.edges[[0, -1]], (), looks_beside_ends=False)
+        dips = brief_dips(pilot, self.search, self._curve(pilot.values), self.edges, seen)
+        return audit if dips.time is None else audit._replace(refine=partial(self.search.dips.append, dips.time))
 
     def _curve(self, values: Values) -> MarginCurve:
         return MarginCurve(self.search.profile, self.search.profile.inputs(values))

@@ -1,4 +1,4 @@
-"""What simulated histories may miss in time: a dip of g that is briefer than the space between the times they see."""
+"""What histories may miss in time: a dip of g that is briefer than the space between the times they see."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from phibeta._base import Array
 
 # A dip has a time of its own if this share of the histories that fail unseen do so then.
 _COMMON_SHARE = 0.15
+# Only so many dips do. More are a cycle, which needs shorter steps.
+MOST_DIPS = 6
 
 
 class BriefDips(NamedTuple):

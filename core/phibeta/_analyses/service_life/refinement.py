@@ -43,6 +43,8 @@ _HISTORIES_TO_PAY_FOR = 20_000
 _GROWTH_ALWAYS_ALLOWED = 4
 # A few panels about a jump are divided in each round, at next to no cost. So many rounds reach the limit of floats.
 _MOST_ROUNDS = 24
+# With this cov, a sample's 95 % interval is half as wide as what the steps leave in doubt.
+_COV_OVER_STEP_ERROR = 0.25
 
 
 def near_failure(event: Event, rng: np.random.Generator) -> Mixture:
@@ -81,6 +83,13 @@ def refine_time_steps(event: Event, allowance: Allowance) -> float:
         passage.refinements += 1
         moved = max(moved, audit.error, audit.unmet)
     return moved
+
+
+def for_rough_steps(event: Event, allowance: Allowance) -> Allowance:
+    """Where refinement has run out, a sample need not be much more precise than the steps are."""
+    if event.passage is None or not event.passage.ran_out_of_refinement:
+        return allowance
+    return allowance.no_finer_than(_COV_OVER_STEP_ERROR * event.passage.step_error)
 
 
 def refine_for_sample(failure: Failure, sample: Tally, allowance: Allowance) -> bool:
@@ -133,9 +142,8 @@ def _draw_pilot(event: Event, proposal: Mixture, allowance: Allowance, rng: np.r
 def allow_for_time_steps(probability: Probability, event: Event, evidence: Evidence | None) -> None:
     """`event` is the one whose sample gave pf: the failure, or the survival of the whole period."""
     assert event.passage is not None
-    structure = event.structure
-    if structure.uses_time and _runs_a_model_through_time(event):
-        text = f"the model ran at about {event.cost:,} times for each call, and g between them is not known"
+    if event.structure.uses_time and _runs_a_model_through_time(event):
+        text = f"the model ran at times up to {event.passage.widest_gap:.2g} apart, and g between them is not known"
         probability.warn(text, Kind.OTHER)
     passages = [event.passage]
     if evidence and evidence.passage:

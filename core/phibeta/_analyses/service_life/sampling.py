@@ -44,6 +44,10 @@ _ROUGHEST_SEARCH_COV = 0.5
 _FEWEST_FINER_SAMPLES = 4000
 _MOST_FINER_SAMPLES = 1_000_000
 _SAMPLES_ALWAYS_ALLOWED = 60_000
+# A function that takes one point at a time could then run for hours. Unless `max_calls` is set, its sample ends at so
+# many times the work, which is a minute or so, but has enough points for a rough estimate.
+_MOST_WORK_OF_A_SLOW_SAMPLE = 3
+_SMALLEST_SLOW_SAMPLE = 200
 # The least size that is asked for the sake of the details yields to this share of the work.
 _DETAILS_SHARE_OF_WORK = 1 / 12
 # A smaller sample could miss a region and not show it.
@@ -133,7 +137,10 @@ def draw_sample(
     pf, and `other_cov` is what pf has from elsewhere.
     """
     finer_samples = int(np.clip(allowance.work / event.cost / 2, _FEWEST_FINER_SAMPLES, _MOST_FINER_SAMPLES))
-    calls = int(allowance.calls(share, max(2 * finer_samples, _SAMPLES_ALWAYS_ALLOWED)))
+    most = max(2 * finer_samples, _SAMPLES_ALWAYS_ALLOWED)
+    if allowance.is_slow:
+        most = min(most, max(int(_MOST_WORK_OF_A_SLOW_SAMPLE * allowance.work / event.cost), _SMALLEST_SLOW_SAMPLE))
+    calls = int(allowance.calls(share, most))
     progress = partial(event.structure.evaluator.progress, "weighted sample")
     budget = Budget(calls, partial(_generator, allowance.seed.use(), stream), progress)
 

@@ -21,7 +21,7 @@ from phibeta._analyses.service_life.curves import MarginCurve
 from phibeta._analyses.service_life.first_passage import Audit, ConditionalPf, FirstPassage, Pilot
 from phibeta._analyses.service_life.instants import Instants
 from phibeta._analyses.service_life.load_paths import Instant, LoadPaths
-from phibeta._analyses.service_life.path_audit import BriefDips, brief_dips
+from phibeta._analyses.service_life.path_audit import MOST_DIPS, BriefDips, brief_dips
 from phibeta._analyses.service_life.structure import Structure, Values, select_points
 from phibeta._analyses.service_life.time_grid import WIDEST_UNEVEN_STEP, TimeGrid, uneven_shares
 from phibeta._analyses.service_life.time_profile import TimeProfile
@@ -43,9 +43,8 @@ _ROUGH_ERROR_OVER_MISSED = 2
 _ROUGHER_FOR_STILL_LOADS = 4
 # A dip that the checks pass over gets cuts at these shares of a step from it.
 _ABOUT_A_DIP = np.array([-1, -1 / 4, -1 / 16, 0, 1 / 16, 1 / 4, 1])
-# A dip under a pulse is brief if none of so many instants meets it. Only so many dips get instants of their own.
+# A dip under a pulse is brief if none of so many instants meets it.
 _INSTANTS_TO_MEET_A_DIP = 256
-_MOST_DIPS = 6
 # A pulse takes more work than a check, since its time must be drawn and placed on the grid.
 _COST_OF_A_PULSE = 1.5
 # Histories are simulated in blocks of this many values of g, which bounds the memory that they take.
@@ -115,6 +114,12 @@ class SimulatedPaths(FirstPassage):
         return 1 if self._follows_process else self.search.cost(self.grid.widths.max())
 
     @property
+    def widest_gap(self) -> float:
+        if self._follows_process:
+            return float(np.diff(self.grid.times).max())
+        return self.search.widest_gap(self.grid.widths.max())
+
+    @property
     def largest_correction(self) -> float:
         """The period over the shortest time for which a history can fail."""
         return float(
@@ -159,7 +164,7 @@ class SimulatedPaths(FirstPassage):
 
     def audit(self, pilot: Pilot) -> Audit:
         audit = self._audit_checks(pilot) if self._follows_process else super().audit(pilot)
-        if audit.refine or pilot.is_of_survival or len(self._instants.dips) >= _MOST_DIPS:
+        if audit.refine or pilot.is_of_survival or len(self._instants.dips) >= MOST_DIPS:
             return audit
         # A pulse may fall at any time, so a brief dip leaves no error. But a sample could go without ever meeting it.
         times = self._instants.quantile(uneven_shares(_INSTANTS_TO_MEET_A_DIP))

@@ -58,12 +58,13 @@ class Least(NamedTuple):
 
 
 class TimeSearch:
-    """Scans in steps that are `fineness` times shorter than at first."""
+    """Scans in steps that are `fineness` times shorter than at first, and at the times of any known `dips`."""
 
     def __init__(self, profile: TimeProfile) -> None:
         structure = profile.structure
         self.profile = profile
         self.fineness = 1
+        self.dips: list[float] = []
         self._finer_for_now = 1
         self._period = structure.period or 1.0
         runs_a_model = structure.model and any(mode.models for mode in profile.modes)
@@ -78,9 +79,17 @@ class TimeSearch:
             return 2
         return self._steps(length) + (_COST_OF_BOUNDS if self.profile.has_bounds else _CHECKS_AT_THE_ENDS)
 
+    def widest_gap(self, length: float) -> float:
+        """The longest time for which the scan of such a span may leave the curve unseen."""
+        return min(WIDEST_UNEVEN_STEP * length / self._steps(length), length)
+
     @contextmanager
     def finer(self, affordable_factor: float) -> Iterator[None]:
-        """Shorter steps for a while, to compare with. `cost` stays, so that histories are drawn in the same blocks."""
+        """Shorter steps for a while, to compare with. `cost` stays, so that histories are drawn in the same blocks.
+
+        Where there are no bounds, each span of each history is then scanned at times of its own. So an event that is
+        briefer than even these steps, or that comes back every year, is still met by some of them.
+        """
         self._finer_for_now = int(np.clip(affordable_factor, _LEAST_FINER, _MOST_FINER))
         try:
             yield
@@ -110,8 +119,7 @@ class TimeSearch:
 
         # Bounds settle a sign sooner than descents do.
         descends = not (sign_only and self.profile.has_bounds)
-        steps = self._steps(float(np.max(end - start))) * self._finer_for_now
-        times = _scan_times(ends, steps, descends)
+        times = self.scan_times(ends, shape, descends)
         between = np.broadcast_to(curve.at(times[1:-1]), (len(times) - 2, *shape))
         values = np.concatenate([at_ends[:1], between, at_ends[1:]]).reshape(len(times), -1)
         times = np.broadcast_to(times, (len(times), *shape)).reshape(values.shape)
@@ -122,6 +130,19 @@ class TimeSearch:
         if self.profile.has_bounds:
             spans.branch_and_bound(descends)
         return Least(*(field.reshape(shape) for field in spans.least))
+
+    def scan_times(self, ends: Array, shape: tuple[int, ...], looks_beside_ends: bool) -> Array:
+        """For spans of this shape: the ends, the dips, and one time within each step, in order along the first axis."""
+        start, end = ends
+        steps = self._steps(float(np.max(end - start))) * self._finer_for_now
+        shifts = np.zeros((1,) * len(shape))
+        if self._finer_for_now > 1 and not self.profile.has_bounds:
+            shifts = np.random.default_rng(0).random(shape)
+        times = start + _scan_shares(steps, shifts, looks_beside_ends) * (end - start)
+        if not self.dips:
+            return times  # type: ignore[no-any-return]
+        at_dips = [np.broadcast_to(np.clip(dip, start, end), times.shape[1:]) for dip in self.dips]
+        return np.sort(np.concatenate([times, at_dips]), axis=0)
 
     def first_failing_year(self, curve: MarginCurve, edges: Array, failing_time: Array) -> Array:
         """For histories that are known to fail at these times, by bisection of the years between the `edges`."""
@@ -142,13 +163,14 @@ def _up_to_the_ends(inside: Array, at_the_ends: Array) -> Array:
     return np.where(np.abs(at_the_ends - inside) <= _LARGEST_SMOOTH_CHANGE * size, at_the_ends, inside)
 
 
-def _scan_times(ends: Array, steps: int, looks_beside_ends: bool) -> Array:
-    """The ends, and one time within each step between them, along the first axis."""
-    shares = [0.0, *(np.arange(steps) + uneven_shares(steps)) / steps, 1.0]
+def _scan_shares(steps: int, shifts: Array, looks_beside_ends: bool) -> Array:
+    """0, 1, and a share within each step, of shape (checks, *shifts.shape). A shift moves them round in their steps."""
+    within_steps = np.add.outer(uneven_shares(steps), shifts) % 1
+    inner = (np.arange(steps) + within_steps.T).T / steps
+    outer = [0.0, 1.0]
     if looks_beside_ends:
-        shares += [_BESIDE_AN_END / steps, 1 - _BESIDE_AN_END / steps]
-    start, end = ends
-    return start + np.multiply.outer(np.sort(shares), end - start)  # type: ignore[no-any-return]
+        outer += [_BESIDE_AN_END / steps, 1 - _BESIDE_AN_END / steps]
+    return np.sort(np.concatenate([inner, np.multiply.outer(outer, np.ones_like(shifts))]), axis=0)
 
 
 class _Spans:

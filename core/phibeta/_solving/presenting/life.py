@@ -71,6 +71,10 @@ def life_sentences(result: Result) -> str:
     sentences = []
     if "period" in details:
         sentences.append(_period_sentence(details["period"], details.get("survived")))
+    if "time_step" in details:
+        sentences.append(
+            f"g was checked at times up to {details['time_step']:.2g} apart; a briefer event may be missed."
+        )
     if details.get("beta_before") is not None:
         evidence = "what is known of its past" if "period" in details else "the observations"
         sentences.append(f"Without {evidence}, β would be {details['beta_before']:.2f}.")

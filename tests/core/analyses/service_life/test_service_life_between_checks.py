@@ -118,6 +118,10 @@ SAMPLED = {
         study(lambda R, t: R - 3 * ((t > 1.3) & (t < 1.32)), 5, vectorized=True, R=normal(6)),
         sf(3),
     ),
+    "a function with an event of 1/50,000 of the period": (
+        study(lambda R, t: R - 2 - ((t > 1.3) & (t < 1.3001)), 5, vectorized=True, R=normal(6)),
+        sf(3),
+    ),
     "a process with an event": (study("7 - 3*(1.3 < t < 1.3001) - S", 5, S=normal(correlation_time=2)), sf(4)),
     "a tie at the very end": (study("20 - n - 0.5*t", 10, n=COUNT), COUNT.sf(14)),
     "a count observed": (
@@ -160,6 +164,30 @@ def test_the_status_is_not_ok_if_refinement_runs_out(monkeypatch):
     monkeypatch.setattr("phibeta._analyses.service_life.refinement._MOST_ROUNDS", 1)
     result = without_details(ONE_LOAD["a brief event"][0], "form")
     assert result.status == "imprecise" and "time.step" in result.warnings[-1]
+
+
+def test_an_audit_meets_a_yearly_season_in_proportion_to_its_length():
+    problem = study(lambda R, t: R - 2 * (np.abs(t % 1 - 0.47) < 0.005), 50, vectorized=True, R=normal())
+    profile = TimeProfile(structure_of(problem))
+    search = TimeSearch(profile)
+    starts = np.arange(50.0)[:, None]
+    with search.finer(4):
+        least = search.least(MarginCurve(profile, profile.inputs({"R": np.ones(100)})), starts, starts + 1)
+    # Four checks a year, and a season of a hundredth of it.
+    assert np.mean(least.value < 0) == pytest.approx(0.04, abs=0.01)
+
+
+def test_a_sample_is_kept_small_once_refinement_has_run_out(monkeypatch):
+    monkeypatch.setattr("phibeta._analyses.service_life.refinement._MOST_ROUNDS", 0)
+    problem = study(lambda R, Q, t: R - Q - ((t > 1.3) & (t < 1.31)), 3, vectorized=True, R=normal(5), Q=YEARLY)
+    result = without_details(problem)
+    assert result.status == "imprecise" and result.pf_cov > 0.02 and "time.step" in result.warnings[-1]
+
+
+def test_a_function_s_result_says_how_often_it_was_checked():
+    problem = study(lambda R, t: R - t, 2, vectorized=True, R=normal(5)).with_values({"time.step": 0.05})
+    result = pb.solve(problem, seed=1, target_cov=0.2, max_calls=3000)
+    assert 0.04 < result.details["time_step"] <= 0.05 and "checked at times up to 0.05 apart" in str(result)
 
 
 @pytest.mark.parametrize(
