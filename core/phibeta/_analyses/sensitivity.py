@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from phibeta._analyses.following_designs import KEYS_OF_THE_NOMINAL, notes_on_holding
 from phibeta._analyses.meeting_pieces import meeting_pieces
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
 from phibeta._distributions import Distribution, is_discrete, made_from, with_moments
@@ -20,8 +21,6 @@ from phibeta._problem import Problem, anatomy, names_read_by_numbers, resolved_c
 from phibeta._solving import DEFAULT_STEP, Evaluator, Result, Space, amended
 
 _MOMENTS = ("mean", "std")
-# These numbers of a variable may set its nominal value, which is the designer's choice and so sizes the member.
-_KEYS_OF_THE_NOMINAL = ("nominal", "fractile")
 # At a regular design point the gradient lies along α. The cosine between them must exceed this, which is 8°,
 _LEAST_COSINE = 0.99
 # less so many times the noise, which turns the gradient.
@@ -55,7 +54,7 @@ def with_sensitivities(problem: Problem, evaluator: Evaluator, result: Result, n
     with np.errstate(all="ignore"):
         tangent = _TangentPlane(problem, evaluator, result)
         sensitivities = {key: np.reshape(tangent.sensitivity(key), problem.shape)[()] for key in keys}
-    notes = _notes_on_derived_variables(problem, keys)
+    notes = _notes_on_derived_variables(problem, keys) + notes_on_holding(problem, keys)
     if np.any(~tangent.is_regular & np.isfinite(result.beta)):
         notes.append(
             "no sensitivities where the design point lies at a jump of g, or on a corner that cannot be resolved"
@@ -156,7 +155,7 @@ class _TangentPlane:
         """dβ/dθ, or NaN where the design point is not regular."""
         name, _, attribute = key.partition(".")
         is_constant = name in self._problem.variables and name not in self._anatomy.random
-        if not attribute or is_constant or attribute in _KEYS_OF_THE_NOMINAL:
+        if not attribute or is_constant or attribute in KEYS_OF_THE_NOMINAL:
             return self.slope_as_set(key, self._problem.with_values)
         if attribute not in _MOMENTS or name not in self._anatomy.random or _is_conditional(self._problem, name):
             return self._to_value(key, self._same_member.with_values)

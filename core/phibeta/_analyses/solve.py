@@ -150,6 +150,10 @@ def solve_in(
 
         run = Run(problem, evaluator, session.run_seed)
         problem, result = find_value(run, solver, options, find, target_beta, stand_ins)
+    if find is not None:
+        from phibeta._analyses.following_designs import notes_on_resizing
+
+        result = amended(result, warnings=(*result.warnings, *notes_on_resizing(problem, [find])))
     if sensitivities and life:
         note = f"no sensitivities: a study with {life.subject} has no one design point; sweep the parameter"
         result = amended(result, warnings=(*result.warnings, Notice(note, Kind.SENSITIVITY)))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from phibeta._analyses.following_designs import notes_on_resizing
 from phibeta._analyses.solve import solve
 from phibeta._analyses.symbols import with_symbols_as_keys
 from phibeta._base import (
@@ -25,7 +26,7 @@ from phibeta._base import (
 )
 from phibeta._formula import ByName
 from phibeta._problem import Problem, anatomy, questions_slips, takes_sympy
-from phibeta._solving import Result, batch_chart, batch_table, reshaped
+from phibeta._solving import Result, amended, batch_chart, batch_table, reshaped
 
 _USAGE = 'sweep(problem, {"k": [1, 2, 3]})'
 MAX_SITUATIONS = 10_000_000
@@ -139,6 +140,7 @@ def sweep(problem: Problem, grid: Mapping[str, Any], solver: str | None = None, 
     # Open axes, so that what depends on one of them is computed once for each of its values.
     batch = problem.with_values(dict(zip(grid, np.meshgrid(*axes, indexing="ij", sparse=True), strict=True)))
     result = solve(batch, solver or ("auto" if anatomy(problem).life else "form"), **settings)
+    result = amended(result, warnings=(*result.warnings, *notes_on_resizing(problem, grid)))
     columns = {name: values.ravel() for name, values in zip(grid, np.meshgrid(*axes, indexing="ij"), strict=True)}
     flat = with_symbols_as_keys(reshaped(result, (size,)))
     return Sweep(grid=ByName(columns), result=flat, warnings=result.warnings, _problem=problem)

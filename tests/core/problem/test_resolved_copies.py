@@ -59,6 +59,18 @@ def test_setting_a_mean_that_the_equation_reads_is_the_same_as_typing_it():
     assert tie(WITHOUT_NOMINAL[0]).with_values({"L.mean": 2}).parameters["A"] == pytest.approx(4)
 
 
+@pytest.mark.parametrize("load", [WITH_NOMINAL[0], *WITHOUT_NOMINAL])
+def test_a_sweep_and_a_sensitivity_say_when_only_one_holds_the_design(load):
+    problem = tie(load)
+    answers = (
+        pb.sweep(problem, {"L.mean": [1, 2], "phi": [0.8]}),
+        pb.solve(problem, "form", sensitivities=["L.mean", "phi"]),
+        pb.solve(problem, find="L.mean", target_beta=float(pb.solve(problem, "form").beta)),
+    )
+    for answer in answers:
+        assert ["L.mean" in warning for warning in answer.warnings] == [True] * ("nominal" not in load)
+
+
 def test_a_resolved_copy_keeps_the_design_through_later_changes():
     problem = tie(WITH_NOMINAL[0]).with_values({"phi": [0.8, 0.4]})
     copy = resolved_copy(problem, variables={"L": pb.Normal(mean=7, std=1)}).with_values({"phi": 0.1})
