@@ -10,6 +10,9 @@ from phibeta._formula.graph import Graph
 from phibeta._formula.operations.vectors import VECTOR_FUNCTIONS
 
 NAMES = (*VECTOR_FUNCTIONS, "interp")
+_WHAT_IS_A_VECTOR = (
+    'A vector is a column of a table, a variable with a size, or a list in quotes, "[1, 2]"; a plain list is a batch'
+)
 
 
 def indexed(graph: Graph, vector: int, index: int) -> int:
@@ -17,8 +20,10 @@ def indexed(graph: Graph, vector: int, index: int) -> int:
     length = graph.length(vector)
     number = graph.constant(index)
     if length is None:
-        raise InputError("only a vector has elements, and this is one number")
-    if number is None or not number.is_integer():
+        raise InputError(f"only a vector has elements, and this is one number. {_WHAT_IS_A_VECTOR}")
+    if number is None:
+        raise InputError("an index must be a whole number, and cannot follow a parameter or a variable")
+    if not number.is_integer():
         raise InputError("an index must be a whole number, such as 1 for the first element or -1 for the last")
     if number == 0:
         raise InputError("there is no element 0: the first is [1], and the last is [-1]")
@@ -41,14 +46,14 @@ def call(graph: Graph, function: str, args: Sequence[int]) -> int:
         return _interp(graph, *args)
     if graph.length(args[0]) is None:
         alternative = ", or two or more arguments" if function in ("min", "max") else ""
-        raise InputError(f"it takes a vector{alternative}, and is given one number")
+        raise InputError(f"it takes a vector{alternative}, and is given one number. {_WHAT_IS_A_VECTOR}")
     return graph.fold(VECTOR_FUNCTIONS[function], args[0])
 
 
 def _interp(graph: Graph, x: int, abscissae: int, ordinates: int) -> int:
     lengths = graph.length(abscissae), graph.length(ordinates)
     if None in lengths:
-        raise InputError("the abscissae and the ordinates must be vectors, such as chart.x or [0, 1, 2]")
+        raise InputError(f"the abscissae and the ordinates must be vectors. {_WHAT_IS_A_VECTOR}")
     if graph.common_length([abscissae, ordinates]) == 1:
         raise InputError("a chart needs at least two points")
     knots = graph.elements(abscissae)

@@ -118,6 +118,10 @@ class _ConditionParser:
         return Gate(int(count), inputs)
 
 
+def components_in(tree: Gate | str) -> set[str]:
+    return set().union(*map(components_in, tree.inputs)) if isinstance(tree, Gate) else {tree}
+
+
 def _comparisons(tree: Gate | str) -> int:
     if not isinstance(tree, Gate):
         return 0

@@ -1,4 +1,4 @@
-"""Numbers that are valid, but surely not meant: a cov in per cent, and a probability for a target β."""
+"""Input that is valid, but hardly meant, such as a cov in per cent or a probability for a target β."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ from scipy import special
 from phibeta._base import Output, PhibetaError, PhibetaWarning, shorten
 from phibeta._distributions import Distribution, given_numbers, made_from
 from phibeta._host import Statistic
+from phibeta._problem.fault_tree import components_in, read_condition
 from phibeta._problem.problem import Problem, anatomy
+from phibeta._problem.system import System
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -28,8 +30,12 @@ _PAIRS = ("material", "fabrication")
 # These fields of a result hold covs that its arguments may not show.
 _FIELDS_WITH_COVS = ("statistics", "factors", "grid")
 _MOST_NAMED = 5
+<<<<<<< ours
 # Verbs call each other, and only the outermost has the user's own numbers.
 _IS_INSIDE_A_VERB = ContextVar("is_inside_a_verb", default=False)
+=======
+_MOMENTS = ("mean", "std", "cov", "nominal", "bias")
+>>>>>>> theirs
 
 
 def questions_slips(function: Callable[_P, _T]) -> Callable[_P, _T]:
@@ -87,7 +93,31 @@ def _slips(study: Any, keywords: Mapping[str, Any], result: Any = None) -> list[
     )
     for pf in [target for target in targets if 0 < target <= _LARGEST_LIKELY_PF][:1]:
         slips.append(f"target_beta = {pf:g} looks like a pf. If it is one, its β is {-special.ndtri(pf):.3g}")
+    if isinstance(study, Problem):
+        slips += [*_lists_for_elements(study), *_components_left_out(study)]
     return slips
+
+
+def _lists_for_elements(study: Problem) -> Iterator[str]:
+    """A plain list is a batch. One with a number for each element of its vector was probably meant for those."""
+    parts = anatomy(study)
+    for name, length in parts.vocabulary.vectors:
+        table = parts.given.variables.get(name)
+        for key, value in table.items() if isinstance(table, Mapping) else ():
+            if isinstance(value, list) and study.shape == (len(value),) == (length,) and key in _MOMENTS:
+                yield (
+                    f"variables.{name}.{key}: a plain list makes a batch of situations, in each of which all the "
+                    f'elements share one {key}. To give each its own, put it in quotes: "{shorten(str(value))}"'
+                )
+
+
+def _components_left_out(study: Problem) -> Iterator[str]:
+    system = study.g
+    if not isinstance(system, System) or system.fails_when is None:
+        return
+    named = components_in(read_condition(system.fails_when, system.components))
+    if left_out := [str(name) for name in system.components if name not in named]:
+        yield f"system.fails_when does not name {shorten(', '.join(left_out))}, whose failure therefore does not count"
 
 
 def _covs_in_study(study: Any) -> Iterator[tuple[str, float]]:
