@@ -7,17 +7,19 @@ from functools import partial
 import numpy as np
 
 from phibeta._base import Notice, prefixed
-from phibeta._problem import Problem, anatomy, beyond_charts, has_charts
+from phibeta._problem import Problem, anatomy, beyond_charts, has_charts, numbers_beyond_charts
 from phibeta._solving import Evaluator, Result, Space, amended
 
 
 def with_table_notes(problem: Problem, evaluator: Evaluator, result: Result) -> Result:
-    """The result with each table's checksum, and with a warning for each chart that a design point lies outside."""
+    """The result with each table's checksum, and with a warning for each chart that is read outside its range."""
     if problem.tables:
         checksums = {name: table.checksum for name, table in problem.tables.items()}
         result = amended(result, details={**result.details, "table_checksums": checksums})
     if has_charts(anatomy(problem).g):
         result = amended(result, warnings=(*result.warnings, *_chart_warnings(problem, evaluator, result)))
+    if warnings := numbers_beyond_charts(problem):
+        result = amended(result, warnings=(*result.warnings, *warnings))
     return result
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from phibeta._base.lazy import face
 
 if TYPE_CHECKING:
-    from phibeta._problem.charts import beyond_charts, has_charts
+    from phibeta._problem.charts import beyond_charts, has_charts, numbers_beyond_charts
     from phibeta._problem.conditional.study import Conditionals
     from phibeta._problem.constants import resolve_numbers
     from phibeta._problem.copies import (

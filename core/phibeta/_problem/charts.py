@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,8 @@ import numpy as np
 
 from phibeta._base import Array, Kind, Notice, Numbers, at_element, shorten, show
 from phibeta._formula import Chart, Formula, charts_in
+from phibeta._problem.variables import formulas_in, is_field
+from phibeta._problem.vocabulary import Names, Texts, Vocabulary
 
 if TYPE_CHECKING:
     from phibeta._problem.problem import Problem
@@ -57,14 +59,62 @@ def beyond_charts(
     conditionals = problem._anatomy.conditionals
     given = {**conditionals.numbers, **design_point} if conditionals else design_point
     values = _constants(problem) | {name: np.asarray(value, float) for name, value in given.items()}
-    texts = list(dict.fromkeys(_warnings(problem, formula, values, call_model)))
+    return _notices(_warnings(problem, formula, values, call_model, "the design point"))
+
+
+def numbers_beyond_charts(problem: Problem) -> list[Notice]:
+    """The same for the charts that parameters, design equations and the numbers of variables read."""
+    vocabulary = problem._anatomy.vocabulary
+    texts = tuple(_formulas_of_numbers(problem))
+    if not texts or not any("interp" in text.lower() for _, text in texts + vocabulary.definitions):
+        return []
+    formulas = _parsed(vocabulary, (*problem.parameters, *problem.variables), texts)
+    # Only a design equation reads variables, and it takes these values for them.
+    values = _constants(problem) | {
+        name: np.asarray(variable.mean if variable.nominal is None else variable.nominal, float)
+        for name, variable in problem.variables.items()
+        if variable.name != "conditional"
+    }
+    return _notices(
+        warning
+        for key, formula in formulas
+        for warning in _warnings(problem, formula, values, None, f"a value in {key}")
+    )
+
+
+def _formulas_of_numbers(problem: Problem) -> Iterator[tuple[str, str]]:
+    """By key. Those that need a field's coordinate or another variable's draw have no one value, and are left out."""
+    parts = problem._anatomy
+    for name, given in parts.given.parameters.items():
+        if isinstance(given, str):
+            yield f"parameters.{name}", given
+        elif isinstance(given, dict) and parts.fields is None:
+            from phibeta._problem.design_equation import sides_of
+
+            (equation,) = (text for key, text in given.items() if key.lower() == "equation")
+            yield from ((f"the design equation for {name}", side) for side in sides_of(equation))
+    conditional = {condition.name for condition in parts.vocabulary.conditions}
+    tables = parts.given.variables.items()
+    yield from formulas_in(
+        {name: table for name, table in tables if name not in conditional and not is_field(table)}
+    ).items()
+
+
+@lru_cache(maxsize=_CACHED_FORMULAS)
+def _parsed(vocabulary: Vocabulary, names: Names, texts: Texts) -> list[tuple[str, Formula]]:
+    scope = vocabulary.scope(names)
+    return [(key, Formula(scope.graph, scope.read(text, allow_vector=True))) for key, text in texts]
+
+
+def _notices(warnings: Iterable[str]) -> list[Notice]:
+    texts = list(dict.fromkeys(warnings))
     if len(texts) > _MOST_WARNINGS:
         texts[_MOST_WARNINGS:] = [f"and {len(texts) - _MOST_WARNINGS:,} more values lie outside their charts"]
     return [Notice(text, Kind.BEYOND_CHART) for text in texts]
 
 
 def _warnings(
-    problem: Problem, formula: Formula, values: Mapping[str, Array], call_model: Callable[..., Any]
+    problem: Problem, formula: Formula, values: Mapping[str, Array], call_model: Callable[..., Any] | None, subject: str
 ) -> Iterator[str]:
     for chart in _charts_in(formula):
         if not chart.argument.names | chart.knots.names <= values.keys():
@@ -83,7 +133,7 @@ def _warnings(
             count = 1 if position else x.shape[1]
             outside = is_outside.any(axis=1, keepdims=True) if position else is_outside
             yield (
-                f"the design point lies outside {_chart_name(problem, knots[situation])}, which runs from "
+                f"{subject} lies outside {_chart_name(problem, knots[situation])}, which runs from "
                 f"{show(low[situation, 0])} to {show(high[situation, 0])}: {_argument(chart, element, count)} is "
                 f"{show(x[situation, element])}{position}{_extent(problem, outside, int(situation))}. The chart's "
                 "end value was used; extend the chart if that does not hold there"

@@ -183,3 +183,32 @@ def test_a_component_beyond_a_chart_draws_a_warning():
 def test_abscissae_that_follow_a_parameter_must_rise():
     with pytest.raises(pb.InputError, match=r"limit_state: .* must rise, but 2 follows 3 \(element 1\)"):
         pb.Problem("interp(x, [0, k, 2], [1, 0, -1])", {"x": UNIT}, parameters={"k": [1, 3]})
+
+
+@pytest.mark.parametrize(
+    ("parameters", "mean", "place"),
+    [
+        ({"k": 9, "c": "2 * interp(k, chart.s, chart.a)"}, "c", "parameters.c"),
+        ({"k": 9}, "2 * interp(k, chart.s, chart.a)", "variables.R.mean"),
+        ({"c": {"equation": "c * interp(c, chart.s, chart.a) = 4.5"}}, "c", "the design equation for c"),
+    ],
+)
+def test_a_number_beyond_a_chart_draws_a_warning(parameters, mean, place):
+    problem = pb.Problem("R", {"R": {"dist": "normal", "mean": mean, "std": 1}}, tables=CHART, parameters=parameters)
+    result = pb.solve(problem, "form")
+    (warning,) = chart_warnings(result)
+    assert result.beta == pytest.approx(3) and f"{place} lies outside the chart chart.s" in warning
+
+
+def test_a_plain_list_as_long_as_its_vector_is_questioned():
+    def warnings_for(mean):
+        x = {"dist": "normal", "mean": mean, "std": 1, "size": 2}
+        return pb.solve(pb.Problem("9 - sum(x)", {"x": x}), "form").warnings
+
+    assert 'in quotes: "[1, 2]"' in warnings_for([1, 2])[0]
+    assert not warnings_for("[1, 2]") and not warnings_for([1, 2, 3])
+
+
+def test_a_component_that_the_condition_leaves_out_is_questioned():
+    system = pb.System("condition", {"a": "3 - x", "b": "3 + x", "c": "1 - x"}, fails_when="a or b")
+    assert "does not name c," in pb.solve(pb.Problem(system, {"x": UNIT}), "system-form").warnings[0]
