@@ -12,7 +12,7 @@ from phibeta._analyses.jumps import JumpWatch
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, as_numbers, common_shape, shape_of, shorten
 from phibeta._distributions import normal_density
 from phibeta._numerics import roots
-from phibeta._problem import Problem, resolved_copy, value_of
+from phibeta._problem import NESTING_TOLERANCE, Problem, resolved_copy, value_of
 from phibeta._solving import Result, Run, amended, reason_not_ok
 
 # FORM's β of a smooth g is good to about this, so the secants can do no better.
@@ -47,7 +47,8 @@ def find_value(
     model_error = run.space.step / _STEP_OVER_MODEL_ERROR if run.space.expensive else 0.0
     problem = run.problem
     result: Result | None = None
-    jumps = JumpWatch(shape)
+    # A period that is nearly a whole number of renewals counts as that number.
+    jumps = JumpWatch(shape, slack=NESTING_TOLERANCE if name == "time.period" else 0.0)
 
     def residual(values: Array) -> tuple[Array, Numbers]:
         """β less its target, and the tolerance on that. Where β is seen to jump over the target, the search ends."""

@@ -26,9 +26,11 @@ class JumpWatch:
     """Follows the bracket of a search for β = target. Every array has the batch's shape.
 
     The bracket has a safe end, at which β exceeds its target, and an unsafe one. Each is NaN until it has been seen.
+    A jump may lie past its true place by the share `slack`.
     """
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, shape: tuple[int, ...], slack: float = 0.0) -> None:
+        self._slack = slack
         self.found = np.zeros(shape, dtype=bool)
         unseen = np.full(shape, np.nan)
         self._safe_at = self._safe_excess = self._unsafe_at = self._unsafe_excess = unseen
@@ -63,7 +65,7 @@ class JumpWatch:
         """
         tidy = np.array(values)
         for index in np.flatnonzero(self.found):
-            tidy.flat[index] = _roundest_near(self._safe_at.flat[index], self._unsafe_at.flat[index])
+            tidy.flat[index] = _roundest_near(self._safe_at.flat[index], self._unsafe_at.flat[index], self._slack)
         excess, _ = residual(tidy)
         is_short = self.found & ~(excess >= 0)
         if not is_short.any():
@@ -81,13 +83,13 @@ class JumpWatch:
         return Notice(
             f"no value of {name} gives β = {target:g} exactly{where}: β jumps between {low:.4g} and {high:.4g} at "
             f"{values.flat[first]:.6g}. The value found is on the safe side of that jump",
-            Kind.NOISE,
+            Kind.JUMP,
         )
 
 
-def _roundest_near(one_end: float, other_end: float) -> float:
-    """The number with the fewest digits in a bracket, or within its width of it."""
+def _roundest_near(one_end: float, other_end: float, slack: float) -> float:
+    """The number with the fewest digits in a bracket, or within its width and the `slack` of it."""
     middle = (one_end + other_end) / 2
-    reach = 1.5 * abs(one_end - other_end)
+    reach = 1.5 * abs(one_end - other_end) + slack * abs(middle)
     candidates = (0.0, *(float(f"{middle:.{digits}g}") for digits in range(1, 18)))
     return next(number for number in candidates if abs(number - middle) <= reach)

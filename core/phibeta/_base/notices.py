@@ -15,6 +15,7 @@ class Kind(enum.Enum):
     CONTRADICTION = "a second method disagrees with the answer"
     CURVATURE = "the limit surface is far from flat at the design point, or has a corner there"
     DISCRETISATION = "the discretisation of a random field may have moved β"
+    JUMP = "β jumps over its target, so no value meets it exactly"
     NO_ANSWER = "why there is no β, or only a bound"
     NOISE = "g is noisy, rounded, or moves in steps"
     OTHER_REGIONS = "failure regions may lie away from the design point"

@@ -84,6 +84,14 @@ def test_find_meets_the_targets_of_a_batch_that_lie_off_its_jump():
     assert "in 1 of 3 situations" in result.warnings[0]
 
 
+def test_find_gives_a_period_in_whole_renewals_and_tells_of_the_jump():
+    # β is 2.537 for three draws, and 2.435 for four.
+    load = {"dist": "normal", "mean": 0, "std": 1, "renews_every": 0.25}
+    problem = pb.Problem("2.9 - Q", {"Q": load}, time={"period": 0.75})
+    result = pb.solve(problem, "form", find="time.period", target_beta=2.5, seed=1)
+    assert result.found["time.period"] == 0.75 and "jumps between 2.435 and 2.537" in result.warnings[0]
+
+
 def test_a_steep_smooth_beta_is_no_jump():
     problem = pb.Problem("R - S + 3*tanh(1e4*(n - 5))", NORMALS, parameters={"n": 3000})
     result = pb.solve(problem, find="n", target_beta=5)

@@ -16,7 +16,7 @@ from phibeta._analyses.service_life.failure_probability import PfEstimate, failu
 from phibeta._analyses.service_life.integrated_load import IntegratedLoad
 from phibeta._analyses.service_life.probability import Probability
 from phibeta._analyses.service_life.structure import Structure
-from phibeta._base import InputError, Kind, Notice, Numbers, as_numbers
+from phibeta._base import InputError, Kind, Notice, Numbers, as_numbers, kind_of
 from phibeta._host import Solver, registry
 from phibeta._problem import Life, Problem, anatomy, at_an_instant
 from phibeta._solving import Evaluator, Result, Seed, Space, amended, checked_options, reshaped, stacked
@@ -64,7 +64,9 @@ class LifeRun:
         problem, result = find_value(self, solver, options, find, target)  # type: ignore[arg-type]
         if problem.size > 1 or not math.isfinite(np.sum(result.beta)):
             return problem, result
-        return problem, amended(self._solve(solver, problem, options, detailed=True), found=result.found)
+        detailed = self._solve(solver, problem, options, detailed=True)
+        of_jumps = [warning for warning in result.warnings if kind_of(warning) is Kind.JUMP]
+        return problem, amended(detailed, found=result.found, warnings=(*of_jumps, *detailed.warnings))
 
     def _solve(
         self, name: str, problem: Problem, options: Mapping[str, Any], *, detailed: bool, target: float | None = None
