@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base.notices import Kind, Notice
-from phibeta._numerics.poles import pole_on_path
+from phibeta._numerics import poles
 from phibeta.plugin import Array, Space
 from phibeta_plugins.solvers.boxes import (
     FEW_VARIABLES,
@@ -224,7 +224,7 @@ def _pole_within(space: Space, divisor: Space, reach: float) -> Array | None:
     """A near point at which the divisor is zero and g shows it, if there is one."""
     proof = _branch_and_bound(divisor, partial(_g_without_calls, divisor), reach, _BUDGET_FOR_A_DIVISOR)
     for across in proof.nearer.T:
-        share = pole_on_path(partial(_on_ray, space, across), partial(_on_ray, divisor, across))
+        share = poles.pole_on_path(partial(_on_ray, space, across), partial(_on_ray, divisor, across))
         if share is not None:
             return share * across  # type: ignore[no-any-return]
     return None

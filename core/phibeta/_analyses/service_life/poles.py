@@ -11,7 +11,7 @@ from phibeta._analyses.service_life.structure import Structure, Values, select_p
 from phibeta._analyses.service_life.time_grid import uneven_shares
 from phibeta._base import Array, Kind, Notice
 from phibeta._formula import Formula, divisors
-from phibeta._numerics.poles import pole_on_path
+from phibeta._numerics import poles
 
 # A pole is within reach if passing it is a hundredth as likely as failure.
 _WITHIN_REACH = 0.01
@@ -69,7 +69,7 @@ def _is_pole(structure: Structure, divisor: Formula, values: Values, weights: Ar
     )
     if structure.uses_time:
         ends["t"] = times[[0, int(np.argmax(is_across[:, crossing]))]]
-    pole = pole_on_path(
+    pole = poles.pole_on_path(
         g=lambda shares: structure.margin(_on_the_way(ends, shares)),
         divisor=lambda shares: structure.evaluate(divisor, _on_the_way(ends, shares)),
     )
