@@ -30,12 +30,9 @@ _PAIRS = ("material", "fabrication")
 # These fields of a result hold covs that its arguments may not show.
 _FIELDS_WITH_COVS = ("statistics", "factors", "grid")
 _MOST_NAMED = 5
-<<<<<<< ours
+_MOMENTS = ("mean", "std", "cov", "nominal", "bias")
 # Verbs call each other, and only the outermost has the user's own numbers.
 _IS_INSIDE_A_VERB = ContextVar("is_inside_a_verb", default=False)
-=======
-_MOMENTS = ("mean", "std", "cov", "nominal", "bias")
->>>>>>> theirs
 
 
 def questions_slips(function: Callable[_P, _T]) -> Callable[_P, _T]:
