@@ -29,7 +29,7 @@ def test_tests_update_an_uncertain_mean_as_the_conjugate_prior_says():
     assert rows["test[1]"][2] == pytest.approx((36 * 93 + mean) / 37, rel=0.001)
 
 
-@pytest.mark.parametrize(("family", "scatter"), [("gumbel", {"cov": 0.2}), ("lognormal", {"std": 1})])
+@pytest.mark.parametrize(("family", "scatter"), [("gumbel", {"cov": 0.2}), ("lognormal", {"cov": 0.2})])
 def test_a_renewing_load_whose_mean_grows(family, scatter):
     load = {"dist": family, "mean": "5 + 0.5*t", "renews_every": 1, **scatter}
     result = pb.solve(pb.Problem("11 - Q", {"Q": load}, time={"period": 4}), seed=1)
