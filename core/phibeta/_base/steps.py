@@ -97,4 +97,5 @@ def _in_ascii(latex: str) -> str:
         text = latex_text(sign)
         return f"{{{text.strip('$')}}}" if text.startswith("$") else rf"\textit{{{text}}}"
 
-    return "".join(sign if sign.isascii() else spelled(sign) for sign in latex)
+    # The point in a column's name is set as text for Matplotlib's sake, and \text would need a package.
+    return "".join(sign if sign.isascii() else spelled(sign) for sign in latex.replace(r"\text{.}", "{.}"))

@@ -18,13 +18,14 @@ BETA = "β = ln(R_m / Q_m) / √(V_R² + V_Q²)"
 
 @pytest.fixture(scope="module")
 def found():
-    """It has a vector, two cases, a long sum and a Greek name."""
+    """It has a vector, a column, two cases, a long sum and a Greek name."""
     loads = {f"load_{number}": pb.Normal(nominal=45, bias=1.05, cov=0.1) for number in range(6)}
     variables = {"σ_y": {"dist": "lognormal", "nominal": 50, "bias": 1.1, "cov": 0.1, "size": 2}, **loads}
     problem = pb.Problem(
-        resistance="min(k*sum(σ_y), 9*σ_y[1] + 60)",
+        resistance="min(k*sum(σ_y*bars.share), 9*σ_y[1] + 60)",
         load=" + ".join(loads),
         variables=variables,
+        tables={"bars": {"share": [0.9, 1.1]}},
         situations=[{"label": ["a & b", "c_d"], "k": [4, 6]}],
         title=TITLE,
     )

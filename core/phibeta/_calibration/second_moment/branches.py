@@ -186,7 +186,8 @@ class Governing:
         if op in EXTREMES:
             return f"In {name}, element {choice + 1} governs, at {number_text(self._value(node))}."
         if op in COMPARISONS:
-            return f"{name} is {'true' if choice else 'false'}."
+            whose = "" if self._graph.length(node) is None else " for every element"
+            return f"{name} is {'true' if choice else 'false'}{whose}."
         if op == "abs":
             return f"In {name}, the argument is {'not negative' if choice else 'negative'}."
         if op == "interp":

@@ -173,7 +173,8 @@ class Printer:
     def _sum(self, expression: Any) -> Printed:
         def place(term: Any) -> tuple[Any, ...]:
             is_of_correlation = any(each.name.startswith("rho_") for each in term.atoms(sympy.Symbol))
-            return is_of_correlation, self._rank(term)
+            # A term after a large operator would seem to be under it.
+            return is_of_correlation, term.has(sympy.Sum, sympy.Product), self._rank(term)
 
         terms = sorted(expression.args, key=place)
         leading = next((term for term in terms if not _is_negative(term)), terms[0])

@@ -136,7 +136,7 @@ class Slopes:
         if (term, own) not in self._of_terms:
             formula = self._sheet.formula_of(term)
             slope = self._through_logarithm(term, formula, own=own)
-            if slope is None or size(slope) > SHORT:
+            if slope is None or size(slope) > SHORT or slope.has(sympy.Sum):
                 direct = self._sheet.simplify(self._slope(formula, own=own))
                 slope = direct if slope is None else min(direct, slope, key=size)
             self._of_terms[term, own] = slope if size(slope) <= SHORT else self._named(term, slope, own=own)
