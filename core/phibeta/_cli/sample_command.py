@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import phibeta
 from phibeta._base import InputError, located, shorten
@@ -49,7 +49,7 @@ def sample(
     check_destination("--save-statistic", save_statistic, (".toml",), [study.name])
     draws_file = to.output if to.output and to.output.suffix.lower() == ".csv" else None
     check_destination("--output", draws_file, (".csv",), [study.name])
-    settings = running.keywords() | {"situation": situation, "at": at, "seed": seed, "workers": workers}
+    settings: dict[str, Any] = running.keywords() | {"situation": situation, "at": at, "seed": seed, "workers": workers}
     if probabilities is not None:
         settings["probabilities"] = grid_values("--probabilities", probabilities)
     if samples is not None:

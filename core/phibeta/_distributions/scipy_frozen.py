@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from phibeta._base import Array, InputError, Numbers, as_numbers, shorten, where_false
+from phibeta._base import Array, InputError, Numbers, as_numbers, explained, shorten, where_false
 from phibeta._distributions.base import Distribution
 from phibeta._distributions.discrete import Discrete
 from phibeta._distributions.far_tails import Tail
@@ -33,6 +33,7 @@ _CHECKED_BEYOND = 3.0
 _OVERFLOWS_BEYOND = 8.0
 
 
+@explained("from_scipy(scipy.stats.logistic(12, 0.4))")
 def from_scipy(frozen: Any) -> Distribution:
     """Wrap a SciPy or OpenTURNS distribution, to truncate or maximise it. `Problem` takes one as it is.
 

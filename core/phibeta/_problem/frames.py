@@ -119,7 +119,10 @@ def pairs_of(correlation: Any, variables: Mapping[str, Any]) -> dict[tuple[str, 
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     _check_matrix(matrix, names)
     rows, columns = np.nonzero(np.triu(matrix, 1))
-    return {(names[row], names[column]): float(matrix[row, column]) for row, column in zip(rows, columns, strict=True)}
+    return {
+        (names[row], names[column]): float(matrix[row, column])
+        for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
+    }
 
 
 def _check_matrix(matrix: Any, names: Sequence[Any]) -> None:

@@ -147,7 +147,6 @@ SUITABLE = {
     "fit": {"ratio": [1, 1.1, 0.9]},
 }
 CALLABLES = [name for name in pb.__all__ if inspect.isfunction(getattr(pb, name)) or name in SUITABLE]
-CALLABLES.remove("from_scipy")
 
 
 @pytest.mark.parametrize("name", CALLABLES)

@@ -38,8 +38,11 @@ _MOST_SAMPLES = 50_000_000
 _FEWEST_FOR_MOMENTS = 200
 # A quantile is far if fewer draws than this lie beyond it.
 _DRAWS_IN_A_TAIL = 1000
+# A tenth of this follows the axes of up to 450 variables into their tails. More would take longer than the draws.
+_BUDGET_FOR_AXES = 200_000
+# Each far quantile takes a sample of its own.
 _MOST_PROBABILITIES = 200
-# Each far quantile takes a sample of its own, and an upper tail below this is lost in the rounding of 1 − p.
+# An upper tail below this is lost in the rounding of 1 − p.
 _LEAST_PROBABILITY = 1e-15
 # Past these shares the answer is not `ok`: of the draws that are undefined; of the variance that lies beyond the
 # draws; and of the std, for a surrogate's error.
@@ -191,7 +194,8 @@ def _drawn(run: Run, samples: int) -> _Findings:
     if np.count_nonzero(~np.isnan(draws)) < _FEWEST_SAMPLES:
         reason = run.space.why_undefined(run.space.to_x(np.zeros(run.space.dimension)))
         raise InputError(f"the quantity is undefined at nearly every draw: {reason}")
-    return _Findings(draws, moments_of(draws, Tails.along_axes(run.space, math.inf)))
+    tails = Tails.along_axes(run.space, _BUDGET_FOR_AXES)
+    return _Findings(draws, moments_of(draws, tails))
 
 
 def _is_far(probability: float, samples: int) -> bool:
