@@ -7,10 +7,12 @@ from scipy import special
 
 from phibeta._base import Array, InputError, Numbers, as_numbers, require
 from phibeta._distributions.base import Distribution, _Reweighted
+from phibeta._distributions.common import Lognormal, Normal
+from phibeta._distributions.family import Family
 from phibeta._distributions.standard_normal import LOG_ROOT_2PI
 
 # A family is recognised by its quantiles at these u, so that SciPy's and plugins' are too.
-_PROBES = np.linspace(-3, 3, 5)
+_PROBES = np.linspace(-2, 2, 5)
 # Their steps must keep one ratio within this share, which is well above the rounding of a small scatter.
 _SAME_RATIO = 1e-6
 
@@ -23,7 +25,8 @@ class Predictive(_Reweighted):
 
     def __init__(self, parent: Distribution, sample_size: Numbers) -> None:
         self._sample_size = count = _checked_size(sample_size)
-        is_normal = _is_normal_rather_than_lognormal(parent)
+        self._own = _as_own_family(parent)
+        is_normal = np.bool_(self._own.name == "normal")
         self._adopt(parent, f"predictive {parent.name}", sample_size=count)
         is_fixed = np.equal(parent.std, 0)
         with np.errstate(all="ignore"):
@@ -44,14 +47,17 @@ class Predictive(_Reweighted):
         dt = np.exp(-0.5 * u * u - LOG_ROOT_2PI - log_density)
         return widening * t, widening * dt, widening * dt * (dt * (degrees + 1) * t / (degrees + t * t) - u)
 
+    def _outer(self) -> Distribution:
+        return self._own
+
     def _unmap(self, x: Numbers) -> Numbers:
-        t = self._parent._unmap(x) / _widening(self._sample_size)
+        t = self._own._unmap(x) / _widening(self._sample_size)
         return -np.sign(t) * special.ndtri(special.stdtr(self._sample_size - 1, -np.abs(t)))
 
     def _sample(self, rng: np.random.Generator, count: int) -> Array:
         v = _widening(self._sample_size) * rng.standard_t(self._sample_size - 1, count)
         with np.errstate(over="ignore"):
-            return self._parent._map(v, 0)[0]  # type: ignore[no-any-return]
+            return self._own._map(v, 0)[0]  # type: ignore[no-any-return]
 
 
 def fractile_of_tests(fractile: Numbers, sample_size: Numbers) -> Numbers:
@@ -88,15 +94,23 @@ def _student(degrees: Numbers, u: Numbers) -> Numbers:
 
 
 @np.errstate(all="ignore")
-def _is_normal_rather_than_lognormal(parent: Distribution) -> Numbers:
-    """Equal steps in u are equal in a normal variable, and grow by one ratio in a lognormal one. Others are refused."""
-    if parent.name in ("normal", "lognormal"):
-        return np.bool_(parent.name == "normal")
-    steps = np.diff(parent.from_u(_PROBES.reshape(-1, *[1] * len(parent._batch_shape()))), axis=0)
-    ratios = steps[1:] / steps[:-1]
-    if parent._discrete or not np.all(np.abs(ratios / ratios[0] - 1) < _SAME_RATIO):
-        raise InputError(
-            f"sample_size is for a normal or a lognormal variable. For a {parent.name} one, the number of tests and "
-            "their moments do not fix the predictive distribution. Make its numbers variables of their own instead"
-        )
-    return np.abs(ratios[0] - 1) < _SAME_RATIO
+def _as_own_family(parent: Distribution) -> Distribution:
+    """The parent as phibeta's normal or lognormal variable, whose map holds at any distance. Others are refused.
+
+    Equal steps in u are equal in a normal variable, and grow by one ratio in a lognormal one.
+    """
+    if isinstance(parent, Family) and parent.name in ("normal", "lognormal"):
+        return parent
+    x = parent.from_u(_PROBES.reshape(-1, *[1] * len(parent._batch_shape())))
+    steps = np.diff(x, axis=0)
+    log_ratios = np.log(steps[1:] / steps[:-1])
+    median, step_from_median, log_std = x[2], steps[2], log_ratios[1]
+    if not parent._discrete and np.all(np.abs(log_ratios - log_std) < _SAME_RATIO):
+        if np.all(np.abs(log_std) < _SAME_RATIO):
+            return Normal(mu=median, sigma=step_from_median)
+        if np.all(log_std > 0):
+            return Lognormal(log_mean=np.log(step_from_median / np.expm1(log_std)), log_std=log_std, shift=parent.from_u(-np.inf))
+    raise InputError(
+        f"sample_size is for a normal or a lognormal variable. For a {parent.name} one, the number of tests and "
+        "their moments do not fix the predictive distribution. Make its numbers variables of their own instead"
+    )
