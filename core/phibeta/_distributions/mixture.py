@@ -59,6 +59,7 @@ class Mixture(Distribution):
             self.mean = self._weighted([part.mean for part in self._parts])
             variance = self._weighted([np.square(part.std) + np.square(part.mean - self.mean) for part in self._parts])
             self.std = np.where(np.isfinite(self.mean), np.sqrt(variance), np.inf)[()]
+            self._steps = Entries(map(self._step_at, islice(self._atoms(), _MOST_LISTED_ATOMS)))
 
     def pdf(self, x: Numbers) -> Numbers:
         """The density, less the values that have a probability of their own.
@@ -69,6 +70,10 @@ class Mixture(Distribution):
         """
         zero = np.zeros(np.shape(x))
         return self._weighted([zero if _has_no_density(part) else part.pdf(x) for part in self._parts])
+
+    def _step_at(self, x: Numbers) -> Entries:
+        """The value, and the two u between which the map stays on it."""
+        return Entries((x, self._unmap(np.nextafter(x, -np.inf))[()], self._unmap(np.asarray(x))[()]))
 
     def _weighted(self, of_parts: Sequence[Numbers]) -> Numbers:
         """A part with no weight adds nothing, even if its own value is infinite."""
@@ -110,18 +115,18 @@ class Mixture(Distribution):
         return x, slope, np.where(is_atom, 0.0, -slope * (u + slope * slope * density_slope))
 
     def _quantile(self, u: Numbers) -> Array:
-        shape = np.broadcast_shapes(np.shape(u), self._batch_shape())
+        batch = self._batch_shape()
+        shape = np.broadcast_shapes(np.shape(u), batch)
         u = np.broadcast_to(u, shape)
         x = np.full(shape, np.nan)
-        for atom in islice(self._atoms(), _MOST_LISTED_ATOMS):
-            is_on_atom = (self._unmap(np.nextafter(atom, -np.inf)) < u) & (u <= self._unmap(np.asarray(atom)))
-            x = np.where(is_on_atom, atom, x)
+        for atom, start, end in self._steps:
+            x = np.where((start < u) & (u <= end), atom, x)
         if np.isinf(u).any():
             lowest, highest = self._range_of_parts(u)
             x = np.where(np.isinf(u), np.where(u < 0, lowest, highest), x)
         is_sought = np.isnan(x) & np.isfinite(u)
         if is_sought.any():
-            flattened = self._select(lambda values: np.broadcast_to(values, shape)[is_sought])
+            flattened = self._select(lambda values: np.broadcast_to(values, shape)[is_sought]) if batch else self
             x[is_sought] = flattened._search(u[is_sought])
         return x
 
@@ -133,9 +138,10 @@ class Mixture(Distribution):
 
     def _search(self, u: Array) -> Array:
         """The quantiles at these u, of shape (points,), which is also that of the mixture's own arrays."""
+        is_batch = bool(self._batch_shape())
 
         def residual_and_slope(x: Array, points: Array) -> tuple[Array, Array]:
-            some = self._select(lambda values: values[points])
+            some = self._select(lambda values: values[points]) if is_batch else self
             of_parts = [part._unmap(x) for part in some._parts]
             reached = some._combined_u(of_parts)
             return reached - u[points], some._density_terms(of_parts, reached, 1)[0]
@@ -170,7 +176,7 @@ def _as_part(given: Any, position: int) -> Distribution:
     if isinstance(given, Distribution):
         return given
     with located(f"parts[{position}]"):
-        return Constant(value=given) if isinstance(given, numbers.Real) else from_scipy(given)
+        return Constant(value=given) if isinstance(given, numbers.Real | np.ndarray) else from_scipy(given)
 
 
 def _has_no_density(part: Distribution) -> bool:

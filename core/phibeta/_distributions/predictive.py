@@ -25,8 +25,9 @@ class Predictive(_Reweighted):
 
     def __init__(self, parent: Distribution, sample_size: Numbers) -> None:
         self._sample_size = count = _checked_size(sample_size)
-        self._own = _as_own_family(parent)
-        is_normal = np.bool_(self._own.name == "normal")
+        if not (isinstance(parent, Family) and parent.name in ("normal", "lognormal")):
+            parent = _standing_in_for(parent)
+        is_normal = np.bool_(parent.name == "normal")
         self._adopt(parent, f"predictive {parent.name}", sample_size=count)
         is_fixed = np.equal(parent.std, 0)
         with np.errstate(all="ignore"):
@@ -47,17 +48,14 @@ class Predictive(_Reweighted):
         dt = np.exp(-0.5 * u * u - LOG_ROOT_2PI - log_density)
         return widening * t, widening * dt, widening * dt * (dt * (degrees + 1) * t / (degrees + t * t) - u)
 
-    def _outer(self) -> Distribution:
-        return self._own
-
     def _unmap(self, x: Numbers) -> Numbers:
-        t = self._own._unmap(x) / _widening(self._sample_size)
+        t = self._parent._unmap(x) / _widening(self._sample_size)
         return -np.sign(t) * special.ndtri(special.stdtr(self._sample_size - 1, -np.abs(t)))
 
     def _sample(self, rng: np.random.Generator, count: int) -> Array:
         v = _widening(self._sample_size) * rng.standard_t(self._sample_size - 1, count)
         with np.errstate(over="ignore"):
-            return self._own._map(v, 0)[0]  # type: ignore[no-any-return]
+            return self._parent._map(v, 0)[0]  # type: ignore[no-any-return]
 
 
 def fractile_of_tests(fractile: Numbers, sample_size: Numbers) -> Numbers:
@@ -93,14 +91,19 @@ def _student(degrees: Numbers, u: Numbers) -> Numbers:
     return np.sign(u) * np.sqrt(degrees * share / np.where(both_tails > 0, complement, 0.0))
 
 
+def _standing_in_for(parent: Distribution) -> Distribution:
+    """It keeps the parent's own numbers too, since `with_values` and sensitivities go by those."""
+    own = _as_own_family(parent)
+    vars(own).update(nominal=parent.nominal, source=parent.source, _given=own._given | vars(parent).get("_given", {}))
+    return own
+
+
 @np.errstate(all="ignore")
-def _as_own_family(parent: Distribution) -> Distribution:
+def _as_own_family(parent: Distribution) -> Family:
     """The parent as phibeta's normal or lognormal variable, whose map holds at any distance. Others are refused.
 
     Equal steps in u are equal in a normal variable, and grow by one ratio in a lognormal one.
     """
-    if isinstance(parent, Family) and parent.name in ("normal", "lognormal"):
-        return parent
     x = parent.from_u(_PROBES.reshape(-1, *[1] * len(parent._batch_shape())))
     steps = np.diff(x, axis=0)
     log_ratios = np.log(steps[1:] / steps[:-1])

@@ -10,6 +10,8 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from phibeta._base import InputError, located
 from phibeta._distributions import as_list
 from phibeta._problem.fitted.fit import DataFit
@@ -54,7 +56,7 @@ def flat_table(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
 def _flat_part(part: Any, depth: int) -> dict[str, Any]:
     if depth > _DEEPEST_MIXTURE:
         raise InputError(f"mixtures may lie within mixtures only {_DEEPEST_MIXTURE} deep")
-    if isinstance(part, numbers.Real | str):
+    if isinstance(part, numbers.Real | np.ndarray | str):
         return {"dist": "constant", "value": part}
     if not isinstance(part, Mapping):
         return {"dist": part}

@@ -20,6 +20,7 @@ Guess = dict[str, float]
 _MOMENTS = {"mean", "std", "cov", "nominal", "bias"}
 # The likelihood of a GEV or Pareto variable may have a second peak, so each of these tails is tried.
 _TAIL_SHAPES = (0.0, -0.3, 0.3, 0.8)
+_TRIAL_SHAPES = (0.5, 1.5, 4.0)
 # A guess for a family that is known only by its keys is any of seven values for each, so more keys take too long.
 _MOST_UNKNOWN_KEYS = 4
 
@@ -109,7 +110,10 @@ def _of_scipy(family: Any, values: Array, fixed: Mapping[str, float]) -> list[Gu
         # A count's `loc` is a whole number, which stays at 0 unless it is given.
         return _by_trial([key for key in shapes if key not in fixed], values)
     keys = shapes + others
-    found = []
+    # SciPy's fit may leave a value outside its range, so these lie about the values, or begin below them.
+    places = [(values.mean(), values.std()), (values[0] - values.std(), np.ptp(values) + 2 * values.std())]
+    rows = ([*[shape] * len(shapes), *place] for shape in _TRIAL_SHAPES for place in places)
+    found = [{key: float(value) for key, value in zip(keys, row, strict=True) if key not in fixed} for row in rows]
     for centre, spread in ((0.0, 1.0), (values.mean(), values.std())):
         offsets = np.array([*[0.0] * len(shapes), centre, 0.0])
         factors = np.array([*[1.0] * len(shapes), spread, spread])
@@ -121,7 +125,7 @@ def _of_scipy(family: Any, values: Array, fixed: Mapping[str, float]) -> list[Gu
         with warnings.catch_warnings(action="ignore"), suppress(ValueError, RuntimeError, ArithmeticError):
             fitted = offsets + factors * family.fit((values - centre) / spread, **held)
             found.append({key: float(value) for key, value in zip(keys, fitted, strict=True) if key not in fixed})
-    return found if keys - fixed.keys() else [{}]
+    return found
 
 
 def _keys_of(build: Callable[..., Any], fixed: Mapping[str, float]) -> list[str]:
