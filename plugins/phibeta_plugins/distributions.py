@@ -33,6 +33,10 @@ _FAMILIES = (
     (phibeta.Uniform, "lower, upper", ("rectangular",)),
     (phibeta.Exponential, "rate, shift", ("shifted exponential",)),
     (phibeta.Rayleigh, "scale, shift", ("shifted rayleigh",)),
+    (phibeta.Triangular, "lower, mode, upper", ("triangle",)),
+    (phibeta.GeneralizedPareto, "scale, shape, shift", ("generalised pareto", "GPD")),
+    (phibeta.Discrete, "values, weights", ()),
+    (phibeta.Mixture, "weights, parts", ()),
     (phibeta.Constant, "value", ("deterministic", "fixed")),
 )
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
 from phibeta._base import InputError, Numbers, explained, popped_labels
-from phibeta._distributions import Distribution, Family, from_scipy, with_fractile
+from phibeta._distributions import Distribution, Family, from_scipy, named_scipy, scipy_family, with_fractile
 from phibeta._host.registry import registry
 
 
@@ -16,7 +17,7 @@ def distribution(dist: str, **numbers: Numbers) -> Distribution:
     Parameters
     ----------
     dist : str
-        A name from `phibeta list distributions`, or one of its other names.
+        A name from `phibeta list distributions`, or one of its other names. Or `scipy.` and one of SciPy's.
     **numbers : float or array
         The keys that its class takes, and perhaps a `unit` and a `description`.
 
@@ -37,7 +38,14 @@ def distribution(dist: str, **numbers: Numbers) -> Distribution:
 
 
 def _built(dist: str, numbers: dict[str, Numbers]) -> Distribution:
+    of_scipy = scipy_family(dist)
+    if of_scipy is not None:
+        if "fractile" in numbers:
+            return with_fractile(partial(distribution, dist), numbers)
+        return named_scipy(of_scipy, numbers)
     record = registry().find("distribution", dist)
+    if isinstance(numbers.get("parts"), list | tuple):
+        numbers["parts"] = [distribution(**part) if isinstance(part, Mapping) else part for part in numbers["parts"]]
     if "fractile" in numbers and not (isinstance(record.build, type) and issubclass(record.build, Family)):
         return with_fractile(partial(distribution, dist), numbers)
     try:
