@@ -63,3 +63,10 @@ def test_a_study_with_tables_and_vectors():
     """Three standard normals with a correlation of 0.5 are all negative with probability 1/4."""
     result = pb.solve(pb.load(SAMPLES / "study-tables-1.toml"), "system-form")
     assert result.pf == pytest.approx(1 / 4 / 2, rel=1e-3)
+
+
+def test_a_study_with_data_few_tests_and_lists():
+    variables = pb.load(SAMPLES / "study-variables-1.toml").variables
+    means = {"S": 4, "R": 100, "k": 0.98, "W": 0.2, "a": 5, "X": 40, "Y": 12}
+    assert {name: variables[name].mean for name in means} == pytest.approx(means)
+    assert (variables["R"].std, variables["T"].ppf(0.5)) == pytest.approx((10 * 2.4**0.5, 2))

@@ -14,7 +14,7 @@ import numpy as np
 from phibeta._analyses.following_designs import KEYS_OF_THE_NOMINAL, notes_on_holding
 from phibeta._analyses.meeting_pieces import meeting_pieces
 from phibeta._base import Array, InputError, Kind, Notice, Numbers, shorten
-from phibeta._distributions import Distribution, is_discrete, made_from, with_moments
+from phibeta._distributions import Distribution, Predictive, is_discrete, made_from, with_moments
 from phibeta._formula import Formula, is_smooth
 from phibeta._numerics import adaptive_difference
 from phibeta._problem import Problem, anatomy, names_read_by_numbers, resolved_copy, value_of
@@ -308,6 +308,8 @@ def _with_moment(variable: Distribution, moment: str, change: Numbers) -> Distri
         return with_moments(variable, **moments)
     moved_parent = _with_moment(parent, moment, change)
     _, numbers = made_from(variable)
+    if numbers["sample_size"] is not None:
+        return Predictive(moved_parent, numbers["sample_size"])
     if numbers["n"] is None:
         return moved_parent.truncated(numbers["lower"], numbers["upper"])
     return moved_parent.maximum_of(numbers["n"])

@@ -1,4 +1,4 @@
-"""What a result says of its problem's tables and charts."""
+"""What a result says of its problem's tables, fits to data and charts."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from phibeta._base import Notice, prefixed
-from phibeta._problem import Problem, anatomy, beyond_charts, has_charts, numbers_beyond_charts
+from phibeta._problem import Problem, anatomy, beyond_charts, data_fits, has_charts, numbers_beyond_charts, warnings_of
 from phibeta._solving import Evaluator, Result, Space, amended
 
 
@@ -16,6 +16,9 @@ def with_table_notes(problem: Problem, evaluator: Evaluator, result: Result) -> 
     if problem.tables:
         checksums = {name: table.checksum for name, table in problem.tables.items()}
         result = amended(result, details={**result.details, "table_checksums": checksums})
+    if fits := data_fits(problem):
+        details = {**result.details, "data_fits": {name: fit.details() for name, fit in fits.items()}}
+        result = amended(result, details=details, warnings=(*result.warnings, *warnings_of(fits)))
     if has_charts(anatomy(problem).g):
         result = amended(result, warnings=(*result.warnings, *_chart_warnings(problem, evaluator, result)))
     if warnings := numbers_beyond_charts(problem):

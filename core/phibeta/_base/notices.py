@@ -14,6 +14,7 @@ class Kind(enum.Enum):
     CHECKPOINT = "stored values were reused, or could not be"
     CONTRADICTION = "a second method disagrees with the answer"
     CURVATURE = "the limit surface is far from flat at the design point, or has a corner there"
+    DATA = "a fit to data is poor or rests on few values, or rows were left out"
     DISCRETISATION = "the discretisation of a random field may have moved β"
     JUMP = "β jumps over its target, so no value meets it exactly"
     NO_ANSWER = "why there is no β, or only a bound"

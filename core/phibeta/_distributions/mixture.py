@@ -17,7 +17,7 @@ from phibeta._distributions.common import Constant
 from phibeta._distributions.discrete import as_list, checked_weights
 from phibeta._distributions.scipy_frozen import from_scipy
 from phibeta._distributions.standard_normal import from_log_tails
-from phibeta._numerics.inversion import first_reaching_zero
+from phibeta._numerics import inversion
 
 # A quantile is sought to this error in u, which a last step then squares.
 _TOLERANCE = 1e-8
@@ -148,7 +148,8 @@ class Mixture(Distribution):
 
         lower = np.nextafter(self._range_of_parts(u - _BRACKET_MARGIN)[0], -np.inf)
         upper = self._range_of_parts(u + _BRACKET_MARGIN)[1]
-        return first_reaching_zero(residual_and_slope, np.where(u > 0, upper, lower), lower, upper, _TOLERANCE)
+        start = np.where(u > 0, upper, lower)
+        return inversion.first_reaching_zero(residual_and_slope, start, lower, upper, _TOLERANCE)
 
     def _sample(self, rng: np.random.Generator, count: int) -> Array:
         left = rng.random(count)

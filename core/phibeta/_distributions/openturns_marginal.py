@@ -11,7 +11,9 @@ from phibeta._base import Array, InputError, Numbers
 
 
 def is_of_openturns(given: Any) -> bool:
-    return hasattr(given, "computeQuantile") and hasattr(given, "computeComplementaryCDF") and not isinstance(given, type)
+    return (
+        hasattr(given, "computeQuantile") and hasattr(given, "computeComplementaryCDF") and not isinstance(given, type)
+    )
 
 
 def check_marginal(marginal: Any) -> None:

@@ -112,7 +112,9 @@ def _as_own_family(parent: Distribution) -> Family:
         if np.all(np.abs(log_std) < _SAME_RATIO):
             return Normal(mu=median, sigma=step_from_median)
         if np.all(log_std > 0):
-            return Lognormal(log_mean=np.log(step_from_median / np.expm1(log_std)), log_std=log_std, shift=parent.from_u(-np.inf))
+            return Lognormal(
+                log_mean=np.log(step_from_median / np.expm1(log_std)), log_std=log_std, shift=parent.from_u(-np.inf)
+            )
     raise InputError(
         f"sample_size is for a normal or a lognormal variable. For a {parent.name} one, the number of tests and "
         "their moments do not fix the predictive distribution. Make its numbers variables of their own instead"

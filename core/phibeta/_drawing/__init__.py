@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         require_kind,
         save,
     )
-    from phibeta._drawing.grid import distinguishing, evenly, is_text
+    from phibeta._drawing.grid import distinguishing, evenly, is_text, thinned
     from phibeta._drawing.plugin_figure import plugin_figure
 else:
     __getattr__, __dir__, __all__ = face(__name__)

@@ -9,6 +9,9 @@ import numpy as np
 
 from phibeta._base import Array
 
+# More points than this only blacken a probability plot's line, and swell the file.
+_MOST_POINTS_ON_PAPER = 1000
+
 
 def is_text(column: Array) -> bool:
     return column.dtype.kind in "OUb"
@@ -49,3 +52,10 @@ def combined(first: Array, second: Array) -> Array:
 def evenly(count: int, most: int) -> Array:
     """At most so many positions, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def thinned(scores: Array) -> Array:
+    """Which points of a probability plot to draw. They are thinned evenly over the paper, which keeps the tails."""
+    if len(scores) <= _MOST_POINTS_ON_PAPER:
+        return np.arange(len(scores))
+    return np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], _MOST_POINTS_ON_PAPER)))

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from phibeta._base import Array
+from phibeta._distributions import a_squared
 from phibeta._fitting.extreme_value import fit_smallest_extreme
 
 # Two parameters are estimated, so fewer tests than this leave next to nothing to test.
@@ -64,7 +65,7 @@ def _simulated_statistics(hypothesis: _NullHypothesis, count: int) -> Array:
 
 def _normal_statistic(samples: Array) -> Array:
     z = (samples - samples.mean(-1, keepdims=True)) / samples.std(-1, ddof=1, keepdims=True)
-    return _a_squared(special.log_ndtr(z), special.log_ndtr(-z))
+    return a_squared(special.log_ndtr(z), special.log_ndtr(-z))
 
 
 def _smallest_extreme_statistic(samples: Array) -> Array:
@@ -72,14 +73,7 @@ def _smallest_extreme_statistic(samples: Array) -> Array:
     z = (samples - location) / scale
     # F(z) = 1 − exp(−exp(z)), which would underflow in the far tail.
     log_cdf = np.log(-np.expm1(-np.exp(np.maximum(z, _FAR_LOWER_TAIL))))
-    return _a_squared(np.where(z < _FAR_LOWER_TAIL, z, log_cdf), -np.exp(z))
-
-
-def _a_squared(log_cdf: Array, log_survival: Array) -> Array:
-    """A² = −n − the mean over i of (2i − 1) (ln F(x_i) + ln(1 − F(x_(n+1−i))))."""
-    count = log_cdf.shape[-1]
-    weights = np.arange(1, 2 * count, 2)
-    return np.asarray(-count - (weights * (log_cdf + log_survival[..., ::-1])).mean(-1))
+    return a_squared(np.where(z < _FAR_LOWER_TAIL, z, log_cdf), -np.exp(z))
 
 
 _NORMAL = _NullHypothesis(_normal_statistic, lambda rng, shape: rng.standard_normal(shape))

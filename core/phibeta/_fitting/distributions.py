@@ -53,20 +53,6 @@ class CensoredFit(NamedTuple):
     influences: Array
 
 
-def plotting_positions(stopped: Array) -> Array:
-    """Blom's, which are close to the expected normal order statistics, for tests in rising order.
-
-    A stopped test has none, and hands its rank on to those above it (Johnson's adjusted ranks).
-    """
-    count = len(stopped)
-    ranks = np.arange(1.0, count + 1)
-    if stopped.any():
-        reverse_ranks = count + 1 - ranks
-        survival = np.cumprod(np.where(stopped, 1, reverse_ranks / (reverse_ranks + 1)))
-        ranks = np.where(stopped, np.nan, (count + 1) * (1 - survival))
-    return (ranks - 3 / 8) / (count + 1 / 4)
-
-
 def fit_distributions(ratios: Array) -> tuple[FittedDistribution, ...]:
     """The lognormal and the normal by moments, and the Weibull by maximum likelihood.
 

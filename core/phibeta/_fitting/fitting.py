@@ -9,6 +9,7 @@ from pathlib import PurePath
 from typing import Any
 
 from phibeta._base import Array, InputError, explained, shorten
+from phibeta._distributions import plotting_positions
 from phibeta._fitting import rules, sample
 from phibeta._fitting.database import Tests, read_tests
 from phibeta._fitting.diagnostics import warnings_about
@@ -18,7 +19,6 @@ from phibeta._fitting.distributions import (
     fit_censored,
     fit_distributions,
     fit_tail,
-    plotting_positions,
 )
 from phibeta._fitting.estimates import RatioMoments, estimate, rising_order
 from phibeta._fitting.options import Options, read_options

@@ -10,14 +10,12 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from phibeta._base import PathLike
-from phibeta._drawing import COLOURS, GREY, axes, finish, legend, literal, require_kind
+from phibeta._drawing import COLOURS, GREY, axes, finish, legend, literal, require_kind, thinned
 from phibeta._fitting.figures import mark_outliers, with_p_value
 
 if TYPE_CHECKING:
     from phibeta._fitting.result import Fit
 
-# More points than this only blacken the line, and swell the file.
-_MOST_POINTS = 1000
 # The axis reaches so many standard deviations beyond the furthest test.
 _MARGIN = 0.4
 _PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 5, 20, 50, 80, 95, 99, 99.9, 99.99, 99.999)
@@ -54,10 +52,8 @@ def probability(result: Fit, path: PathLike | None = None, *, ax: Axes | None = 
         u = np.linspace(-limit, scores[failed < result.tail.n][-1], 100)
         label = f"lognormal, lowest {result.tail.n:,}"
         ax.plot(result.tail.variable().from_u(u), u, color=COLOURS[4], linewidth=2.4, label=label)
-    shown = np.arange(len(failed))
-    if len(failed) > _MOST_POINTS:
-        # They are thinned evenly over the paper, which keeps every test in the tails.
-        shown = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], _MOST_POINTS)))
+    shown = thinned(scores)
+    if len(shown) < len(failed):
         notes.append(f"{len(shown):,} of the {result.n:,} tests are drawn, thinned where they crowd.")
     ax.plot(ratios[shown], scores[shown], "o", color="black", markersize=3.2, label=f"{len(failed):,} tests")
     mark_outliers(ax, result, failed, ratios, scores)

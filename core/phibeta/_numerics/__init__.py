@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         hlrf,
         importance,
         intervals,
+        inversion,
         poles,
         projection,
         roots,

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from phibeta._problem.fields.definition import MOST_TERMS
     from phibeta._problem.fields.nominal import at_nominal
     from phibeta._problem.fields.study import Fields, fixed_values
+    from phibeta._problem.fitted.fit import DataFit, data_fits, warnings_of
     from phibeta._problem.from_sympy import formula_text, takes_sympy
     from phibeta._problem.functions import NamedFunction
     from phibeta._problem.labels import described, label_of, with_labels, with_unit
@@ -36,7 +37,8 @@ if TYPE_CHECKING:
     from phibeta._problem.study import load
     from phibeta._problem.system import System
     from phibeta._problem.values import value_of
-    from phibeta._problem.variables import CLOCK, TEXT_KEYS
+    from phibeta._problem.variable_keys import is_text_key
+    from phibeta._problem.variables import CLOCK
     from phibeta._problem.vector_correlation import Correlations
     from phibeta._problem.vector_variables import by_element
     from phibeta._problem.vocabulary import Vocabulary

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from phibeta._base import InputError, Numbers, as_numbers, require
+from phibeta._base import LABEL_KEYS, InputError, Numbers, as_numbers, require
 from phibeta._distributions import (
     Distribution,
     Family,
@@ -39,13 +39,15 @@ _MOMENTS = ("mean", *_SCATTER_KEYS)
 
 def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
     """A variable's table with one number changed. A nominal value that it was given stays, unless it is that number."""
-    table = _as_table(given)
+    if key in LABEL_KEYS:
+        raise InputError(f"{key} is a label, and no number")
+    table = _as_table(given) | _labels_of(given)
     if key in TIMING_KEYS or key in VECTOR_KEYS:
         return table | {key: value}
     if not isinstance(table.get("dist", ""), str):
         # The numbers are those of a distribution inside the table.
         inner = with_key(table.pop("dist"), key, value)
-        return table | inner
+        return table | inner | _labels_of(given)
     if key in LIST_KEYS and f"{key}[1]" in (name.partition(".")[0] for name in table):
         raise InputError(f"is a list; name one of its entries, such as {key}[1]{'.mean' * (key == 'parts')}")
     if key not in _MOMENTS and is_number_of_family(key) and not table.keys().isdisjoint(MOVED_KEYS):
@@ -119,6 +121,11 @@ def _making_up_the_rest(weights: list[Any], position: int, value: Numbers) -> di
     return {key: weight / total * (1 - value) for key, weight in others.items()}
 
 
+def _labels_of(given: Any) -> dict[str, str]:
+    keys = given if isinstance(given, Mapping) else getattr(given, "__dict__", {})
+    return {key: keys[key] for key in LABEL_KEYS if key in keys}
+
+
 def _as_table(given: Any) -> dict[str, Any]:
     """The keys by which a study file would give this variable."""
     if isinstance(given, Mapping):
@@ -152,12 +159,12 @@ def _by_moments(table: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def with_constant_value(given: Any, constant: Distribution, value: Numbers) -> dict[str, Any]:
-    """A constant's table with another value. It keeps its nominal value, and the way that it comes and goes."""
+    """A constant's table with another value. It keeps its nominal value, its labels and its timing."""
     table = given if isinstance(given, Mapping) else {}
-    timing = {key: table[key] for key in TIMING_KEYS if key in table}
+    kept = {key: table[key] for key in TIMING_KEYS if key in table} | _labels_of(constant)
     if constant.nominal is None:
-        return {"dist": "constant", "value": value} | timing
-    return {"dist": "constant", "nominal": table.get("nominal", constant.nominal), "mean": value} | timing
+        return {"dist": "constant", "value": value} | kept
+    return {"dist": "constant", "nominal": table.get("nominal", constant.nominal), "mean": value} | kept
 
 
 def _superseded_by(key: str, table: Mapping[str, Any]) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phibeta._base import InputError, Numbers, located, require, shorten
-from phibeta._distributions import is_discrete
+from phibeta._distributions import has_atoms
 from phibeta._formula import COMPARISONS, Formula, Graph, Scope
 from phibeta._problem.vocabulary import stem_of
 
@@ -110,9 +110,7 @@ def _read_formula(problem: Problem, scope: Scope, text: Any, kind: str) -> Formu
         raise InputError(f"must be a formula in quotes, not {shorten(repr(text))}")
     root = scope.read(text, allow_condition=True)
     continuous = {
-        name
-        for name, variable in problem.variables.items()
-        if variable.name != "constant" and not is_discrete(variable)
+        name for name, variable in problem.variables.items() if variable.name != "constant" and not has_atoms(variable)
     }
     continuous |= _fields_in(problem, Formula(scope.graph, root))
     margin = _margin(scope.graph, root, continuous)

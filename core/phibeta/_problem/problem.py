@@ -15,6 +15,7 @@ from phibeta._problem.anatomy import Anatomy, Given
 from phibeta._problem.arguments import USAGE, as_dicts, check_arguments, checked_step, checked_undefined
 from phibeta._problem.charts import check_charts
 from phibeta._problem.dependence import Copula, build_dependence
+from phibeta._problem.flat_tables import flat_variables
 from phibeta._problem.frames import situations_of
 from phibeta._problem.from_sympy import records_symbols, takes_sympy
 from phibeta._problem.limit_state import CompiledLimitState, LimitStateSource, compile_limit_state, model_layouts
@@ -162,7 +163,7 @@ class Problem:
         self.step = checked_step(step)
         self.undefined = checked_undefined(undefined)
         grid, parameters = _with_situations(situations, parameters)
-        given = Given.copied(variables, parameters, correlation)
+        given = Given.copied(flat_variables(variables), parameters, correlation)
 
         self.g = g
         self.resistance = resistance

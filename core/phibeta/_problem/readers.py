@@ -9,7 +9,8 @@ from typing import Any
 from phibeta._base import InputError
 from phibeta._formula import Formula
 from phibeta._problem.problem import Problem
-from phibeta._problem.variables import CLOCK, TEXT_KEYS
+from phibeta._problem.variable_keys import is_text_key
+from phibeta._problem.variables import CLOCK
 from phibeta._problem.vocabulary import Names, Vocabulary
 
 # A search asks this of one study at every step.
@@ -32,7 +33,7 @@ def _formulas_in(given: Any) -> Iterator[str]:
         yield given
     elif isinstance(given, Mapping):
         for key, value in given.items():
-            if key not in TEXT_KEYS or not isinstance(value, str):
+            if not is_text_key(key) or not isinstance(value, str):
                 yield from _formulas_in(value)
     elif isinstance(given, list | tuple):
         for value in given:

@@ -11,7 +11,8 @@ import numpy as np
 from phibeta._base import InputError, Numbers, as_numbers, located, positive, require, shape_of, shorten, unknown
 from phibeta._problem.constants import resolve_numbers
 from phibeta._problem.observations import NUMBER_KEYS, Observation, read_observation
-from phibeta._problem.variables import CLOCK, TIMING_KEYS
+from phibeta._problem.variable_keys import TIMING_KEYS
+from phibeta._problem.variables import CLOCK
 from phibeta._problem.vocabulary import Vocabulary
 
 if TYPE_CHECKING:

@@ -100,7 +100,12 @@ def _limit_state(study: dict[str, Any]) -> dict[str, Any]:
 
 
 def _variable(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A statistic's file is found from the study's folder."""
+    """The files of a statistic and of data are found from the study's folder, as are those of a mixture's parts."""
+    if isinstance(table.get("data"), str):
+        table = table | {"data": folder / table["data"].replace("\\", "/")}
+    if "parts" in table:
+        parts = [_variable(part, folder) if isinstance(part, dict) else part for part in table["parts"]]
+        table = table | {"parts": parts}
     if is_statistic_file(table.get("statistic", "")):
         return table | {"statistic": (folder / table["statistic"]).absolute()}
     return table

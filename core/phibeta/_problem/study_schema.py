@@ -11,6 +11,7 @@ from pydantic_core import SchemaValidator, ValidationError
 from pydantic_core import core_schema as schema
 
 from phibeta._base import LABEL_KEYS, UNION_CHOICE, InputError, folded_keys, input_error, shorten
+from phibeta._problem.variable_keys import READING_KEYS
 
 
 def _number_or_formula(value: Any) -> Any:
@@ -32,6 +33,21 @@ def _number_or_vector(value: Any) -> Any:
 def _parameter(value: Any) -> Any:
     """A table is a design equation, which is checked as it is solved."""
     return value if isinstance(value, dict) else _number_or_vector(value)
+
+
+def _sample_size(value: Any) -> Any:
+    """Beside data, `true` stands for their count."""
+    return value if value is True else _number_or_vector(value)
+
+
+def _part(value: Any) -> Any:
+    """A part of a mixture has the keys of any variable, or is a constant's value."""
+    if not isinstance(value, dict):
+        return _number_or_formula(value)
+    try:
+        return SchemaValidator(_table(_VARIABLE, others=_VARIABLE_KEY)).validate_python(value)
+    except ValidationError as failure:
+        raise input_error(failure) from None
 
 
 def _table(keys: dict[str, Any], required: tuple[str, ...] = (), others: Any = None) -> Any:
@@ -61,7 +77,11 @@ _NUMBER = schema.float_schema(strict=True, allow_inf_nan=False)
 _VALUE = schema.no_info_plain_validator_function(_number_or_formula)
 _VARIABLE_KEY = schema.no_info_plain_validator_function(_number_or_vector)
 _PARAMETER = schema.no_info_plain_validator_function(_parameter)
+_PART = schema.no_info_plain_validator_function(_part)
 _VARIABLE = {"dist": _TEXT, "statistic": _TEXT, "source": _TEXT, "correlation": _ANY, "along": _ANY}
+_VARIABLE |= {"values": _list(_VALUE), "weights": _list(_VALUE), "parts": _list(_PART), "data": _ANY}
+_VARIABLE |= {"sample_size": schema.no_info_plain_validator_function(_sample_size)}
+_VARIABLE |= dict.fromkeys(READING_KEYS, _TEXT)
 _VARIABLE |= dict.fromkeys(LABEL_KEYS, _TEXT)
 _REFERENCE = {
     "beta": schema.union_schema([(_NUMBER, UNION_CHOICE), (_list(_NUMBER), UNION_CHOICE)]),

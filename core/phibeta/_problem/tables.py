@@ -17,7 +17,7 @@ import numpy as np
 
 from phibeta._base import Array, InputError, PhibetaWarning, located, shorten, unknown
 from phibeta._formula import canonical, check_names
-from phibeta._problem.variables import TEXT_KEYS
+from phibeta._problem.variable_keys import is_text_key
 
 # As for a table in a file. Every cell is held as a Python object.
 MAX_ROWS = 100_000
@@ -85,7 +85,7 @@ def read_tables(given: Any, study: Iterable[Any]) -> dict[str, DataTable]:
         with located(f"tables.{name}"):
             tables[name] = _read(table, list(dict.fromkeys(used)))
         for note in () if table is tables[name] else tables[name].notes:
-            warnings.warn(f"tables.{name}: {_in_file(tables[name].file, note)}", PhibetaWarning, stacklevel=4)
+            warnings.warn(f"tables.{name}: {in_file(tables[name].file, note)}", PhibetaWarning, stacklevel=4)
     return tables
 
 
@@ -94,7 +94,7 @@ def _texts_in(given: Any) -> Iterator[str]:
         yield given
     elif isinstance(given, dict):
         for key, value in given.items():
-            if key not in (*TEXT_KEYS, *_FILE_KEYS):
+            if not is_text_key(key) and key not in _FILE_KEYS:
                 yield from _texts_in(value)
     elif isinstance(given, list | tuple):
         for value in given:
@@ -127,12 +127,12 @@ def _from_file(keys: Mapping[str, Any], used: list[str]) -> DataTable:
     try:
         whole = read_whole_table(path, used, **options)
     except InputError as error:
-        raise InputError(_in_file(path, str(error))) from None
-    faults = {name: _in_file(path, fault) for name, fault in whole.faults.items()}
+        raise InputError(in_file(path, str(error))) from None
+    faults = {name: in_file(path, fault) for name, fault in whole.faults.items()}
     return DataTable(whole.cells, faults, whole.headings, path, tuple(whole.notes))
 
 
-def _in_file(path: str, message: str) -> str:
+def in_file(path: str, message: str) -> str:
     in_keys = _FLAG.sub(lambda flag: f'{flag[1]} = "{flag[2] or "…"}"', message)
     return f"{path}: {in_keys}" if path else in_keys
 

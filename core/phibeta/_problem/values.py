@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phibeta._base import InputError, Numbers, located, unknown
-from phibeta._distributions import Distribution, given_numbers, made_from
+from phibeta._distributions import Distribution, given_lists, given_numbers, made_from
 from phibeta._formula import element_names
 from phibeta._problem.anatomy import Given
-from phibeta._problem.variables import DERIVED_KEYS, TIMING_KEYS, VECTOR_KEYS, with_constant_value, with_key
+from phibeta._problem.changed_tables import with_constant_value, with_key
+from phibeta._problem.variable_keys import MADE_FROM_KEYS, TIMING_KEYS, VECTOR_KEYS, split_entry
 from phibeta._problem.vector_correlation import for_all_pairs
 from phibeta._problem.vector_lengths import position_of, split_element
 from phibeta._problem.vector_variables import element_table
@@ -56,8 +57,14 @@ def _number_of(variable: Distribution, key: str) -> Any:
     """One of its numbers, or None. The moments of a truncated or maximised variable are those that it was given."""
     parent, numbers = made_from(variable)
     if parent is not None and any(number is not None for number in numbers.values()):
-        own = numbers.get(DERIVED_KEYS.get(key, ""))
+        own = numbers.get(MADE_FROM_KEYS.get(key, ""))
         return own if own is not None and np.isfinite(own).all() else _number_of(parent, key)
+    if entry := split_entry(key):
+        name, position, inner = entry
+        entries = given_lists(variable).get(name, ())
+        if not 1 <= position <= len(entries) or (name == "parts") != bool(inner):
+            return None
+        return _number_of(entries[position - 1], inner) if inner else entries[position - 1]
     if key in given_numbers(variable):
         return given_numbers(variable)[key]
     if key == "bias" and variable.nominal is not None and np.all(variable.nominal):

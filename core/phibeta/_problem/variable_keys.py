@@ -6,8 +6,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from phibeta._base import LABEL_KEYS
+
 # The keys of a variable that hold no number, and whose text is no formula.
-TEXT_KEYS = ("dist", "statistic", "source", "data")
+TEXT_KEYS = ("dist", "statistic", "source", "data", *LABEL_KEYS)
 # The keys that say how to read `data`.
 READING_KEYS = ("column", "maximum_by", "sheet", "encoding", "decimal")
 # The keys that hold a list as they are given.

@@ -6,25 +6,24 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
-from phibeta._base import LABEL_KEYS, InputError, Numbers, located, popped_labels, shorten
-from phibeta._distributions import Constant, Distribution, Family, from_scipy, given_numbers, made_from, with_moments
-from phibeta._host import distribution, statistic
+import numpy as np
 
-# The keys of a variable whose text is no formula.
-TEXT_KEYS = ("dist", "statistic", "source", *LABEL_KEYS)
+from phibeta._base import InputError, Numbers, as_numbers, located, popped_labels, require, shorten
+from phibeta._distributions import (
+    Constant,
+    Distribution,
+    Predictive,
+    fractile_of_tests,
+    from_scipy,
+    given_numbers,
+    with_moments,
+)
+from phibeta._host import distribution, statistic
+from phibeta._problem.fitted.fit import DataFit
+from phibeta._problem.variable_keys import MOVED_KEYS, TIMING_KEYS, is_text_key, with_lists
+
 # The time, to the formulas of numbers: it is no parameter, and a design equation is for a new structure.
 CLOCK = {"t": {"dist": "constant", "value": 0.0}}
-# The keys that say how a variable changes with time.
-TIMING_KEYS = ("renews_every", "pulse_rate", "correlation_time")
-# The keys that belong to a vector as a whole.
-VECTOR_KEYS = ("size", "correlation")
-# The keys that truncate or maximise a variable, and the names that `made_from` has for them.
-DERIVED_KEYS = {"truncate_lower": "lower", "truncate_upper": "upper", "maximum_of": "n"}
-# These may stand beside moments and native parameters alike.
-_KEYS_OF_ANY_FORM = (*TEXT_KEYS, *TIMING_KEYS, *VECTOR_KEYS, *DERIVED_KEYS, "fractile")
-# A variable takes one key of each group: for its scatter, and, beside a nominal value, for its mean.
-_SCATTER_KEYS = ("std", "cov")
-_KEYS_THAT_PLACE_THE_MEAN = ("mean", "bias", "fractile")
 
 
 def formulas_in(variables: Mapping[str, Any]) -> dict[str, str]:
@@ -34,7 +33,7 @@ def formulas_in(variables: Mapping[str, Any]) -> dict[str, str]:
         for name, table in variables.items()
         if isinstance(table, dict)
         for key, value in table.items()
-        if isinstance(value, str) and key not in TEXT_KEYS and key != "size"
+        if isinstance(value, str) and not is_text_key(key) and key != "size"
     }
 
 
@@ -70,7 +69,7 @@ def as_distribution(given: Any) -> Distribution:
 
 
 def _from_table(keys: dict[str, Any]) -> Distribution:
-    """The parent distribution, then its truncation, then the largest of several draws."""
+    """The parent distribution, made predictive, then its truncation, then the largest of several draws."""
     lower = keys.pop("truncate_lower", None)
     upper = keys.pop("truncate_upper", None)
     count = keys.pop("maximum_of", None)
@@ -78,12 +77,42 @@ def _from_table(keys: dict[str, Any]) -> Distribution:
     if not isinstance(source, str | None):
         raise InputError(f"source must be text, not {shorten(repr(source))}")
     labels = popped_labels(keys)
-    variable = _parent(keys)
+    if isinstance(keys.get("data"), DataFit):
+        # The fit has left its numbers in the table.
+        del keys["data"]
+    variable = _predictive(keys) if "sample_size" in keys else _moved_parent(keys)
     variable.source = source or variable.source
     vars(variable).update(labels)
     if lower is not None or upper is not None:
         variable = variable.truncated(lower, upper)
     return variable if count is None else variable.maximum_of(count)
+
+
+def _predictive(keys: dict[str, Any]) -> Distribution:
+    """A fractile is one of the predictive distribution, as a characteristic value from tests is."""
+    sample_size = keys.pop("sample_size")
+    fractile = keys.get("fractile")
+    if fractile is None:
+        return Predictive(_moved_parent(keys), sample_size)
+    parent = _moved_parent(keys | {"fractile": fractile_of_tests(fractile, sample_size)})
+    vars(parent)["_given"] = {**given_numbers(parent), "fractile": as_numbers(fractile, "fractile")}
+    return Predictive(parent, sample_size)
+
+
+def _moved_parent(keys: dict[str, Any]) -> Distribution:
+    if keys.keys().isdisjoint(MOVED_KEYS):
+        return _parent(keys)
+    moved = {key[1:]: as_numbers(keys.pop(key), key[1:]) for key in MOVED_KEYS if key in keys}
+    parent = _parent(keys)
+    if not np.isfinite(parent.std).all():
+        raise InputError("it has no finite variance, so no mean or std to set; change one of its own numbers")
+    mean = moved.get("mean", parent.mean)
+    std = moved["cov"] * np.abs(mean) if "cov" in moved else moved.get("std", parent.std)
+    require((std > 0) | (parent.std == 0), "std", "must be positive", std)
+    variable = with_moments(parent, mean, std)
+    if "fractile" in keys:
+        variable.nominal = variable.ppf(keys["fractile"])
+    return variable
 
 
 def _parent(keys: dict[str, Any]) -> Distribution:
@@ -97,79 +126,14 @@ def _parent(keys: dict[str, Any]) -> Distribution:
     if len(keys) == 1 and not isinstance(keys["dist"], str):
         # The copy may get another source.
         return copy.copy(as_distribution(keys["dist"]))
+    if "weights[1]" not in keys and "values[1]" not in keys and "parts[1].dist" not in keys:
+        return distribution(**keys)
+    keys = with_lists(keys)
+    if "parts" in keys:
+        keys["parts"] = [_part(table, position) for position, table in enumerate(keys["parts"], 1)]
     return distribution(**keys)
 
 
-def with_key(given: Any, key: str, value: Numbers) -> dict[str, Any]:
-    """A variable's table with one number changed. A nominal value that it was given stays, unless it is that number."""
-    if key in LABEL_KEYS:
-        raise InputError(f"{key} is a label, and no number")
-    table = _as_table(given) | _labels_of(given)
-    if key in TIMING_KEYS or key in VECTOR_KEYS:
-        return table | {key: value}
-    if not isinstance(table.get("dist", ""), str):
-        # The numbers are those of a distribution inside the table.
-        inner = with_key(table.pop("dist"), key, value)
-        return table | inner | _labels_of(given)
-    if "statistic" in table and key in ("mean", "bias", "std", "cov", "fractile", "dist"):
-        record = statistic(table.pop("statistic"))
-        table |= {"dist": record.dist, "bias": record.bias, "cov": record.cov}
-    if key in ("mean", *_SCATTER_KEYS) and "dist" in table and table.keys().isdisjoint(("mean", "nominal")):
-        table = _by_moments(table)
-    for superseded in _superseded_by(key, table):
-        table.pop(superseded, None)
-    return table | {key: value}
-
-
-def _labels_of(given: Any) -> dict[str, str]:
-    keys = given if isinstance(given, Mapping) else getattr(given, "__dict__", {})
-    return {key: keys[key] for key in LABEL_KEYS if key in keys}
-
-
-def _as_table(given: Any) -> dict[str, Any]:
-    """The keys by which a study file would give this variable."""
-    if isinstance(given, Mapping):
-        return dict(given)
-    if isinstance(given, Family):
-        return {"dist": given.name, "source": given.source, **given_numbers(given)}
-    parent, numbers = made_from(given) if isinstance(given, Distribution) else (None, {})
-    own = {key: numbers[name] for key, name in DERIVED_KEYS.items() if numbers.get(name) is not None}
-    if own:
-        table = _as_table(parent)
-        # A table truncates at most once, and takes the maximum last.
-        if "maximum_of" not in table and table.keys().isdisjoint(own):
-            return table | own
-    raise InputError("this variable was not given by named numbers, so make a new one")
-
-
-def _by_moments(table: dict[str, Any]) -> dict[str, Any]:
-    """A table of native parameters, with the mean and std that they give in their place."""
-    outer = {key: value for key, value in table.items() if key in _KEYS_OF_ANY_FORM}
-    numbers = {key: value for key, value in table.items() if key not in outer}
-    if any(isinstance(value, str) for value in numbers.values()):
-        raise InputError(f"this variable is given by formulas for {' and '.join(numbers)}; change one of those")
-    variable = distribution(outer["dist"], **numbers)
-    moments = given_numbers(with_moments(variable, variable.mean, variable.std))
-    return outer | dict(moments) if moments else table
-
-
-def with_constant_value(given: Any, constant: Distribution, value: Numbers) -> dict[str, Any]:
-    """A constant's table with another value. It keeps its nominal value, its labels and its timing."""
-    table = given if isinstance(given, Mapping) else {}
-    kept = {key: table[key] for key in TIMING_KEYS if key in table} | _labels_of(constant)
-    if constant.nominal is None:
-        return {"dist": "constant", "value": value} | kept
-    return {"dist": "constant", "nominal": table.get("nominal", constant.nominal), "mean": value} | kept
-
-
-def _superseded_by(key: str, table: Mapping[str, Any]) -> list[str]:
-    """The keys that would contradict a new value of this one."""
-    if key == "nominal":
-        return []
-    # The variable is no longer the one that its source describes.
-    superseded = ["source"]
-    if key in _SCATTER_KEYS:
-        superseded += _SCATTER_KEYS
-    if key in _KEYS_THAT_PLACE_THE_MEAN and "nominal" in table:
-        superseded += _KEYS_THAT_PLACE_THE_MEAN
-    return superseded
+def _part(table: dict[str, Any], position: int) -> Distribution:
+    with located(f"parts[{position}]"):
+        return _from_table(table)

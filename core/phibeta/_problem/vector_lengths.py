@@ -15,7 +15,8 @@ from typing import Any
 
 from phibeta._base import InputError, located, shorten
 from phibeta._formula import canonical, defined_name, tokenize
-from phibeta._problem.variables import TIMING_KEYS, formulas_in
+from phibeta._problem.variable_keys import TIMING_KEYS
+from phibeta._problem.variables import formulas_in
 from phibeta._problem.vocabulary import Names, Texts, Vocabulary, stem_of
 
 # A calibration changes the numbers of a few problems many times, and their formulas never.

@@ -10,7 +10,8 @@ import numpy as np
 from phibeta._base import InputError, Numbers, as_numbers, located
 from phibeta._distributions import Distribution, unstacked, with_scatter
 from phibeta._formula import element_names
-from phibeta._problem.variables import TEXT_KEYS, VECTOR_KEYS, as_distribution, with_numbers
+from phibeta._problem.variable_keys import VECTOR_KEYS, is_text_key
+from phibeta._problem.variables import as_distribution, with_numbers
 from phibeta._problem.vocabulary import Vocabulary
 
 
@@ -83,10 +84,10 @@ def _stacked(shared: Mapping[str, Any], varying: Mapping[str, Numbers]) -> Distr
 
     None where they must be built one by one: so that a refusal names the element, or since they differ in kind.
     """
-    if not isinstance(shared.get("dist", ""), str):
+    if not all(isinstance(value, str) for key, value in shared.items() if key.rpartition(".")[2] == "dist"):
         return None
     try:
-        keys = {key: value if key in TEXT_KEYS else _with_last_axis(value, key) for key, value in shared.items()}
+        keys = {key: value if is_text_key(key) else _with_last_axis(value, key) for key, value in shared.items()}
         stacked = as_distribution(keys | dict(varying))
     except InputError:
         return None

@@ -14,6 +14,7 @@ from markupsafe import Markup
 from phibeta._base import InputError, Presentation, Table, shorten
 from phibeta._formula import Notation, is_sympy, symbol
 from phibeta._problem import Problem, Situations, System, anatomy, formula_text, sides_of
+from phibeta._report.data_fits import fit_table
 from phibeta._report.life_inputs import life_inputs
 from phibeta._report.typeset import LONGEST, Typesetter
 from phibeta._report.variable_inputs import (
@@ -170,6 +171,7 @@ def input_tables(problem: Problem, swept: Collection[str] = ()) -> list[Table]:
     tables = [
         variable_table(problem, "Random variables, before the sweep" if swept else "Random variables"),
         field_table(problem),
+        fit_table(problem),
         _parameter_table(problem, swept),
         *data_tables(problem),
         *life_inputs(problem, value_or_range),

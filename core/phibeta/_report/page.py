@@ -34,6 +34,7 @@ from phibeta._base import (
     write_atomically,
 )
 from phibeta._drawing import LONGEST_FIGURE_TITLE, NothingToPlot, image, literal
+from phibeta._report.data_fits import fit_drawings
 from phibeta._report.figures import drawings
 from phibeta._report.inputs import formulas, input_tables, setting_tables
 from phibeta._report.tables import LONGEST_TITLE, PageTable, as_symbol, lay_out, typographic
@@ -212,8 +213,9 @@ def _formula(step: Step, typeset: Typesetter) -> str:
 
 def _figures(output: Output) -> Iterator[tuple[str, str]]:
     """Captions, and SVG in base 64. As images, no plot's ids or styles can reach another's."""
-    title = presentation(output).title
-    for caption, draw in drawings(output):
+    shown = presentation(output)
+    title = shown.title
+    for caption, draw in (*drawings(output), *(fit_drawings(shown.problem) if shown.problem else ())):
         try:
             figure = draw()
             _drop_title(figure, literal(title, LONGEST_FIGURE_TITLE))

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import LONGEST_WHOLE, Table, show
-from phibeta._distributions import Distribution, given_numbers, made_from
+from phibeta._distributions import Distribution, given_lists, given_numbers, made_from
 from phibeta._formula import element_names
-from phibeta._problem import TEXT_KEYS, Correlations, Problem, anatomy, with_labels
+from phibeta._problem import Correlations, Problem, anatomy, is_text_key, with_labels
 
 # The table of variables has a column for each of these but the bias, which follows from them.
 _MOMENTS = {"mean", "std", "cov", "nominal", "bias"}
 # A vector's length shows in its rows, and its correlation has a table of its own.
-_SHOWN_ELSEWHERE = (*TEXT_KEYS, "size", "correlation")
+_SHOWN_ELSEWHERE = ("size", "correlation")
 # Numbers that differ by less than this share are the same.
 _ROUNDING = 1e-12
 # A table that fits on a printed page is shown whole, and a longer one by its ends.
@@ -114,17 +114,40 @@ def _as_written(given: Any) -> str:
     """A variable's keys, if some are formulas."""
     if not isinstance(given, dict):
         return ""
-    numbers = {key: value for key, value in given.items() if key not in _SHOWN_ELSEWHERE}
-    return listed_numbers(numbers) if any(isinstance(value, str) for value in numbers.values()) else ""
+    numbers = {key: value for key, value in given.items() if key not in _SHOWN_ELSEWHERE and not is_text_key(key)}
+    if not any(isinstance(value, str) for value in numbers.values()):
+        return ""
+    parts = {key: value if isinstance(value, str) else repr(value) for key, value in given.items() if ".dist" in key}
+    shown = numbers | parts
+    return listed_numbers({key.lstrip("_"): shown[key] for key in given if key in shown})
 
 
 def _native(variable: Any) -> str:
     """The numbers that define a variable beyond its moments: bounds, a shape, a truncation."""
+    if lists := given_lists(variable):
+        return _weighted_entries(lists)
     parent, changes = made_from(variable)
     if parent is None:
         return listed_numbers({key: value for key, value in given_numbers(variable).items() if key not in _MOMENTS})
     moments = listed_numbers({"mean": parent.mean, "std": parent.std})
     return "; ".join(filter(None, (listed_numbers(changes), f"from {parent.name} with {moments}", _native(parent))))
+
+
+def _weighted_entries(lists: Mapping[str, Sequence[Any]]) -> str:
+    """The values of a discrete variable or the parts of a mixture, each with its weight."""
+    pairs = list(zip(lists.get("values") or lists["parts"], lists["weights"], strict=True))
+    texts = [f"{_entry(entry)} with weight {show(value_or_range(weight))}" for entry, weight in pairs[:LONGEST_WHOLE]]
+    more = f"; and {len(pairs) - LONGEST_WHOLE:,} more" if len(pairs) > LONGEST_WHOLE else ""
+    return "; ".join(texts) + more
+
+
+def _entry(entry: Any) -> str:
+    if not isinstance(entry, Distribution):
+        return show(value_or_range(entry))
+    if entry.name == "constant":
+        return show(value_or_range(entry.mean))
+    moments = listed_numbers({"mean": entry.mean, "std": entry.std})
+    return f"{entry.name} ({'; '.join(filter(None, (moments, _native(entry))))})"
 
 
 def correlation_rows(problem: Problem) -> list[tuple[str, str, Any]]:

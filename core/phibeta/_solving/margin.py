@@ -73,10 +73,10 @@ class Margin(NormalMap):
 
     @property
     def stepped(self) -> list[str]:
-        """The discrete variables, and those under a floor or a ceil: g climbs in stairs that no slope shows."""
-        if not (self._formula.stepped or self._discrete):
+        """The discrete variables, mixtures, and those under a floor or a ceil: g has stairs that no slope shows."""
+        if not (self._formula.stepped or self._discrete or self._mixed):
             return []
-        stepped = self._formula.stepped | self._formula.names.intersection(self._discrete)
+        stepped = self._formula.stepped | self._formula.names.intersection(self._discrete + self._mixed)
         return [name for name in self.names if name in stepped]
 
     @property

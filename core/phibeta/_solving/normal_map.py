@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, Numbers
-from phibeta._distributions import Distribution, is_discrete, map_from_u, narrowed
+from phibeta._distributions import Distribution, is_discrete, is_mixed, map_from_u, narrowed
 from phibeta._problem import Problem, anatomy, require_plain
 from phibeta._solving.stacks import MOST_STACKED_POINTS, Stacks
 
@@ -37,6 +37,7 @@ class NormalMap:
         self.size = problem.size
         self._dependence = parts.dependence
         self._discrete = [name for name, variable in parts.random.items() if is_discrete(variable)]
+        self._mixed = [name for name, variable in parts.random.items() if is_mixed(variable)]
         # A stack may round differently, and a checkpoint serves only a run that asks for the very same points.
         self._has_many = self.dimension >= _FEWEST_TO_STACK and not parts.functions
         self._sorted: list[Stacks] = []

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from phibeta._spreadsheets.cells import NAME_LENGTH, decimal_mark, is_number, listed, text_of
     from phibeta._spreadsheets.column import Column, read_numbers
     from phibeta._spreadsheets.header import HEADING_LENGTH, ColumnRequest, Header
+    from phibeta._spreadsheets.measurements import read_measurements
     from phibeta._spreadsheets.sheet import SAMPLE_ROWS, Sheet
     from phibeta._spreadsheets.skipped import (
         COLUMN_NUMBERS,

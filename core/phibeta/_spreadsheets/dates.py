@@ -38,10 +38,10 @@ def years_of(cells: Sequence[Row], heading: str) -> list[str] | None:
     if _HEADING_OF_DATES.search(heading) and all(map(_SERIAL.fullmatch, texts)):
         return [str((_SERIAL_ORIGIN + datetime.timedelta(int(text[:5]))).year) for text in texts]
     candidates = {text: _possible_years(text) for text in set(texts)}
-    if not any(candidates[text] for text in candidates if not _DECIMAL_YEAR.fullmatch(text) and not text.isdecimal()):
-        # Bare numbers are dates only if all of them are.
-        if not all(candidates.values()):
-            return None
+    # Bare numbers are dates only if all of them are.
+    written_out = (text for text in candidates if not _DECIMAL_YEAR.fullmatch(text) and not text.isdecimal())
+    if not all(candidates.values()) and not any(candidates[text] for text in written_out):
+        return None
     for (number, _), text in zip(cells, texts, strict=True):
         if not candidates[text]:
             raise InputError(f"row {number}, {heading}: {shorten(text, QUOTED_LENGTH)!r} is no date, as others are")

@@ -53,7 +53,7 @@ def read_whole_table(
     """Every column of a file or a data frame. The `wanted` names find the header, and the sheet of a workbook."""
     table = read_sheet(source, list(map(ColumnRequest, wanted)), encoding=encoding, sheet=sheet)
     if not wanted:
-        sift(table, [ColumnRequest(table.header.texts[position]) for position in _numeric_positions(table)])
+        sift(table, [ColumnRequest(table.header.texts[position]) for position in numeric_positions(table)])
     check_widths(table)
     if not table.rows:
         raise InputError(f"has no rows under its header{table.hint_if_empty and f'; {table.hint_if_empty}'}")
@@ -61,9 +61,9 @@ def read_whole_table(
     needed = {name: table.header.position(name) for name in wanted}
     positions = _names_of_others(table, needed) | needed
     columns, faults = _read_columns(table, list(needed.values()), decimal_mark(decimal))
-    _refuse_unmarked_total(table, columns)
+    refuse_unmarked_total(table, columns)
 
-    whole = WholeTable({}, {}, {}, list(_notes(table, [columns[at] for at in needed.values() if at in columns])))
+    whole = WholeTable({}, {}, {}, list(notes_on_rows(table, [columns[at] for at in needed.values() if at in columns])))
     for name, position in sorted(positions.items(), key=lambda item: item[1]):
         whole.headings[name] = table.heading(position)
         if position in faults:
@@ -74,7 +74,7 @@ def read_whole_table(
     return whole
 
 
-def _numeric_positions(table: Sheet) -> list[int]:
+def numeric_positions(table: Sheet) -> list[int]:
     """The columns that have a heading and any number."""
     headed = (position for position, text in enumerate(table.header.texts) if text)
     return [position for position in headed if any(map(is_number, table.cells(position)))]
@@ -93,7 +93,7 @@ def _names_of_others(table: Sheet, needed: Mapping[str, int]) -> dict[str, int]:
 def _read_columns(table: Sheet, needed: list[int], decimal: str | None) -> tuple[dict[int, Column], dict[int, str]]:
     """By position, the columns that hold any numbers, and the fault of each that does not hold numbers alone."""
     faults = {at: f"{table.heading(at)} holds no numbers" for at in range(len(table.header.texts))}
-    numeric = _numeric_positions(table)
+    numeric = numeric_positions(table)
     try:
         columns = read_numbers(table, numeric, decimal, scale_cancels=False)
     except InputError as error:
@@ -107,9 +107,11 @@ def _read_columns(table: Sheet, needed: list[int], decimal: str | None) -> tuple
 
 def _first_gap(table: Sheet, column: Column) -> str:
     is_gap = np.isnan(column.values) | column.is_lower_bound
-    if not is_gap.any():
-        return ""
-    index = int(is_gap.argmax())
+    return gap_at(table, column, int(is_gap.argmax())) if is_gap.any() else ""
+
+
+def gap_at(table: Sheet, column: Column, index: int) -> str:
+    """Why the cell at this index gives no number."""
     number, _ = table.rows[index]
     cell = column.cells[index]
     if index in column.faults:
@@ -122,7 +124,7 @@ def _first_gap(table: Sheet, column: Column) -> str:
     return f"row {number}: {column.why_missing(index)}{looks_missing}, and every row needs a number there"
 
 
-def _refuse_unmarked_total(table: Sheet, columns: Mapping[int, Column]) -> None:
+def refuse_unmarked_total(table: Sheet, columns: Mapping[int, Column]) -> None:
     """A last row of sums and empty cells is a total whose label, if it has one, was not recognised."""
     if len(table.rows) <= _FEWEST_SUMMED:
         return
@@ -136,7 +138,7 @@ def _refuse_unmarked_total(table: Sheet, columns: Mapping[int, Column]) -> None:
         raise InputError(f"row {number} seems to be the total of the rows above it; label it Total, or delete it")
 
 
-def _notes(table: Sheet, needed: Sequence[Column]) -> Iterator[str]:
+def notes_on_rows(table: Sheet, needed: Sequence[Column]) -> Iterator[str]:
     numbers_by_reason: dict[str, list[int]] = {}
     for skipped in table.skipped:
         if skipped.reason.kind is not SkipKind.UNITS:

@@ -15,7 +15,14 @@ from phibeta.testing._expect import Checks, expect, expect_refusal
 
 Keywords = Mapping[str, Any] | None
 
-_GUESSES = ({"mean": 10.0, "cov": 0.2}, {"mean": 10.0, "std": 2.0}, {"mean": 10.0})
+_GUESSES: tuple[Mapping[str, Any], ...] = (
+    {"mean": 10.0, "cov": 0.2},
+    {"mean": 10.0, "std": 2.0},
+    {"mean": 10.0},
+    {"mean": 10.0, "shape": 0.1},
+    {"values": [10.5, 8.0], "weights": [0.9, 0.1]},
+    {"parts": [20.0, {"dist": "normal", "mean": 10.0, "std": 1.0}], "weights": [0.2, 0.8]},
+)
 _U = np.linspace(-5, 5, 21)
 
 
@@ -49,16 +56,17 @@ def density_is_the_slope_of_the_cdf(family: DistributionType, example: Keywords)
     x = variable.from_u(u)
     distinct = _distinct(x)
     if distinct.any():
+        u, x = u[distinct], x[distinct]
         slope = (variable.from_u(u + step) - variable.from_u(u - step)) / (2 * step)
-        ratio = (variable.pdf(x) * slope * np.sqrt(2 * np.pi) * np.exp(0.5 * u * u))[distinct]
+        ratio = variable.pdf(x) * slope * np.sqrt(2 * np.pi) * np.exp(0.5 * u * u)
         expect(np.allclose(ratio, 1, atol=0.01), f"the density is up to {abs(ratio - 1).max():.1%} off the cdf's slope")
 
 
 def takes_a_batch(family: DistributionType, example: Keywords) -> None:
     given, variable = _built(family, example)
     key = next(iter(given))
-    other = distribution(family.name, **{**given, key: 1.01 * given[key]})
-    both = distribution(family.name, **{**given, key: np.array([1, 1.01]) * given[key]})
+    other = distribution(family.name, **{**given, key: _scaled(given[key], 1.01)})
+    both = distribution(family.name, **{**given, key: _scaled(given[key], np.array([1, 1.01]))})
     expected = [variable.from_u(1.5), other.from_u(1.5)]
     expect(np.allclose(both.from_u(np.full(2, 1.5)), expected), f"an array of {key} differs from its values one by one")
 
@@ -67,11 +75,18 @@ def may_be_conditional(family: DistributionType, example: Keywords) -> None:
     """With its first number a formula of another variable, it is the same as with that formula's value."""
     given, variable = _built(family, example)
     key = next(iter(given))
-    table = {"dist": family.name, **given, key: f"X * {float(given[key])!r}"}
+    first, *others = given[key] if isinstance(given[key], list) else [given[key]]
+    formula = f"X * {float(first)!r}"
+    table = {"dist": family.name, **given, key: [formula, *others] if isinstance(given[key], list) else formula}
     parts = anatomy(Problem("X + Y", {"X": Normal(mean=1, std=0.01), "Y": table}))
     assert parts.conditionals is not None
     found = parts.conditionals.own_values({"X": 1.0, "Y": parts.conditionals.standard["Y"].from_u(_U)})["Y"]
     expect(np.allclose(found, variable.from_u(_U)), f"its quantiles change when {key} is a formula of a variable")
+
+
+def _scaled(number: Any, factor: Any) -> Any:
+    """In a list, such as a discrete variable's values, each entry may be a batch."""
+    return [factor * number[0], *number[1:]] if isinstance(number, list) else factor * number
 
 
 def refuses_bad_numbers(family: DistributionType, example: Keywords) -> None:

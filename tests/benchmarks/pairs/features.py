@@ -91,6 +91,52 @@ def variable_without_scatter(study, rng):
     study.capacity = f"C*({study.capacity})"
 
 
+@feature
+def triangular_factor(study, rng):
+    study.variables["A"] = {"dist": "triangular", "lower": 0.8, "mode": between(rng, 0.9, 1.1), "upper": 1.15}
+    study.capacity = f"A*({study.capacity})"
+
+
+@feature
+def peaks_over_threshold(study, rng):
+    shape = between(rng, -0.2, 0.2)
+    study.variables["P"] = {"dist": "generalized-pareto", "shift": "0.02*kN", "scale": "0.03*kN", "shape": shape}
+    study.demand += " + P"
+
+
+@feature
+def scipy_factor_by_name(study, rng):
+    study.variables["F2"] = {"dist": "scipy.logistic", "loc": 1, "scale": between(rng, 0.02, 0.04)}
+    study.demand = f"F2*({study.demand})"
+
+
+@feature
+def listed_damage(study, rng):
+    study.variables["k2"] = {"dist": "discrete", "values": [1, between(rng, 0.7, 0.9)], "weights": [0.9, 0.1]}
+    study.capacity = f"k2*({study.capacity})"
+    study.has_steps = True
+
+
+@feature
+def load_often_absent(study, rng):
+    present = {"dist": "gumbel", "mean": f"{between(rng, 0.2, 0.4)}*kN", "cov": 0.3}
+    study.variables["W"] = {"dist": "mixture", "weights": [0.8, 0.2], "parts": [0, present]}
+    study.demand += " + W"
+    study.has_steps = True
+
+
+@feature
+def model_error_from_few_tests(study, rng):
+    study.variables["M3"] = _lognormal(1, 0.04) | {"sample_size": int(rng.integers(8, 20))}
+    study.capacity = f"M3*({study.capacity})"
+
+
+@feature
+def factor_fitted_to_data(study, rng):
+    study.variables["F3"] = {"dist": "gumbel", "data": rng.gumbel(1, 0.04, 30).round(3).tolist()}
+    study.demand = f"F3*({study.demand})"
+
+
 # Dependence
 
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import Array, BadElement, InputError, Numbers, cause_of
-from phibeta._distributions import Distribution, map_from_u, reweighted
-from phibeta._formula import RELATIVE_STEP, Expression
+from phibeta._distributions import Distribution, is_discrete, map_from_u, reweighted
+from phibeta._formula import RELATIVE_STEP
 from phibeta._problem.quantile import Marginal, Quantile
-from phibeta._problem.variables import DERIVED_KEYS, as_distribution
+from phibeta._problem.variable_keys import DERIVED_KEYS
+from phibeta._problem.variables import as_distribution
 
 # A difference's step is at least this share of the usual one, so that the moved number is not lost to rounding.
 _SHORTEST_STEP = 1e-3
@@ -80,11 +81,10 @@ class ConditionalQuantile(Quantile):
         return at_each_point(self.marginal, self._derivative, args[0], args[1:])
 
     def _derivative(self, distribution: Distribution, u: Numbers) -> Numbers:
+        if self.order and is_discrete(distribution):
+            # Between its jumps a discrete variable is level.
+            return 0.0
         return map_from_u(distribution, u, self.order)[self.order]
-
-    def partial(self, position: int, *args: Expression) -> Expression | None:
-        # Between its jumps a discrete variable is level.
-        return None if self.has_stairs and position == 0 else super().partial(position, *args)
 
     def step(self, position: int, *args: Any) -> Any:
         """One that moves the variable by a small share of its spread. A location's own size says nothing of that."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from phibeta._base import Array, InputError, Numbers, at_element, shorten
-from phibeta._distributions import Distribution, Normal, is_discrete
+from phibeta._distributions import Distribution, Normal, is_discrete, is_mixed
 from phibeta._formula import element_names
 from phibeta._problem.conditional.any_family import at_each_point
 from phibeta._problem.conditional.law import Law, Values, in_turn
@@ -36,10 +36,14 @@ def trial_values(
     return values
 
 
+def _may_jump(variable: Distribution, _: Numbers) -> float:
+    return float(is_discrete(variable) or is_mixed(variable))
+
+
 def check_numbers(
     laws: Sequence[Law], standard: Mapping[str, Distribution], fixed: Values, period: Numbers, shape: tuple[int, ...]
 ) -> frozenset[str]:
-    """Refuse a law that has no distribution in some situation. Return the names of those found to be discrete."""
+    """Refuse a law that has no distribution in some situation. Return the names of those whose maps may jump."""
     used = frozenset[str]().union(*(law.inputs.union(law.positions, law.replaced) for law in laws))
     variables = {name: variable for name, variable in standard.items() if name in used}
     discrete = set()
@@ -47,8 +51,8 @@ def check_numbers(
     def checked_value(law: Law, values: Values) -> Numbers:
         axes = (_TRIALS, *shape, *([law.length] if law.length else []))
         numbers = law.numbers(values)
-        # It is 1 for a discrete distribution, 0 for another, and NaN for none.
-        kind = at_each_point(law.form.marginal, lambda variable, _: float(is_discrete(variable)), 0.0, numbers)
+        # It is 1 for a discrete distribution or a mixture, 0 for another, and NaN for none.
+        kind = at_each_point(law.form.marginal, _may_jump, 0.0, numbers)
         never_valid = np.isnan(np.broadcast_to(kind, axes)).all(axis=0)
         if law.length:
             never_valid = never_valid & [name in law.positions for name in element_names(law.name, law.length)]

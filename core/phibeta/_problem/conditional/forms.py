@@ -23,12 +23,13 @@ from phibeta._distributions import (
     Rayleigh,
     Uniform,
     Weibull,
+    scipy_family,
 )
 from phibeta._formula import Expression, call
 from phibeta._host import registry
 from phibeta._problem.conditional.any_family import ConditionalQuantile
 from phibeta._problem.quantile import Marginal
-from phibeta._problem.variables import TIMING_KEYS, VECTOR_KEYS
+from phibeta._problem.variable_keys import TIMING_KEYS, VECTOR_KEYS
 
 # The nodes of a variable's numbers, by key.
 Terms = Mapping[str, Expression]
@@ -153,9 +154,9 @@ class AnyFamily(Form):
 def form_of(marginal: Marginal, random: frozenset[str]) -> Form:
     settled = dict(marginal.settled)
     family = None
-    if isinstance(settled.get("dist"), str) and settled.keys() <= {"dist", "source", *LABEL_KEYS}:
+    if isinstance(settled.get("dist"), str) and settled.keys() <= {"dist", "source", "data", *LABEL_KEYS}:
         with located(f"variables.{marginal.name}"):
-            family = registry().find("distribution", settled["dist"]).build
+            family = scipy_family(settled["dist"]) or registry().find("distribution", settled["dist"]).build
     keys = set(marginal.keys) - {"maximum_of"}
     return _kind_of_form(family, keys, random)(marginal, random, family)
 

@@ -15,7 +15,7 @@ from phibeta._formula import Expression, Formula, Program, Scope, element_names
 from phibeta._problem.conditional.any_family import at_each_point, distribution_at
 from phibeta._problem.conditional.forms import Form, form_of
 from phibeta._problem.quantile import Marginal
-from phibeta._problem.variables import DERIVED_KEYS, TEXT_KEYS, TIMING_KEYS, VECTOR_KEYS
+from phibeta._problem.variable_keys import DERIVED_KEYS, TIMING_KEYS, VECTOR_KEYS, is_text_key
 from phibeta._problem.vocabulary import Condition, Names, Texts, Vocabulary, stem_of
 
 # By name, with each element of a vector by itself.
@@ -45,7 +45,7 @@ def outlines_of(
     for condition in conditions:
         name = condition.name
         table = {key: value for key, value in variables[name].items() if value is not None}
-        keys = tuple(key for key in table if key not in (*TEXT_KEYS, *TIMING_KEYS, *VECTOR_KEYS))
+        keys = tuple(key for key in table if not is_text_key(key) and key not in (*TIMING_KEYS, *VECTOR_KEYS))
         formulas = tuple((key, table[key]) for key in keys if isinstance(table[key], str))
         for key in keys:
             if not isinstance(table[key], str):
@@ -57,7 +57,7 @@ def outlines_of(
 
 
 def _settled(name: str, table: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
-    settled = tuple((key, table[key]) for key in TEXT_KEYS if key in table)
+    settled = tuple((key, table[key]) for key in table if is_text_key(key))
     for key, value in settled:
         if type(value).__hash__ is None:
             raise InputError(f"variables.{name}.{key}: must be text, not {shorten(repr(value))}")

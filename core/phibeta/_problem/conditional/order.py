@@ -9,7 +9,8 @@ from typing import Any
 
 from phibeta._base import InputError, shorten
 from phibeta._formula import canonical
-from phibeta._problem.variables import TIMING_KEYS, VECTOR_KEYS, formulas_in
+from phibeta._problem.variable_keys import TIMING_KEYS, VECTOR_KEYS
+from phibeta._problem.variables import formulas_in
 from phibeta._problem.vector_lengths import names_behind
 from phibeta._problem.vocabulary import Condition, Names, Texts, Vocabulary, stem_of
 

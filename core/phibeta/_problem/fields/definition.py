@@ -13,7 +13,7 @@ from phibeta._formula import check_names, is_name
 from phibeta._host import statistic
 from phibeta._problem.fields.kernels import KERNELS
 from phibeta._problem.quantile import Marginal
-from phibeta._problem.variables import TEXT_KEYS, TIMING_KEYS
+from phibeta._problem.variable_keys import TEXT_KEYS, TIMING_KEYS, split_entry
 
 SCALE = "scale_of_fluctuation"
 # Under this key a copy of a study keeps the formulas that it has dropped, so that it keeps the same variables.
@@ -80,6 +80,8 @@ def _check_keys(name: str, table: Mapping[str, Any]) -> None:
     if SCALE not in table:
         raise InputError(f"variables.{name}.{SCALE}: is missing: a variable that has along is a field, and needs it")
     for key, value in table.items():
+        if split_entry(key):
+            raise InputError(f"variables.{name}: a field needs a smooth distribution, and no discrete one or mixture")
         if not is_name(key) or key in _PARTS_OF_DEFINITION:
             raise InputError(f"variables.{name}: unknown key {shorten(repr(key))}")
         if key in TEXT_KEYS and not isinstance(value, Hashable):

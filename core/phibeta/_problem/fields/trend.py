@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from phibeta._base import Array, InputError, Numbers, at_element, located, positive
-from phibeta._distributions import Distribution, is_discrete
+from phibeta._distributions import Distribution, is_discrete, is_mixed
 from phibeta._formula import Formula, Program, Scope
 from phibeta._problem.fields.definition import SCALE, Field
 
@@ -60,6 +60,8 @@ class Trend:
             raise
         if is_discrete(marginal):
             raise InputError(f"{key}: a field needs a continuous distribution, and {marginal.name} is discrete")
+        if is_mixed(marginal):
+            raise InputError(f"{key}: a field needs a smooth distribution, and a mixture's may jump")
 
     def _refuse_first(self, values: Mapping[str, Numbers], positions: Array) -> None:
         """Position by position, so that the message can say where."""

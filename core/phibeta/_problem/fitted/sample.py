@@ -85,7 +85,9 @@ def _notes_on_blocks(labels: Array, counts: Array, name: str) -> Iterator[str]:
     usual = np.median(counts)
     if counts.max() == 1:
         yield f"each {name} has only one value, so maximum_by changes nothing"
-    short = [f"{shorten(labels[index], 20)} ({counts[index]})" for index in np.flatnonzero(counts < _SHORT_BLOCK * usual)]
+    short = [
+        f"{shorten(labels[index], 20)} ({counts[index]})" for index in np.flatnonzero(counts < _SHORT_BLOCK * usual)
+    ]
     if short:
         yield (
             f"few values in {listed(short, _MOST_NAMED_BLOCKS, 'block')}, against the usual {usual:g}. Such a block "

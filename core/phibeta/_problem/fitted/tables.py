@@ -76,7 +76,9 @@ def _by_likelihood(table: dict[str, Any], sample: Sample) -> dict[str, Any]:
         fitted = _with_sample_deviation(fitted, fixed, len(values))
     elif len(values) < _VALUES_FOR_EACH_NUMBER * len(fitted):
         warnings.append(_few_values(len(values)))
-    fit = DataFit(sample, table["dist"], fixed, fitted, likelihood.variable(fitted), statistic, p_value, _notices(warnings))
+    fit = DataFit(
+        sample, table["dist"], fixed, fitted, likelihood.variable(fitted), statistic, p_value, _notices(warnings)
+    )
     return table | fitted | {"data": fit}
 
 

@@ -70,8 +70,8 @@ def about_stairs(names: list[str]) -> list[str]:
     if not names:
         return []
     text = (
-        f"g climbs in stairs along {', '.join(names)} (floor, ceil or a discrete variable), where it has "
-        "no slope to follow. Use auto"
+        f"g climbs in stairs along {', '.join(names)} (floor, ceil, a discrete variable or a mixture), where it "
+        "has no slope to follow. Use auto"
     )
     return [Notice(text, Kind.NOISE)]
 
