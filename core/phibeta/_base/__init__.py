@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         explained,
         explained_class,
         located,
+        refuse_quantity,
         shorten,
         unknown,
     )

@@ -143,6 +143,13 @@ class _WrongCall(InputError, TypeError):
     pass
 
 
+def refuse_quantity(value: Any, key: str) -> None:
+    """Refuse a number that carries a unit, or anything that holds one."""
+    fault = quantity_in(value, key) if may_be_quantities() else None
+    if fault:
+        raise InputError(fault)
+
+
 def _refuse_quantities(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> None:
     if not quantity_in([*arguments, *keywords.values()], ""):
         return

@@ -8,8 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from phibeta._base.errors import InputError, shorten
-from phibeta._base.quantities import may_be_quantities, quantity_in
+from phibeta._base.errors import InputError, refuse_quantity, shorten
 
 Array: TypeAlias = NDArray[Any]
 # A float, or an array with one value for each situation. Any, so that callers who know which they hold need no cast.
@@ -20,8 +19,7 @@ def as_numbers(value: Any, key: str, *, infinite: bool = False) -> Numbers:
     """`value` as a float or a read-only float array of its own, refused unless every element is a finite number."""
     if type(value) is float and math.isfinite(value):
         return value
-    if may_be_quantities() and (fault := quantity_in(value, key)):
-        raise InputError(fault)
+    refuse_quantity(value, key)
     try:
         given = np.asarray(value)
         if given.dtype.kind not in "iufO" or value is None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from phibeta._base import Array, InputError, shorten, unknown
+from phibeta._base import Array, InputError, refuse_quantity, shorten, unknown
 from phibeta._workers import regrouped
 
 # NumPy may round one point and a whole array differently, but by far less than this share of g's size.
@@ -115,6 +115,7 @@ def _argument_names(function: Callable[..., Any], declared: Sequence[str]) -> li
 
 def _checked(returned: Any, count: int) -> Array:
     """What a function returned, as floats of shape (count,). A masked or a complex value is undefined."""
+    refuse_quantity(returned, "the function's value")
     try:
         values = np.ma.filled(returned, np.nan) if np.ma.isMaskedArray(returned) else np.asarray(returned)
     except (TypeError, ValueError):

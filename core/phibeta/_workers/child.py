@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import IO, Any, cast
 
-from phibeta._base import InputError, PhibetaError, shorten
+from phibeta._base import InputError, PhibetaError, refuse_quantity, shorten
 from phibeta._workers.arrival import missing, unpack
 from phibeta._workers.causes import Cause, describe, raised, too_slow
 from phibeta._workers.model import AllOutputs
@@ -136,6 +136,7 @@ def as_value(function: Callable[..., Any], returned: Any) -> Value:
 def _one_number(value: Any) -> float:
     import numpy as np
 
+    refuse_quantity(value, "the model's value")
     if np.ma.is_masked(value) and value.size == 1:
         return math.nan
     number = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value

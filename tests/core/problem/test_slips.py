@@ -35,6 +35,7 @@ def force(monkeypatch):
         lambda x: pb.Problem("R - sum(a.h)", V, tables={"a": {"h": [x]}}),
         lambda x: pb.Problem("R - S", V, observations=[{"measured": "R", "value": x, "std": 1}]),
         lambda x: PROBLEM.with_values({"R.mean": x}),
+        lambda x: pb.solve(pb.Problem(lambda R: np.array([x], dtype=object), V), "form"),
         lambda x: pb.sweep(PROBLEM, {"k": [x]}),
         lambda x: pb.optimize(PROBLEM, "k", {"k": (1, x)}, target_beta=3),
         lambda x: pb.fit(measured=[x, x, x], predicted=[1, 2, 3]),

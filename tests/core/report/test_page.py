@@ -13,6 +13,7 @@ from phibeta._base.output import kinds_of_result
 FIGURES = {
     "result": 2,
     "sampled": 2,
+    "sample": 2,
     "unanswered": 0,
     "comparison": 3,
     "verification": 0,

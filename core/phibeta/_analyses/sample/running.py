@@ -126,6 +126,10 @@ def sample(
         else:
             found = _directly(run, wanted, samples or _usual_samples(quantity))
         nominal = nominal_value(quantity, session.evaluator)
+    fields = anatomy(quantity).fields
+    if fields is not None and fields.integrals:
+        text = "the intervals leave out the error of discretising the fields; double their terms and compare"
+        found.notes.append(Notice(text, Kind.DISCRETISATION))
     doubts = [*found.doubts, *_doubts_of_moments(found), *_doubts_of_quantiles(wanted, found.quantiles)]
     mean, std, cov, _ = found.moments
     bias = mean.scaled(1 / nominal) if math.isfinite(nominal) and nominal else Estimate()
