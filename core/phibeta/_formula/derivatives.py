@@ -30,9 +30,9 @@ def gradient(graph: Graph, root: int, inputs: Sequence[int]) -> list[int]:
     has_branches = any(graph.nodes[index].op in _SELECTS for index in order)
     adjoints = {root: graph.number(1)}
     for index in reversed(order):
-        if index not in adjoints:
-            continue
         op, args, label = graph.nodes[index]
+        if not args or index not in adjoints:
+            continue
         length = graph.length(index)
         if op in VECTOR_OPERATIONS:
             transpose = VECTOR_OPERATIONS[op].transpose
@@ -43,13 +43,16 @@ def gradient(graph: Graph, root: int, inputs: Sequence[int]) -> list[int]:
                     _accumulate(graph, adjoints, arg, term)
             continue
         for position, partial in _partials(graph, index, varying):
-            needs_mask = has_branches and graph.constant(partial) is None
-            term = graph.apply("masked" if needs_mask else "mul", adjoints[index], partial)
+            slope = graph.constant(partial)
+            term = adjoints[index]
+            if slope != 1:
+                term = graph.apply("masked" if has_branches and slope is None else "mul", term, partial)
             if length is not None and graph.length(args[position]) is None:
                 # This number takes part in every element.
                 term = graph.fold("sum", graph.spread(term, length))
             _accumulate(graph, adjoints, args[position], term)
-    return [adjoints.get(index, graph.number(0)) for index in inputs]
+    zero = graph.number(0)
+    return [adjoints.get(index, zero) for index in inputs]
 
 
 def directional(graph: Graph, roots: Sequence[int], directions: Mapping[int, int]) -> list[int]:
@@ -57,11 +60,12 @@ def directional(graph: Graph, roots: Sequence[int], directions: Mapping[int, int
     tangents = dict(directions)
     for index in graph.reachable(roots):
         op, args, _ = graph.nodes[index]
+        if tangents.keys().isdisjoint(args):
+            continue
         if op in VECTOR_OPERATIONS:
-            if not tangents.keys().isdisjoint(args):
-                # It is linear, so it does to the tangents what it does to its arguments.
-                rates = [graph.spread(tangents.get(arg, graph.number(0)), graph.length(arg)) for arg in args]
-                tangents[index] = graph.rebuilt(graph.nodes[index], rates)
+            # It is linear, so it does to the tangents what it does to its arguments.
+            rates = [graph.spread(tangents.get(arg, graph.number(0)), graph.length(arg)) for arg in args]
+            tangents[index] = graph.rebuilt(graph.nodes[index], rates)
             continue
         for position, partial in _partials(graph, index, tangents):
             tangent = tangents[args[position]]
@@ -71,7 +75,8 @@ def directional(graph: Graph, roots: Sequence[int], directions: Mapping[int, int
             else:
                 term = graph.apply("masked" if _rule(op).masks else "mul", partial, tangent)
             _accumulate(graph, tangents, index, term)
-    return [tangents.get(root, graph.number(0)) for root in roots]
+    zero = graph.number(0)
+    return [tangents.get(root, zero) for root in roots]
 
 
 def in_halves(graph: Graph, root: int) -> int:

@@ -39,7 +39,7 @@ class Graph:
 
     def __init__(self, nodes: Sequence[Node] = ()) -> None:
         self.nodes = list(nodes)
-        self._index = {node: index for index, node in enumerate(self.nodes)}
+        self._index: dict[tuple[Any, ...], int] = {node: index for index, node in enumerate(self.nodes)}
         self._lengths: dict[int, int] = {}
         if not _MAKE_VECTORS.isdisjoint([node.op for node in self.nodes]):
             for index in range(len(self.nodes)):
@@ -57,6 +57,11 @@ class Graph:
             if self._lengths or node.op in _MAKE_VECTORS:
                 self._measure(index)
         return index
+
+    def _found_or_added(self, op: Any, args: tuple[int, ...], label: Any) -> int:
+        """As `intern`. A Node is slow to make, and a plain tuple finds one that is there already."""
+        index = self._index.get((op, args, label))
+        return self.intern(Node(op, args, label)) if index is None else index
 
     def _measure(self, index: int) -> None:
         op, args, label = self.nodes[index]
@@ -91,7 +96,7 @@ class Graph:
         return bool(self._lengths) and not self._lengths.keys().isdisjoint(indices)
 
     def number(self, value: float) -> int:
-        return self.intern(Node("number", (), float(value)))
+        return self._found_or_added("number", (), float(value))
 
     def name(self, name: Any) -> int:
         return self.intern(Node("name", (), name))
@@ -104,7 +109,7 @@ class Graph:
     def apply(self, op: str | Computed, *args: int) -> int:
         """The node for `op`, folded only where the value cannot change: x/x and 0·x stay as typed."""
         operation = OPERATIONS[op]
-        constants = [self.constant(arg) for arg in args]
+        constants = list(map(self.constant, args))
         if None not in constants:
             with np.errstate(all="ignore"):
                 return self.number(operation.value(*map(np.float64, constants)))
@@ -224,8 +229,9 @@ class Graph:
         """The nodes that `roots` need, in the order in which to evaluate them."""
         pending = list(roots)
         seen = set(pending)
+        nodes = self.nodes
         while pending:
-            for arg in self.nodes[pending.pop()].args:
+            for arg in nodes[pending.pop()].args:
                 if arg not in seen:
                     seen.add(arg)
                     pending.append(arg)

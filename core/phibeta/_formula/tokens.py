@@ -42,7 +42,10 @@ def canonical(name: str) -> str:
 
 
 def is_name(text: object) -> bool:
-    return isinstance(text, str) and re.fullmatch(_NAME, text) is not None
+    if not isinstance(text, str):
+        return False
+    # In ASCII, a name is spelled as in Python, whose own test is the quicker.
+    return text.isidentifier() if text.isascii() else re.fullmatch(_NAME, text) is not None
 
 
 def tokenize(text: str, *, in_table: bool = False) -> list[Token]:
