@@ -90,14 +90,20 @@ class DesignProblem:
         constants = {
             name: varied.get(name, variable.mean) for name, variable in problem.variables.items() if name not in random
         }
-        # A parameter may follow from those varied by a design equation, which only a Problem solves.
-        parameters = problem.with_values(varied).parameters
+        parameters = self._parameters_with(varied)
         pfs = {pf_name: float(special.ndtr(-betas[name])) for name, pf_name in self._pf_names.items()}
         known = {**constants, **parameters, **pfs}
         # A definition may use t, though the cost may not.
         unknowns = {**CLOCK, **random} if life and life.period is not None else random
         _, numbers = resolve_numbers(known, self._formulas, unknowns, anatomy(problem).vocabulary)
         return np.array([np.ravel(numbers[key])[0] for key in self._formulas])
+
+    def _parameters_with(self, varied: Mapping[str, float]) -> Mapping[str, Numbers]:
+        problem = self.problem
+        if any(isinstance(given, str | Mapping) for given in anatomy(problem).given.parameters.values()):
+            # A parameter may follow from those varied by a formula or a design equation, which only a Problem solves.
+            return problem.with_values(varied).parameters
+        return {name: varied.get(name, value) for name, value in problem.parameters.items()}
 
     def _pf_names_used(self) -> dict[str, str]:
         """`pf` or `pf_NAME` by limit state, if a formula uses it and the study has nothing else of that name."""
