@@ -93,6 +93,47 @@ def test_the_nearest_of_many_design_points_on_a_random_chart(seed):
     assert [single.beta, batch.beta[1]] == pytest.approx([expected] * 2, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    "knots, ordinates, means, thicknesses, cov, load, expected",
+    [
+        ([30, 60, 70], [0.969, 0.799, 0.506], [72, 129, 103], [3, 2.6, 2.5], 0.4, 209.8, [70, 70, 70]),
+        (
+            [60, 80, 100, 110, 120],
+            [0.998, 0.99, 0.972, 0.427, 0.423],
+            [97, 130, 102],
+            [2.6, 3.4, 3.6],
+            0.2,
+            308.1,
+            [110, 110, 110],
+        ),
+    ],
+)
+def test_a_steep_chart_hides_no_nearer_design_point(knots, ordinates, means, thicknesses, cov, load, expected):
+    """The nearest point has the `expected` strengths, each on a knot, as a search over a grid confirms."""
+
+    def shaft(strengths):
+        return np.sum(np.interp(strengths, knots, ordinates) * strengths * thicknesses)
+
+    variables = {"M": pb.Lognormal(mean=1, cov=0.1), "Q": pb.Normal(mean=load, cov=0.1)}
+    variables |= {f"s{layer}": pb.Lognormal(mean=mean, cov=cov) for layer, mean in enumerate(means)}
+    problem = pb.Problem(lambda M, Q, s0, s1, s2: M * shaft(np.array([s0, s1, s2])) - Q, variables)
+
+    def to_u(x, mean, cov):
+        spread = np.sqrt(np.log1p(cov**2))
+        return np.log(np.divide(x, mean)) / spread + spread / 2
+
+    model_factors = np.linspace(0.5, 1, 5001)
+    squares = to_u(model_factors, 1, 0.1) ** 2 + ((model_factors * shaft(np.array(expected)) / load - 1) / 0.1) ** 2
+    beta = np.sqrt(squares.min() + np.sum(to_u(expected, means, cov) ** 2))
+    assert pb.solve(problem, "form").beta == pytest.approx(beta, abs=1e-3)
+
+
+def test_sensitivities_at_a_corner():
+    """β = √((2 − μ₁)² + (3 − μ₂)²)."""
+    found = pb.solve(pb.Problem("max(2 - x1, 6 - 2*x2)", standard(2)), "form", sensitivities=True).sensitivities
+    assert [found["x1.mean"], found["x2.mean"]] == pytest.approx(-np.array([2, 3]) / np.sqrt(13), rel=1e-4)
+
+
 def test_a_chart_on_a_hundred_correlated_elements():
     """Were each element on its knot, x1 = 3 and the distance would be the knots' Mahalanobis distance. They all are,
     since the multipliers that this takes lie within the slopes of the V."""

@@ -103,6 +103,8 @@ class _Gathering:
     median_g: float
     points: list[DesignPoint]
     notes: list[str] = field(default_factory=list)
+    # The starts beside design points. One that lies across the surface may refute what its search found.
+    beside: list[Array] = field(default_factory=list)
 
     def search(self, stage: Stage, starts: Array, most_starts: int | None = None) -> None:
         task = SearchTask(self.space, self.settings, starts, self.median_g, known=self.points, most_starts=most_starts)
@@ -128,6 +130,7 @@ class _Gathering:
             starts = starts[:, np.isfinite(starts[0, :, 0]), 0]
             if not starts.size:
                 return
+            self.beside.append(starts)
             self.search(Stage.BESIDE, starts)
             self.keep_distinct()
             if not (least_distance(self.points) or 0) < abs(nearest.beta) - neighbours.LEAST_GAIN:
@@ -135,6 +138,8 @@ class _Gathering:
 
     def findings(self, across: Array, proof: Proof | None = None) -> Findings:
         """`across` are points that are known to lie across the surface."""
+        if self.points and self.beside:
+            across = np.hstack([across, rays.nearer_across(self.space, np.hstack(self.beside), self.points[0].beta)])
         refuted = bool(self.points) and rays.refutes(self.space, across, self.points[0].beta)
         return Findings(self.points, rays.nearest_of(across) if refuted else None, tuple(self.notes), proof)
 

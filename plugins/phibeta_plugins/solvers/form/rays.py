@@ -133,6 +133,12 @@ def refutes(space: Space, across: Array, beta: float) -> bool:
     return nearest_of(across) < abs(beta) - resolution(space)
 
 
+def nearer_across(space: Space, points: Array, beta: float) -> Array:
+    """Those of the points that refute the design point. Only the nearer ones cost a call."""
+    nearer = points[:, np.linalg.norm(points, axis=0) < abs(beta) - resolution(space)]
+    return nearer[:, is_across(side_of(beta), space.g(nearer))] if nearer.size else nearer
+
+
 def unexplained(across: Array, known: Sequence[DesignPoint], most: int) -> list[Array]:
     """The nearest crossings that point away from the known design points and from each other.
 
