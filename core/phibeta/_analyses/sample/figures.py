@@ -56,11 +56,15 @@ def _mark_values(ax: Axes, found: Sample) -> None:
         ax.axvline(found.nominal, color="black", linewidth=1, label="nominal")
     if len(found.quantiles) > _MOST_MARKED:
         return
+    # Several quantiles of a discrete quantity may be one value.
+    marks: dict[float, list[str]] = {}
     for probability, value in zip(found.probabilities, found.quantiles, strict=True):
+        marks.setdefault(value, []).append(f"{probability:.12g}")
+    for value, probabilities in marks.items():
         if left < value < right:
             ax.axvline(value, color=GREY, linewidth=0.7, linestyle=":")
             place = {"xycoords": ("data", "axes fraction"), "xytext": (2, 3), "textcoords": "offset points"}
-            ax.annotate(f"{probability:.12g}", (value, 0), rotation=90, fontsize=8, va="bottom", **place)  # type: ignore[arg-type]
+            ax.annotate(", ".join(probabilities), (value, 0), rotation=90, fontsize=8, va="bottom", **place)  # type: ignore[arg-type]
 
 
 def probability_plot(found: Sample) -> Figure:

@@ -19,7 +19,7 @@ from phibeta._analyses.session import Session, check_whole
 from phibeta._analyses.sobol.tails import Tails
 from phibeta._base import Array, InputError, Kind, Notice, as_numbers, explained, require, shorten, unknown
 from phibeta._numerics import sequential
-from phibeta._problem import Problem, anatomy, questions_slips, takes_sympy
+from phibeta._problem import Problem, anatomy, data_fits, questions_slips, takes_sympy, warnings_of
 from phibeta._solving import Run
 
 _USAGE = 'sample(problem, of="resistance", seed=1)'
@@ -126,6 +126,7 @@ def sample(
         else:
             found = _directly(run, wanted, samples or _usual_samples(quantity))
         nominal = nominal_value(quantity, session.evaluator)
+    warnings += warnings_of(data_fits(problem))
     fields = anatomy(quantity).fields
     if fields is not None and fields.integrals:
         text = "the intervals leave out the error of discretising the fields; double their terms and compare"
