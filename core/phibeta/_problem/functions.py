@@ -40,7 +40,9 @@ class NamedFunction:
         if self.vectorized:
             return self._at_once(rows)
         values = np.empty(len(rows))
-        for index, row in enumerate(rows):
+        # Making an array of each row would take as long as a simple function does.
+        points = zip(*rows.T, strict=True) if rows.size else rows
+        for index, row in enumerate(points):
             try:
                 values[index] = self(*row)
             except InputError:

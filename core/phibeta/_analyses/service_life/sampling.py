@@ -45,7 +45,7 @@ _FEWEST_FINER_SAMPLES = 4000
 _MOST_FINER_SAMPLES = 1_000_000
 _SAMPLES_ALWAYS_ALLOWED = 60_000
 # A function that takes one point at a time could then run for hours. Unless `max_calls` is set, its sample ends at so
-# many times the work, which is a minute or so, but has enough points for a rough estimate.
+# many times the work, which is a few minutes, but has enough points for a rough estimate.
 _MOST_WORK_OF_A_SLOW_SAMPLE = 3
 _SMALLEST_SLOW_SAMPLE = 200
 # The least size that is asked for the sake of the details yields to this share of the work.
