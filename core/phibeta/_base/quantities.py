@@ -28,7 +28,8 @@ def quantity_in(value: Any, key: str, depth: int = 0) -> str | None:
     """A sentence on the first quantity in `value`, at any depth of its dicts, lists, arrays and DataFrames."""
     if type(value) in _PLAIN or depth > _DEEPEST:
         return None
-    if _carries_a_unit(type(value)) or _carries_a_unit(type(getattr(value, "dtype", None))):
+    kinds: list[Any] = [type(value), type(getattr(value, "dtype", None))]
+    if any(map(_carries_a_unit, kinds)):
         return (
             f"{key} carries a unit, which would be lost: phibeta converts none. Give plain numbers in one system of "
             'units, such as force.to("kN").magnitude in Pint'
