@@ -12,7 +12,7 @@ from phibeta._solving import Evaluator, Result, Space, amended
 
 
 def with_table_notes(problem: Problem, evaluator: Evaluator, result: Result) -> Result:
-    """The result with each table's checksum, and with a warning for each chart that is read outside its range."""
+    """The result with the checksums of tables and data, and the warnings of fits and of charts."""
     if problem.tables:
         checksums = {name: table.checksum for name, table in problem.tables.items()}
         result = amended(result, details={**result.details, "table_checksums": checksums})

@@ -68,7 +68,7 @@ class Discrete(Distribution):
     _discrete = True
 
     @explained("Discrete(values=[1, 0.8], weights=[0.9, 0.1])")
-    def __init__(self, *, values: Sequence[Numbers], weights: Sequence[Numbers]) -> None:
+    def __init__(self, *, values: Sequence[Numbers] | Array, weights: Sequence[Numbers] | Array) -> None:
         self._values = _listed_numbers(values, "values")
         self._weights = checked_weights(weights, len(self._values), "values")
         self._batch_shape()

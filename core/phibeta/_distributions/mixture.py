@@ -50,7 +50,7 @@ class Mixture(Distribution):
     name = "mixture"
 
     @explained("Mixture(weights=[0.9, 0.1], parts=[0, Gumbel(mean=2, std=0.5)])")
-    def __init__(self, *, weights: Sequence[Numbers], parts: Sequence[Any]) -> None:
+    def __init__(self, *, weights: Sequence[Numbers] | Array, parts: Sequence[Any]) -> None:
         self._parts = Entries(_as_part(part, position) for position, part in enumerate(as_list(parts, "parts"), 1))
         self._weights = checked_weights(weights, len(self._parts), "parts")
         self._batch_shape()

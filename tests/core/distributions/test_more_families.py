@@ -106,7 +106,7 @@ def test_draws_follow_the_distribution_and_pickles_keep_it(name):
 
 @pytest.mark.parametrize("table", [ABSENT, TWO_MODES, STEPS, ABSENT | {"maximum_of": 2}])
 def test_form_flags_a_map_that_may_jump(table):
-    result = pb.solve(pb.Problem("R - S", {"R": R, "S": table}), "form")
+    result = pb.solve(pb.Problem("R - S", {"R": R, "S": table}), "form", starts=1, start_u={"R": 0, "S": 2})
     assert not result.ok and any("stairs along S" in warning for warning in result.warnings)
 
 
@@ -117,16 +117,17 @@ def test_formulas_and_batches_reach_into_lists():
     ]
     mixed = {"dist": "mixture", "weights": ["1 - p", "p"], "parts": parts}
     p, m = np.array([0, 0.1, 1]), np.array([2, 1, 1.8])
-    problem = pb.Problem("R - S", {"R": R, "S": mixed}, parameters={"p": p, "m": m})
-    pf = (1 - p) * ndtr((m - 5) / np.hypot(0.5, 0.3)) + p * (ndtr(-4) + ndtr(4 * m - 10)) / 2
-    assert pb.solve(problem, seed=1).pf == pytest.approx(pf, rel=0.08)
+    problem = pb.Problem("R - S - 2", {"R": R, "S": mixed}, parameters={"p": p, "m": m})
+    pf = (1 - p) * ndtr((m - 3) / np.hypot(0.5, 0.3)) + p * (0.5 + ndtr(4 * m - 6)) / 2
+    assert pb.solve(problem, "monte-carlo", seed=1, target_cov=0.02).pf == pytest.approx(pf, rel=0.08)
 
 
 def test_a_mixture_may_be_conditional_or_a_vector():
     load = {"dist": "mixture", "weights": [0.9, 0.1], "parts": [0, {"dist": "normal", "mean": "R", "std": 1}]}
-    problem = pb.Problem("8 - S", {"R": R, "S": load})
-    assert pb.solve(problem, seed=1).pf == pytest.approx(0.1 * ndtr(-3 / 1.25**0.5), rel=0.08)
-    assert not pb.solve(problem, "form").ok
+    problem = pb.Problem("6 - S", {"R": R, "S": load})
+    sampled = pb.solve(problem, "monte-carlo", seed=1, target_cov=0.02)
+    assert sampled.pf == pytest.approx(0.1 * ndtr(-1 / 1.25**0.5), rel=0.08)
+    assert pb.solve(problem, "form", start_u={"R": 0, "S": 2}, starts=1).status == "imprecise"
     load["parts"][1]["mean"] = "[1, 2]"
     assert [each.mean for each in pb.Problem("8 - sum(S)", {"S": load}).variables.values()] == pytest.approx([0.1, 0.2])
 

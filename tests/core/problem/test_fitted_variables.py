@@ -144,6 +144,24 @@ def test_seasons_are_labels_and_doubtful_years_are_refused(tmp_path):
         fitted("normal", saved(tmp_path, ["2001-02-03", "soon"], [1, 2]), column="depth", maximum_by="when")
 
 
+def test_a_workbooks_own_dates(tmp_path):
+    pd.DataFrame({"day": DAYS, "depth": DEPTHS}).to_excel(tmp_path / "snow.xlsx", sheet_name="Alps", index=False)
+    variable = fitted("normal", tmp_path / "snow.xlsx", sheet="alps", column="depth", maximum_by="day")
+    assert variable.mean == pytest.approx(MEAN_MAXIMUM)
+
+
+def test_every_analysis_repeats_the_fits_warnings():
+    problem = pb.Problem(
+        "k - X + Y", {"X": {"dist": "normal", "data": [1, 2, 4]}, "Y": pb.Normal(mean=0, std=1)}, parameters={"k": 5}
+    )
+    for result in (
+        pb.sobol(problem, seed=1),
+        pb.sample(problem, of="X", seed=1),
+        pb.sweep(problem, {"X.mean": [1, 2]}),
+    ):
+        assert sum("few values" in warning for warning in result.warnings) == 1
+
+
 def test_frames_and_series():
     series = pd.Series(DEPTHS, pd.DatetimeIndex(DAYS, name="day"), name="depth")
     for data, keys in (

@@ -20,7 +20,7 @@ from phibeta._analyses.sobol.tails import Tails
 from phibeta._base import InputError, Kind, Notice, explained, positive, shorten
 from phibeta._formula import ByName
 from phibeta._host import registry
-from phibeta._problem import Problem, anatomy, questions_slips, require_plain, takes_sympy
+from phibeta._problem import Problem, anatomy, data_fits, questions_slips, require_plain, takes_sympy, warnings_of
 from phibeta._solving import Result, Run, Space, checked_options
 
 _USAGE = "sobol(problem, seed=1)"
@@ -139,6 +139,7 @@ def sobol(problem: Problem, *, seed: int | None = None, target_error: float = 0.
             *_left_out_warnings(of_g),
             *shortcomings,
             *solved.warnings,
+            *warnings_of(data_fits(problem)),
             *error_warnings(discretisation_error),
             *session.evaluator.warnings(),
         ),

@@ -72,7 +72,7 @@ def _as_columns(source: Any, options: dict[str, Any]) -> tuple[Any, dict[str, An
         # A masked array gives None for each value that it hides.
         cells = source.tolist() if hasattr(source, "tolist") else list(source)
         source, options = {"data": cells}, options | {"column": "data"}
-    blocks = options.get("maximum_by")
+    blocks: Any = options.get("maximum_by")
     if hasattr(source, "columns") and isinstance(blocks, str) and blocks not in source.columns:
         if blocks in (source.index.name, "index"):
             source = source.assign(**{blocks: source.index})

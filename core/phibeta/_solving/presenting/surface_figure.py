@@ -35,6 +35,8 @@ _MOST_RESOLUTION = 1000
 # The view holds the design points, or at least this distance in u, with a border around them.
 _LEAST_EXTENT = 2.5
 _BORDER = 1.5
+# A design point that lies this much beyond the nearest adds nothing to pf, and may fall outside the view.
+_FARTHEST_RIVAL = 5.0
 # With no design point it holds a little more than |β|, and with no β it holds a usual one.
 _BEYOND_BETA = 0.5
 _USUAL_BETA = 3.0
@@ -182,7 +184,8 @@ def _points_to_mark(result: Result, design_point: dict[str, float], pair: list[s
 def _extent(points: Array, beta: float) -> float:
     """How far the axes run from the origin, in u."""
     if points.size:
-        farthest = np.abs(points).max()
+        distances = np.hypot(*points.T)
+        farthest = np.abs(points[distances <= distances[0] + _FARTHEST_RIVAL]).max()
     elif math.isfinite(beta):
         farthest = abs(beta) + _BEYOND_BETA
     else:
