@@ -312,3 +312,17 @@ def test_a_misuse_is_refused(g, keywords, message):
 def test_a_bad_field_is_refused(keys, message):
     with pytest.raises(pb.InputError, match=message):
         pile("s(1) - Q", field(**keys))
+
+
+def test_many_terms_give_a_steep_integrand_no_false_tail():
+    """The cube of a lognormal field is lognormal, so its integral has a known variance."""
+    s = field(dist="lognormal", mean=1, scale_of_fluctuation=0.3, kernel="gaussian", terms=24)
+    space = Space(pile("integral(s(z)^3, z, 0, 10)", s), Evaluator(None, None, None, None, Progress(False)))
+    values = space.g(np.random.default_rng(1).standard_normal((space.dimension, 10_000)))
+    log_variance = np.log1p(0.3**2)
+
+    def covariance(lag):
+        return np.exp(6 * log_variance) * np.expm1(9 * log_variance * KERNELS["gaussian"](lag, 0.3))
+
+    variance = 2 * integrate.quad(lambda lag: (10 - lag) * covariance(lag), 0, 3)[0]
+    assert values.std() == pytest.approx(np.sqrt(variance), rel=0.05)

@@ -34,6 +34,8 @@ _PANELS_FOR_EACH_TERM = 3
 _CELLS_IN_PANEL = 2
 # The residual's square gets one variable for so many terms, and each higher power half as many as the one before.
 _TERMS_FOR_EACH_SQUARE = 3
+# A higher power bends the residual's far points so much that a steep integrand gains a tail which it does not have.
+_HIGHEST_POWER = 4
 # No polynomial follows a thin layer, so each break gets a variable. More breaks than this are a measured profile's.
 _MOST_STEPS = 40
 # A batch holds a table for each situation. So many numbers take most of a gigabyte.
@@ -95,7 +97,7 @@ class Discretisation:
 
     def _products(self, group: Product) -> Iterator[Product]:
         """Those that get variables in an integrand that reads these fields."""
-        for degree in itertools.takewhile(self._terms_of, itertools.count(1)):
+        for degree in itertools.takewhile(self._terms_of, range(1, _HIGHEST_POWER + 1)):
             yield from ((field,) * degree for field in group)
         if self._terms_of(2):
             yield from itertools.combinations(group, 2)
