@@ -68,13 +68,20 @@ def numbers_beyond_charts(problem: Problem) -> list[Notice]:
     texts = tuple(_formulas_of_numbers(problem))
     if not texts or not any("interp" in text.lower() for _, text in texts + vocabulary.definitions):
         return []
-    formulas = _parsed(vocabulary, (*problem.parameters, *problem.variables), texts)
+    names = (*problem.parameters, *problem.variables)
+    # A design equation is taken at t = 0.
+    clock = {"t": np.zeros(())} if problem._anatomy.life and "t" not in names else {}
+    formulas = _parsed(vocabulary, (*names, *clock), texts)
     # Only a design equation reads variables, and it takes these values for them.
-    values = _constants(problem) | {
-        name: np.asarray(variable.mean if variable.nominal is None else variable.nominal, float)
-        for name, variable in problem.variables.items()
-        if variable.name != "conditional"
-    }
+    values = (
+        clock
+        | _constants(problem)
+        | {
+            name: np.asarray(variable.mean if variable.nominal is None else variable.nominal, float)
+            for name, variable in problem.variables.items()
+            if variable.name != "conditional"
+        }
+    )
     return _notices(
         warning
         for key, formula in formulas
@@ -86,7 +93,8 @@ def _formulas_of_numbers(problem: Problem) -> Iterator[tuple[str, str]]:
     """By key. Those that need a field's coordinate or another variable's draw have no one value, and are left out."""
     parts = problem._anatomy
     for name, given in parts.given.parameters.items():
-        if isinstance(given, str):
+        # A parameter that is a vector is a part of each formula that uses it, and is checked there.
+        if isinstance(given, str) and name in problem.parameters:
             yield f"parameters.{name}", given
         elif isinstance(given, dict) and parts.fields is None:
             from phibeta._problem.design_equation import sides_of

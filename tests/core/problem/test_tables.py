@@ -212,3 +212,10 @@ def test_a_plain_list_as_long_as_its_vector_is_questioned():
 def test_a_component_that_the_condition_leaves_out_is_questioned():
     system = pb.System("condition", {"a": "3 - x", "b": "3 + x", "c": "1 - x"}, fails_when="a or b")
     assert "does not name c," in pb.solve(pb.Problem(system, {"x": UNIT}), "system-form").warnings[0]
+
+
+def test_a_design_equation_may_read_a_chart_of_the_time():
+    c = {"equation": "c * interp(t, chart.s, [1, 0.9, 0.8]) = 3"}
+    problem = pb.Problem("c - x", {"x": UNIT}, tables=CHART, parameters={"c": c}, time={"period": 2})
+    result = pb.solve(problem, seed=1)
+    assert result.beta == pytest.approx(3, abs=0.03) and not chart_warnings(result)
