@@ -74,9 +74,9 @@ def test_the_slice_before_a_pole_is_counted_and_the_pole_named(solver):
 
 @pytest.mark.parametrize("solver", ["line", "importance"])
 def test_forms_doubts_of_a_function_are_carried(solver, monkeypatch):
-    found = design_points.find_design_points
+    stages = design_points.narrow_then_wide
     monkeypatch.setattr(
-        design_points, "find_design_points", lambda *given, **more: replace(found(*given, **more), refuted_at=2.0)
+        design_points, "narrow_then_wide", lambda *given: (replace(found, refuted_at=2.0) for found in stages(*given))
     )
     result = pb.solve(pb.Problem(lambda R, S: R - S, RATIO, vectorized=True), solver, seed=1)
     assert result.status == "imprecise" and "passes within 2" in result.warnings[-1]

@@ -16,6 +16,7 @@ If g proves noisier than the step of its differences allowed for, all begins aga
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -48,10 +49,30 @@ def default_width(space: Space) -> int:
     return _WIDTH_FOR_A_MODEL if space.expensive else _WIDTH_FOR_A_FUNCTION
 
 
-@np.errstate(all="ignore")
 def find_design_points(space: Space, settings: Settings, starts: int | None = None, *, proved: bool = True) -> Findings:
     """`starts` is the width, by default chosen to suit g. Unless `proved`, the bounds are left out."""
-    first = searches.run(Stage.MEDIAN, SearchTask.from_median(space, settings))
+    return _from_first_search(space, settings, _first_search(space, settings), starts, proved=proved)
+
+
+def narrow_then_wide(space: Space, settings: Settings, width: int) -> Iterator[Findings]:
+    """The findings at a width of 1, and then at this one. They share the search from the median."""
+    step = space.step
+    first = _first_search(space, settings)
+    yield _from_first_search(space, settings, first, 1, proved=True)
+    if has_outgrown(space, step):
+        first = _first_search(space, settings)
+    yield _from_first_search(space, settings, first, width, proved=True)
+
+
+@np.errstate(all="ignore")
+def _first_search(space: Space, settings: Settings) -> SearchTask:
+    return searches.run(Stage.MEDIAN, SearchTask.from_median(space, settings))
+
+
+@np.errstate(all="ignore")
+def _from_first_search(
+    space: Space, settings: Settings, first: SearchTask, starts: int | None, *, proved: bool
+) -> Findings:
     if starts is None and _is_conclusive(space, first):
         return Findings(first.found)
     points = [curvature.with_curvatures(space, point) if point.nearly_flat else point for point in first.found]

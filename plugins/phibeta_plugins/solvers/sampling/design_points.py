@@ -13,7 +13,7 @@ from phibeta._base.notices import Kind, Notice, kind_of, prefixed
 from phibeta._numerics import Budget
 from phibeta.plugin import Array, Run
 from phibeta_plugins.solvers.form import DesignPoint, Findings, Settings, find_design_points, results
-from phibeta_plugins.solvers.form.multistart import default_width
+from phibeta_plugins.solvers.form.multistart import default_width, narrow_then_wide
 from phibeta_plugins.solvers.form.notices import NO_DESIGN_POINT, about_g, why_no_answer
 from phibeta_plugins.solvers.sampling import notices
 from phibeta_plugins.solvers.sampling.box_sample import BoxSample
@@ -101,12 +101,13 @@ def search_design_points(event: Event, budget: Budget, calls: float, starts: int
     """FORM within so many calls. A model gets the one search from the median point, whatever `starts` is."""
     space = event.space
     findings = Findings([])
+    # A width that is given, even the default one, keeps FORM from sparing any of its wide search.
+    stages = narrow_then_wide(space, Settings(), starts or default_width(space))
     with budget.limit(calls):
         # The single search comes first, so that a small budget still leaves one point.
-        findings = find_design_points(space, Settings(), starts=1)
+        findings = next(stages)
         if not space.expensive:
-            # A width that is given, even the default one, keeps FORM from sparing any of its wide search.
-            findings = find_design_points(space, Settings(), starts=starts or default_width(space))
+            findings = next(stages)
         return DesignPointSearch(event, findings, cut_short=False)
     return DesignPointSearch(event, findings, cut_short=True)
 
