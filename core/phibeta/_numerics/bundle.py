@@ -37,6 +37,10 @@ _ONWARD_COSINE = 0.5
 _SHRINKAGE = 0.8
 # A search whose radius is less than this share of its distance from the surface is stuck, as at a jump of g.
 _LEAST_RADIUS_SHARE = 1e-3
+# Only planes with no common point give a sum of multipliers beyond this. A search that has had none for so many steps
+# running is at the bottom of a valley in which nothing fails.
+_LARGEST_MULTIPLIERS = 1e8
+_MOST_INFEASIBLE_STEPS = 6
 # So many planes that the last step did not rest on are kept too, since a near step may need them again.
 _SPARE_PLANES = 4
 # With each kink more, each digit takes more steps. So after every so many, one digit less is asked for.
@@ -93,6 +97,8 @@ class _Bundles:
     # Each search's last step, of shape (searches, dimension), and the radius that it was cut to.
     step: Array
     radius: Array
+    # For how many steps running each search's planes have had no common point.
+    infeasible_steps: Array
 
     @classmethod
     def empty(cls, searches: Array, planes: int, dimension: int) -> _Bundles:
@@ -107,6 +113,7 @@ class _Bundles:
             idle=np.full(shape, np.inf),
             step=np.zeros((len(searches), dimension)),
             radius=np.full(len(searches), _FIRST_RADIUS),
+            infeasible_steps=np.zeros(len(searches), int),
         )
 
     def take(self, rows: Array) -> _Bundles:
@@ -140,6 +147,8 @@ class _Bundles:
         """Of shape (dimension, searches). It also sets the multipliers."""
         self.multipliers = projection.multipliers(self.alphas, betas, self.multipliers)
         self.idle = np.where(self.multipliers > 0, 0, self.idle + 1)
+        is_infeasible = self.multipliers.sum(axis=1) > _LARGEST_MULTIPLIERS
+        self.infeasible_steps = np.where(is_infeasible, self.infeasible_steps + 1, 0)
         return projection.combination(self.multipliers, self.alphas).T
 
     def toward(self, u: Array, target: Array) -> Array:
@@ -179,6 +188,7 @@ def search(space: LimitStates, starts: Array, sides: Array, gap: float = _GAP, m
         if is_done.any():
             converged.append(_settled(bundles.take(is_done), plane.take(np.flatnonzero(is_done))))
         is_stuck = bundles.radius < _LEAST_RADIUS_SHARE * np.abs(plane.normal_step)
+        is_stuck |= bundles.infeasible_steps >= _MOST_INFEASIBLE_STEPS
         going = np.flatnonzero(~(is_done | is_stuck))
         if len(going) < len(is_done):
             if not going.size:

@@ -8,6 +8,7 @@ from known_problems import standard
 from scipy import optimize, stats
 
 import phibeta as pb
+from phibeta._numerics import bundle
 
 
 def vee(x, knot):
@@ -126,6 +127,24 @@ def test_a_steep_chart_hides_no_nearer_design_point(knots, ordinates, means, thi
     squares = to_u(model_factors, 1, 0.1) ** 2 + ((model_factors * shaft(np.array(expected)) / load - 1) / 0.1) ** 2
     beta = np.sqrt(squares.min() + np.sum(to_u(expected, means, cov) ** 2))
     assert pb.solve(problem, "form").beta == pytest.approx(beta, abs=1e-3)
+
+
+def test_a_valley_in_which_nothing_fails_is_given_up_soon():
+    class Valley:
+        steps = 0
+
+        def gradient(self, u):
+            self.steps += 1
+            return 1 + np.abs(u - 1).sum(axis=0), np.copysign(1, u - 1)
+
+    valley = Valley()
+    ends = bundle.search(valley, np.zeros((2, 1)), np.ones(1), most_steps=200)
+    assert np.isnan(ends.beta).all() and valley.steps < 50
+
+
+def test_a_functions_corner_is_not_corrected_as_if_it_were_curved():
+    (warning,) = pb.solve(pb.Problem(lambda x1, x2: max(2 - x1, 2 - x2), standard(2)), "form").warnings
+    assert "corner" in warning and "β is about" not in warning
 
 
 def test_sensitivities_at_a_corner():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 from phibeta._base.notices import Kind, Notice, prefixed
 from phibeta.plugin import Array, Numbers, Run, Space
 from phibeta_plugins.solvers.form import correction, curvature, rays, rivals
+from phibeta_plugins.solvers.form.near_kinks import crossed_a_kink
 from phibeta_plugins.solvers.form.noise import TOO_COARSE
 from phibeta_plugins.solvers.form.point import DesignPoint, Findings, PointArrays
 
@@ -138,6 +140,9 @@ def about_shape(space: Space, points: list[DesignPoint]) -> list[str]:
     looks_further = space.exact and correction.has_many_variables(space, point)
     if not (doubt or looks_further):
         return []
+    if doubt is _CURVED and _has_curvatures_of_a_kink(space, point):
+        doubt = _CORNER
+        points = [replace(point, corner=True, curvatures=None, axes=None), *points[1:]]
     corrected = correction.best_affordable(space, points)
     if doubt is None and corrected is not None and abs(corrected - point.beta) > curvature.TOLERATED_ERROR:
         doubt = _CURVED
@@ -145,6 +150,13 @@ def about_shape(space: Space, points: list[DesignPoint]) -> list[str]:
         return []
     figure = "" if corrected is None else f"{_corrected_beta_is(space)} {corrected:.2f}"
     return [Notice(f"{doubt.reason}{figure}{doubt.advice}", Kind.CURVATURE)]
+
+
+def _has_curvatures_of_a_kink(space: Space, point: DesignPoint) -> bool:
+    """A function's search may end on a kink without noticing. A model is spared the analyses that would show it."""
+    if space.expensive or point.curvatures is None:
+        return False
+    return bool(crossed_a_kink(space, point.beta, point.alpha, point.gradient_norm, point.curvatures))
 
 
 def _corrected_beta_is(space: Space) -> str:
