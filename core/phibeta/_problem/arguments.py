@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from phibeta._base import InputError, shorten, unknown
+from phibeta._problem.dataframes import is_dataframe, is_matrix, pairs_of, variables_of
 from phibeta._problem.dependence import Copula
-from phibeta._problem.frames import is_frame, is_matrix, pairs_of, variables_of
 
 USAGE = 'Problem("R - S", {"R": Normal(mean=10, std=1), "S": Normal(mean=5, std=1)})'
 _TABLES = {
@@ -25,7 +25,7 @@ _MEANINGS = ("failure", "safe")
 def as_dicts(variables: Any, parameters: Any, define: Any, correlation: Any, models: Any) -> list[Mapping[Any, Any]]:
     """The same five, each as a mapping."""
     if type(variables) is not dict:
-        variables = _as_dict("variables", variables_of(variables) if is_frame(variables) else variables)
+        variables = _as_dict("variables", variables_of(variables) if is_dataframe(variables) else variables)
     if correlation is not None and is_matrix(correlation):
         correlation = pairs_of(correlation, variables)
     tables = zip(_TABLES, (variables, parameters, define, correlation, models), strict=True)

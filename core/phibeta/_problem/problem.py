@@ -14,9 +14,9 @@ from phibeta._formula import UnknownName
 from phibeta._problem.anatomy import Anatomy, Given
 from phibeta._problem.arguments import USAGE, as_dicts, check_arguments, checked_step, checked_undefined
 from phibeta._problem.charts import check_charts
+from phibeta._problem.dataframes import situations_of
 from phibeta._problem.dependence import Copula, build_dependence
 from phibeta._problem.flat_tables import flat_variables
-from phibeta._problem.frames import situations_of
 from phibeta._problem.from_sympy import records_symbols, takes_sympy
 from phibeta._problem.limit_state import CompiledLimitState, LimitStateSource, compile_limit_state, model_layouts
 from phibeta._problem.reference import Reference

@@ -18,7 +18,7 @@ _WHOLE_KEYS = ("size", "terms", "sample_size")
 _ROUNDING = 1e-9
 
 
-def is_frame(value: Any) -> bool:
+def is_dataframe(value: Any) -> bool:
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
@@ -64,9 +64,9 @@ def variables_of(frame: Any) -> dict[str, Any]:
 
 def situations_of(situations: Any) -> Any:
     """A DataFrame is one axis. Its index is a column if it has a name, and else the `label` if it is text."""
-    if isinstance(situations, list | tuple) and any(map(is_frame, situations)):
-        return [_axis_of(axis) if is_frame(axis) else axis for axis in situations]
-    return [_axis_of(situations)] if is_frame(situations) else situations
+    if isinstance(situations, list | tuple) and any(map(is_dataframe, situations)):
+        return [_axis_of(axis) if is_dataframe(axis) else axis for axis in situations]
+    return [_axis_of(situations)] if is_dataframe(situations) else situations
 
 
 def _axis_of(frame: Any) -> dict[str, list[Any]]:
@@ -85,7 +85,7 @@ def _axis_of(frame: Any) -> dict[str, list[Any]]:
 
 def is_matrix(correlation: Any) -> bool:
     """As against a dict of pairs, or a list of its items."""
-    if isinstance(correlation, np.ndarray) or is_frame(correlation):
+    if isinstance(correlation, np.ndarray) or is_dataframe(correlation):
         return True
     if not isinstance(correlation, list | tuple) or not correlation:
         return False
@@ -99,7 +99,7 @@ def pairs_of(correlation: Any, variables: Mapping[str, Any]) -> dict[tuple[str, 
     One triangle may be empty.
     """
     names: Sequence[Any] = list(variables)
-    if is_frame(correlation) and not all(isinstance(name, int) for name in correlation.columns):
+    if is_dataframe(correlation) and not all(isinstance(name, int) for name in correlation.columns):
         names = list(correlation.columns)
         _check_unique("correlation", names)
         if len(correlation.index) != len(names) or set(correlation.index) != set(names):
@@ -108,7 +108,9 @@ def pairs_of(correlation: Any, variables: Mapping[str, Any]) -> dict[tuple[str, 
     try:
         if np.iscomplexobj(correlation):
             raise TypeError
-        matrix = correlation.to_numpy(float, na_value=np.nan) if is_frame(correlation) else np.array(correlation, float)
+        matrix = (
+            correlation.to_numpy(float, na_value=np.nan) if is_dataframe(correlation) else np.array(correlation, float)
+        )
     except (TypeError, ValueError):
         raise InputError("correlation: a matrix holds numbers alone, in rows of one length") from None
     if matrix.shape != (len(names), len(names)):
