@@ -55,6 +55,8 @@ class NamedFunction:
 
     def check_rows_are_separate(self, rows: Array, values: Array) -> None:
         """A reduction such as np.max([a, b]) gives the right shape and wrong values; single points expose it."""
+        if getattr(self.function, "_rows_are_separate", False):
+            return
         scale = np.max(np.abs(values), initial=0, where=np.isfinite(values))
         for index in (0, -1):
             alone = self(*rows[index])

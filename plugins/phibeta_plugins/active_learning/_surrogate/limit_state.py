@@ -25,6 +25,10 @@ class Surrogate:
     constants: dict[int, float]
     undefined: str | None
 
+    # This spares it the check of a user's vectorized function. Kriging rounds one point and a block differently, and
+    # where g is near 0 that would pass for a reduction over the points.
+    _rows_are_separate = True
+
     def __call__(self, **variables: Array) -> Array:
         """As the vectorized limit state of a Problem, which applies `undefined` itself."""
         x = np.array([variables[name] for name in self.names])
