@@ -124,6 +124,35 @@ def test_a_costly_model_gets_a_surrogate():
     assert agrees(found, stats.lognorm(0.25)) and found.calls < 150
 
 
+def test_a_surrogates_rounding_is_not_taken_for_a_reduction():
+    """Its limit state passes through the medians, where g is nothing but rounding."""
+    variables = {"a": pb.Lognormal(mean=3, cov=0.2), "b": pb.Lognormal(mean=1, cov=0.1)}
+    problem = pb.Problem("30 - f(a, b)", variables, models={"f": pb.Model(lambda a, b: a**2 / b)})
+    found = pb.sample(problem, "f", probabilities=[], seed=1, workers=1)
+    assert found.ok and found.mean == pytest.approx(9 * 1.04 * 1.01, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("observations", "of", "exact"),
+    [
+        ([{"holds": "a > 1"}], "a", stats.truncnorm(1, np.inf)),
+        ([{"measured": "a", "value": 1.5, "std": 0.5}], "b", stats.norm(0.6, math.sqrt(0.8))),
+        # No value meets all these readings, and the prior's tails are far wider than the updated ones.
+        ([{"measured": "a", "value": value, "std": 0.5} for value in [0, 1] * 6], "a", stats.norm(24 / 49, 1 / 7)),
+    ],
+)
+def test_observations_update_the_distribution(observations, of, exact):
+    problem = pb.Problem("3 - b", {"a": N, "b": N}, correlation={("a", "b"): 0.5}, observations=observations)
+    assert agrees(pb.sample(problem, of, **FEW), exact)
+
+
+def test_draws_that_tie_far_from_a_reading_are_refused():
+    variables = {"a": pb.Discrete(values=[0, 5], weights=[1 - 1e-12, 1e-12])}
+    problem = pb.Problem("3 - a", variables, observations=[{"measured": "a", "value": 5, "std": 0.1}])
+    with pytest.raises(pb.InputError, match="agree with the observations"):
+        pb.sample(problem, "a", **FEW)
+
+
 @pytest.mark.parametrize(
     ("study", "keywords", "words"),
     [
@@ -135,7 +164,8 @@ def test_a_costly_model_gets_a_surrogate():
         ({}, {"sample": 100}, "Did you mean 'samples'"),
         ({"time": {"period": 5}}, {"at": 6}, "between 0 and the period"),
         ({"parameters": {"k": [1, 2]}}, {}, "Choose one by `situation`"),
-        ({"observations": [{"holds": "a > 0"}]}, {}, "observations"),
+        ({"time": {"period": 5, "survived": 1}}, {}, "time.survived"),
+        ({"observations": [{"holds": "a > 0"}]}, {"at": 1}, r"no \[time\]"),
     ],
 )
 def test_refusals(study, keywords, words):

@@ -25,11 +25,14 @@ from phibeta._problem import (
 )
 from phibeta._solving import Evaluator
 
+# What to do where `sample` cannot update a distribution.
+INSTEAD = "run the study with g = quantity - value, whose pf is the updated probability of that value or less"
+
 
 def quantity_problem(problem: Problem, of: str, situation: int | None, at: float | None) -> tuple[Problem, list[str]]:
     """The problem whose g is the quantity, with the design that the study has, and warnings of what that leaves out."""
     life = anatomy(problem).life
-    if life is None and at is not None:
+    if at is not None and (life is None or life.period is None):
         raise InputError("at is a time, and this study has no [time]")
     shape = problem.shape
     plain = problem if life is None else _at_time(problem, at)
@@ -44,7 +47,7 @@ def quantity_problem(problem: Problem, of: str, situation: int | None, at: float
             f"{shorten(', '.join(changing))}: drawn once, as for one interval or one pulse. This is not the largest or "
             "the least value in the period"
         )
-    if at is None and "t" in names:
+    if at is None and life.period is not None and "t" in names:
         warnings.append(f"t is the period's end, {value_of(quantity, 't'):g}; give `at` for another time")
     return quantity, warnings
 
@@ -52,11 +55,10 @@ def quantity_problem(problem: Problem, of: str, situation: int | None, at: float
 def _at_time(problem: Problem, at: float | None) -> Problem:
     life = anatomy(problem).life
     assert life is not None
-    if life.observations or np.any(life.survived):
-        known = "[[observations]]" if life.observations else "time.survived"
+    if np.any(life.survived):
         raise InputError(
-            f"sample cannot update a distribution by {known}. Leave that out for the distribution beforehand; or run "
-            "the study with g = quantity - value, whose pf is the updated probability of that value or less"
+            "sample cannot update a distribution by time.survived. Leave that out for the distribution beforehand, or "
+            "give the greatest load that was carried under [[observations]]"
         )
     if at is not None:
         at = as_numbers(at, "at")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -89,7 +89,7 @@ def sample(
     Parameters
     ----------
     problem : Problem
-        With no observations.
+        Its observations update the distribution.
     of : str
         A formula, or the name of a variable, a definition, a model or a component, or `resistance`, `load` or `g`.
     probabilities : sequence of float
@@ -121,7 +121,10 @@ def sample(
     quantity, warnings = quantity_problem(problem, of, situation, at)
     with Session(quantity, seed, **settings) as session:
         run = session.run
-        if run.space.expensive and samples is None:
+        life = anatomy(problem).life
+        if life is not None and life.observations:
+            found = _given_observations(session, problem, situation, wanted, samples)
+        elif run.space.expensive and samples is None:
             found = _through_surrogate(run, wanted)
         else:
             found = _directly(run, wanted, samples or _usual_samples(quantity))
@@ -196,10 +199,13 @@ def _drawn(run: Run, samples: int) -> _Findings:
         count = min(block, samples - start)
         draws[start : start + count] = run.space.sample_g(run.rng(_DRAW_STREAM, number), count)
         run.progress("draws", start + count, samples)
+    return _with_moments(run, draws, Tails.along_axes(run.space, _BUDGET_FOR_AXES))
+
+
+def _with_moments(run: Run, draws: Array, tails: Tails) -> _Findings:
     if np.count_nonzero(~np.isnan(draws)) < _FEWEST_SAMPLES:
         reason = run.space.why_undefined(run.space.to_x(np.zeros(run.space.dimension)))
         raise InputError(f"the quantity is undefined at nearly every draw: {reason}")
-    tails = Tails.along_axes(run.space, _BUDGET_FOR_AXES)
     return _Findings(draws, moments_of(draws, tails))
 
 
@@ -219,6 +225,27 @@ def _directly(run: Run, probabilities: Sequence[float], samples: int) -> _Findin
             found.doubts += far.doubts
         else:
             found.quantiles.append(quantile_of(ordered, probability))
+    return found
+
+
+def _given_observations(
+    session: Session, problem: Problem, situation: int | None, probabilities: Sequence[float], samples: int | None
+) -> _Findings:
+    """Every quantile comes from the draws, since the methods for far ones know nothing of observations."""
+    from phibeta._analyses.sample.updated import observed_structure, updated_draws
+
+    run = session.run
+    if run.space.expensive and samples is None:
+        raise InputError("with observations, a costly model has no surrogate. Give samples, to run it so many times")
+    study = observed_structure(problem, situation, session.evaluator)
+    assert list(study.names) == list(run.space.names)
+    draws = updated_draws(run, study, samples or _usual_samples(run.problem), _DRAW_STREAM)
+    # The prior's tails say nothing of the size of the updated ones, but an infinite variance may have stayed so.
+    tails = Tails.along_axes(run.space, _BUDGET_FOR_AXES)
+    found = _with_moments(run, draws, replace(tails, variances=np.where(np.isinf(tails.variances), np.inf, 0.0)))
+    ordered = np.sort(found.draws)
+    found.quantiles = [quantile_of(ordered, probability) for probability in probabilities]
+    found.notes.append("the distribution is updated by the observations, and the nominal value is not")
     return found
 
 
