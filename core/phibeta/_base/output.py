@@ -213,7 +213,7 @@ def load_result(path: PathLike) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's own types. Dataclass fields that are private or not `stored` are left out."""
+    """`value` in JSON's own types. Dataclass fields that are not stored are left out."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
         return np.where(np.isfinite(value), value.astype(object), None).tolist()  # type: ignore[call-overload]
     if isinstance(value, np.ndarray | np.generic):
@@ -221,8 +221,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if dataclasses.is_dataclass(value):
-        names = (field.name for field in dataclasses.fields(value) if _is_stored(field, value))
-        return {name: plain(getattr(value, name)) for name in names}
+        stored = (field for field in dataclasses.fields(value) if _is_stored(field, value))
+        return {_key(field): plain(getattr(value, field.name)) for field in stored}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, Sequence) and not isinstance(value, str | bytes):
@@ -231,11 +231,19 @@ def plain(value: Any) -> Any:
 
 
 def _is_stored(field: dataclasses.Field[Any], owner: Any) -> bool:
-    """A key that a kind gained later is stored `if any`, so that an older file is written back as it was."""
-    stored = field.metadata.get("stored", True)
+    """A public field is stored and a private one is not, unless its metadata say otherwise.
+
+    A key that a kind gained later is stored `if any`, so that an older file is written back as it was.
+    """
+    stored = field.metadata.get("stored", not field.name.startswith("_"))
     if stored == "if any":
         stored = isinstance(value := getattr(owner, field.name), np.ndarray) or bool(value)
-    return stored and not field.name.startswith("_")  # type: ignore[no-any-return]
+    return bool(stored)
+
+
+def _key(field: dataclasses.Field[Any]) -> str:
+    """A private field that is stored has no underscore in JSON."""
+    return field.name.removeprefix("_") if "stored" in field.metadata else field.name
 
 
 class _NumbersHint:
@@ -253,8 +261,8 @@ def _restore(hint: Any, value: Any) -> Any:
         return numbers if numbers.ndim else numbers.item()
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         hints = typing.get_type_hints(hint, localns={"Numbers": _NumbersHint})
-        names = [field.name for field in dataclasses.fields(hint) if field.init and field.name in value]
-        return hint(**{name: _restore(hints[name], value[name]) for name in names})
+        keys = {field.name: _key(field) for field in dataclasses.fields(hint) if field.init}
+        return hint(**{name: _restore(hints[name], value[key]) for name, key in keys.items() if key in value})
     if origin in (tuple, Sequence):
         same = origin is Sequence or arguments[-1] is Ellipsis
         hints_in_order = arguments[:1] * len(value) if same else arguments

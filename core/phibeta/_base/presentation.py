@@ -36,8 +36,6 @@ class Step:
     numbers : str
         The same with the values put in, as plain text.
     source : str
-    plain, numbers_latex : str, optional
-        The formula as plain text, and the numbers in LaTeX. With them, the numbers follow the formula after a =.
 
     Examples
     --------
@@ -50,8 +48,9 @@ class Step:
     formula: str = ""
     numbers: str = ""
     source: str = ""
-    plain: str = field(default="", metadata={"stored": "if any"})
-    numbers_latex: str = field(default="", metadata={"stored": "if any"})
+    # A study's derivation adds the formula as plain text and the numbers in LaTeX. The numbers then follow a = sign.
+    _plain: str = field(default="", kw_only=True, repr=False, metadata={"stored": "if any"})
+    _numbers_latex: str = field(default="", kw_only=True, repr=False, metadata={"stored": "if any"})
 
 
 class KeyFigure(NamedTuple):

@@ -19,7 +19,7 @@ def in_groups(steps: Iterable[Step]) -> list[list[Step]]:
     """Neighbours that have one title, which is then shown once. A step with a source of its own stands alone."""
     groups: list[list[Step]] = []
     for step in steps:
-        is_of_study = bool(step.plain) or not (step.formula or step.source)
+        is_of_study = bool(step._plain) or not (step.formula or step.source)
         if groups and is_of_study and groups[-1][0].title == step.title:
             groups[-1].append(step)
         else:
@@ -28,27 +28,27 @@ def in_groups(steps: Iterable[Step]) -> list[list[Step]]:
 
 
 def fits_one_line(step: Step) -> bool:
-    return len(step.plain) + len(step.numbers) <= _LONGEST_LINE
+    return len(step._plain) + len(step.numbers) <= _LONGEST_LINE
 
 
 def steps_table(steps: Iterable[Step]) -> Table:
-    """For a terminal. The steps must have their `plain` form."""
+    """For a terminal. The steps must have their formulas as plain text."""
     rows = [(group[0].title, "\n".join(map(_as_text, group))) for group in in_groups(steps)]
     return Table("Steps", ("step", "working"), rows)
 
 
 def _as_text(step: Step) -> str:
-    if not (step.plain and step.numbers):
-        return step.plain or step.numbers
-    gap = "" if fits_one_line(step) else "\n" + " " * len(step.plain.partition(" = ")[0])
-    return f"{step.plain}{gap} = {step.numbers}"
+    if not (step._plain and step.numbers):
+        return step._plain or step.numbers
+    gap = "" if fits_one_line(step) else "\n" + " " * len(step._plain.partition(" = ")[0])
+    return f"{step._plain}{gap} = {step.numbers}"
 
 
 def latex_lines(step: Step) -> list[str]:
     """The formula, and then its numbers and its result, on one line or on two."""
-    if not step.numbers_latex:
+    if not step._numbers_latex:
         return [step.formula]
-    numbers = f"= {step.numbers_latex}"
+    numbers = f"= {step._numbers_latex}"
     return [f"{step.formula} {LINE_BREAK}{numbers}"] if fits_one_line(step) else [step.formula, numbers]
 
 

@@ -17,9 +17,10 @@ if TYPE_CHECKING:
     from phibeta._calibration.calibrate import calibrate
     from phibeta._calibration.closed_forms import central_safety_factor, separation_gamma, separation_phi
     from phibeta._calibration.code_tables import codes_table, codes_tables
-    from phibeta._calibration.derive import Derivation, derivations_table, derive, names_a_study, with_steps
+    from phibeta._calibration.derive import derivations_table, derive, names_a_study, with_steps
     from phibeta._calibration.lookup import find_statistic, inheriting
     from phibeta._calibration.published import Verification, check_value, verify
+    from phibeta._calibration.results.derivation import Derivation
     from phibeta._calibration.results.outputs import Assessment, Calibration
     from phibeta._calibration.studies.study import is_study
 else:

@@ -28,7 +28,7 @@ _JOBS = {
     },
     "What matters, and what is best": {"sobol": "design_commands", "optimize": "design_commands"},
     "Factors for a code": {"fit": "fit_command", "assess": "code_commands", "calibrate": "code_commands"},
-    "Checks against references": {"derive": "code_commands", "verify": "code_commands"},
+    "Checks against references": {"derive": "derive_command", "verify": "code_commands"},
     "Plugins": {"list": "list_command", "new-plugin": "plugin_commands"},
 }
 _MODULES = {name: module for commands in _JOBS.values() for name, module in commands.items()}

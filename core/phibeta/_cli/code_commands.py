@@ -1,8 +1,7 @@
-"""The commands that take a design code: assess, calibrate, derive and verify."""
+"""The commands that take a design code: assess, calibrate and verify."""
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,11 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import phibeta
 from phibeta._base import InputError, located, shorten
-from phibeta._cli.building import Argument, Option
-from phibeta._cli.delivery import deliver, register_plugins
-from phibeta._cli.display import print_table, quiet_stdout, write
+from phibeta._cli.building import Argument
+from phibeta._cli.delivery import deliver
 from phibeta._cli.flags import Delivery, Loading, Running, Solving, Steps, flag
-from phibeta._cli.values import assignments, grid_values, number
+from phibeta._cli.values import assignments, grid_keywords, grid_values, named_values, number
 
 if TYPE_CHECKING:
     from phibeta._base import Output
@@ -75,7 +73,7 @@ class Design(Loading):
             raise InputError("--undefined is for a study, whose g may be undefined")
         else:
             numbers["target_beta"], inner, outer = target, (), len(subjects)
-        grid, shape = _grid(self.changes, self.loads, inner, **numbers)
+        grid, shape = grid_keywords(self.changes, self.loads, inner, **numbers)
         return {
             "member": subject,
             "weights": None if self.weights is None else _weights(self.weights, shape, outer),
@@ -161,7 +159,7 @@ def calibrate(
             optimize=_names(optimize),
             bounds={name: _ends(name, text) for name, text in assignments("--bounds", bounds).items()},
             penalty=penalty,
-            knots=_named_values("--knots", knots),
+            knots=named_values("--knots", knots),
             find=find,
             point_in_time=assignments("--point-in-time", point_in_time),
             round_to=round_to,
@@ -170,75 +168,6 @@ def calibrate(
         )
 
     deliver(compute, to, steps=steps, inputs=design.subjects or ())
-
-
-@dataclass(frozen=True)
-class Deriving(Loading):
-    """What a study's derivation is asked."""
-
-    target_beta: Annotated[
-        str | None, flag("--target-beta", "VALUE", "Derive φ and γ for this β: a number, or a parameter.")
-    ] = None
-    alpha: Annotated[float | None, flag("--alpha", "VALUE", "For the separation formulas. [0.55]")] = None
-    find: Annotated[str | None, flag("--find", "NAME", "The factor in the design equation. [phi]")] = None
-    workers: Annotated[int | None, Option("--workers", min=1, help="Worker processes for a model. [all cores]")] = None
-
-    def derivation(self, name: str, changes: Sequence[str] | None, running: Running) -> Output:
-        problem = self.load(name)
-        target: Any = self.target_beta
-        if target is not None and not target.isidentifier():
-            target = number("--target-beta", target)
-        parameters = _grid(changes, None, problem.shape)[0]["parameters"]
-        question = {"target_beta": target, "alpha": self.alpha, "find": self.find, "parameters": parameters}
-        with located(name):
-            return phibeta.derive(problem, workers=self.workers, progress=True, **question, **running.keywords())
-
-
-def derive(
-    name: Annotated[
-        str | None, Argument(metavar="[STUDY | CODE/NAME]", help="Leave it out to list the codes' calculations.")
-    ] = None,
-    changes: Annotated[
-        list[str] | None, flag("--set", "NAME=VALUES", "Change an input, or a study's parameter, R.cov and the like.")
-    ] = None,
-    steps: Steps = False,
-    *,
-    of_study: Deriving,
-    running: Running,
-    to: Delivery,
-) -> None:
-    """Derive a study's β, φ and γ by second moments, step by step; or run one of a code's own calculations.
-
-    Example: phibeta derive steel-two-span-beam --target-beta 3 --output beam.tex
-    """
-    options = {"--" + key.replace("_", "-"): value for key, value in (vars(of_study) | vars(running)).items()}
-    if name is None:
-        options |= {"--set": changes, "--steps": steps, "--report": to.report, "--output": to.output}
-        for option, given in options.items():
-            if given:
-                raise InputError(f"{option} needs a calculation: name a study, or one that `phibeta derive` lists")
-        return _list_derivations(to.as_json, to.plugins)
-    from phibeta._calibration import names_a_study
-
-    def compute() -> Output:
-        if names_a_study(name):
-            return of_study.derivation(name, changes, running)
-        for option, given in options.items():
-            if given:
-                raise InputError(f"{option} is for a study. A code's calculation takes its inputs from --set")
-        return phibeta.derive(name, **_calculation_inputs(changes))
-
-    deliver(compute, to, steps=steps, inputs=[name])
-
-
-def _calculation_inputs(changes: Sequence[str] | None) -> dict[str, Any]:
-    inputs: dict[str, Any] = assignments("--set", changes)
-    for key, text in inputs.items():
-        is_number = text[0] in "0123456789+-−." and not any(sign.isalpha() and sign not in "eE" for sign in text)
-        if is_number:
-            values = grid_values(f"--set {key}", text)
-            inputs[key] = values if len(values) > 1 else float(values[0])
-    return inputs
 
 
 def verify(
@@ -253,20 +182,6 @@ def verify(
     deliver(lambda: phibeta.verify(code), to, no_plot="a verification is only a table")
 
 
-def _list_derivations(as_json: bool, plugins: Any) -> None:
-    from phibeta._base import FORMAT
-    from phibeta._calibration import derivations_table
-
-    register_plugins(plugins)
-    with quiet_stdout():
-        table = derivations_table()
-    if as_json:
-        rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
-        write(json.dumps({"format": FORMAT, "derivations": rows}, indent=2) + "\n")
-    else:
-        print_table(table)
-
-
 def _names(texts: Sequence[str] | None) -> list[str]:
     return [name.strip() for names in texts or () for name in names.split(",")]
 
@@ -275,27 +190,6 @@ def _ends(name: str, text: str) -> list[float | None]:
     if text.count(":") != 1:
         raise InputError(f"--bounds takes NAME=LOW:HIGH, such as {shorten(name)}=1:1.5, not {shorten(text)!r}")
     return [number(f"--bounds {name}", end) if end.strip() else None for end in text.split(":")]
-
-
-def _named_values(option: str, texts: Sequence[str] | None) -> dict[str, Any]:
-    return {name: grid_values(f"{option} {name}", text) for name, text in assignments(option, texts).items()}
-
-
-def _grid(
-    changes: Sequence[str] | None, loads: Sequence[str] | None, shape: tuple[int, ...], **texts: str | None
-) -> tuple[dict[str, Any], tuple[int, ...]]:
-    """Keywords in which each list of values has an axis of its own before `shape`. The load ratio has the last."""
-    numbers = {
-        key: grid_values(f"--{key.replace('_', '-')}", text)
-        for key, text in reversed(texts.items())
-        if text is not None
-    }
-    groups = {"parameters": _named_values("--set", changes), "loads": _named_values("--load", loads)}
-    for group in reversed([*groups.values(), numbers]):
-        for key, values in reversed(group.items()):
-            group[key] = values[0] if len(values) == 1 else values.reshape(-1, *[1] * len(shape))
-            shape = shape if len(values) == 1 else (len(values), *shape)
-    return numbers | groups, shape
 
 
 def _weights(text: str, shape: tuple[int, ...], members: int) -> Any:
@@ -328,6 +222,5 @@ def _load_statistics(texts: Sequence[str] | None) -> Mapping[str, Any]:
 COMMANDS: dict[str, Callable[..., None]] = {
     "assess": assess,
     "calibrate": calibrate,
-    "derive": derive,
     "verify": verify,
 }

@@ -156,7 +156,7 @@ def _stated_inputs(shown: Presentation, names: set[str]) -> list[PageTable]:
 
 def _working(shown: Presentation, typeset: Typesetter) -> dict[str, Any]:
     groups = in_groups(shown.steps)
-    if any(step.plain for step in shown.steps):
+    if any(step._plain for step in shown.steps):
         typeset = Typesetter(DERIVATION_BUDGET)
     return {
         "steps": [[(step, _lines(step, typeset)) for step in group] for group in groups[:_MOST_STEPS]],
@@ -195,10 +195,10 @@ def _in_capitals(text: str) -> str:
 
 def _lines(step: Step, typeset: Typesetter) -> list[str]:
     """A study's derivation has its numbers typeset too."""
-    if not step.plain:
+    if not step._plain:
         return [_formula(step, typeset)] if step.formula else []
     lines = latex_lines(step)
-    texts = [step.plain, f"= {step.numbers}"] if step.numbers else [step.plain]
+    texts = [step._plain, f"= {step.numbers}"] if step.numbers else [step._plain]
     texts = texts if len(lines) > 1 else [" ".join(texts)]
     return [
         typeset(line_pieces(line), shorten(text, _LONGEST_COMMAND)) for line, text in zip(lines, texts, strict=True)

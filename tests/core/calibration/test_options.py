@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import phibeta as pb
-from phibeta._cli import code_commands
+from phibeta._cli import code_commands, derive_command
 from phibeta._cli.building import build_command
 
 FLAGS = {
@@ -78,11 +78,8 @@ limit_state.g = "z*R - S"
 
 
 def flags_of(command):
-    return {
-        each.opts[0]
-        for each in build_command(command, code_commands.COMMANDS[command]).params
-        if each.opts[0][0] == "-"
-    }
+    commands = code_commands.COMMANDS | derive_command.COMMANDS
+    return {each.opts[0] for each in build_command(command, commands[command]).params if each.opts[0][0] == "-"}
 
 
 @pytest.fixture(autouse=True)

@@ -39,7 +39,7 @@ def typed(text):
 
 
 def working(found):
-    return [step.plain or step.numbers for step in found.steps]
+    return [step._plain or step.numbers for step in found.steps]
 
 
 def without_form(problem, **keywords):
@@ -117,7 +117,7 @@ def test_correlation_adds_its_terms():
 def test_shares_and_derivatives():
     found = pb.derive(beam())
     assert found.shares["L"] == pytest.approx((500 / 3050) ** 2 / (COV**2 + LOAD_COV**2))
-    assert found.variables["∂resistance/∂x"][:3] == pytest.approx([5250, 102, 53.55])
+    assert found.to_dict()["variables"]["∂resistance/∂x"][:3] == pytest.approx([5250, 102, 53.55])
     assert "∂R/∂Fy = P_m Z_m" in working(found)
 
 

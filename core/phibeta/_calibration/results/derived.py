@@ -28,7 +28,7 @@ from phibeta._problem import with_labels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from phibeta._calibration.derive import Derivation
+    from phibeta._calibration.results.derivation import Derivation
 
 _QUANTITIES = {
     "resistance_mean": "mean resistance",
@@ -72,7 +72,7 @@ _HEIGHT_AROUND_BARS = 1.4
 
 def tables(derivation: Derivation) -> list[Table]:
     """The answers, and the variables."""
-    variables = derivation.variables
+    variables = derivation._variables
     title = "Variables, in the first situation" if derivation.grid else "Variables"
     of_variables = Table(title, tuple(variables), list(zip(*variables.values(), strict=True)))
     of_variables = with_labels(of_variables, derivation._problem)

@@ -152,8 +152,8 @@ class Sheet:
         formula = printing.joined(sides, " = ", " = ", 0)
         numbers = self._numbers(line)
         if line.formula is not None and numbers.text == sides[-1].text:
-            return Step(line.title, formula.latex, plain=formula.text)
-        return Step(line.title, formula.latex, numbers.text, plain=formula.text, numbers_latex=numbers.latex)
+            return Step(line.title, formula.latex, _plain=formula.text)
+        return Step(line.title, formula.latex, numbers.text, _plain=formula.text, _numbers_latex=numbers.latex)
 
     def _numbers(self, line: Line) -> Printed:
         """The formula with its numbers put in, and the result. A vector has them put in for its first element."""
