@@ -50,7 +50,9 @@ def solve_log(run: Run) -> Result:
         "load_mean": load.value,
         "load_cov": _std(run, log_load_slopes),
     }
-    why_missing = "ln(R/Q) needs a positive mean resistance and load, and some scatter"
+    why_missing = (
+        "ln(R/Q) needs a positive mean resistance and load, and some scatter, with a finite slope at the means"
+    )
     return _result(spaces, beta, details, why_missing)
 
 
