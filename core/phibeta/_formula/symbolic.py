@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 import sympy
@@ -22,6 +23,12 @@ from phibeta._formula.tokens import canonical
 _NUMBER = sympy.Dummy("number", integer=True)
 # An assumption such as positive=True would let SymPy drop a branch or a step of these.
 _LEFT_UNEVALUATED = (sympy.Abs, sympy.Min, sympy.Max, sympy.floor, sympy.atan2, sympy.Piecewise, Relational)
+# A number with up to so many digits was typed as it is. One with more is what a constant such as 1/3 came to.
+_MOST_TYPED_DIGITS = 12
+# The terms of a constant's fraction are at most this, which admits π/180 and makes a match by chance very rare.
+_LARGEST_TERM = 200
+# The relative error that a few operations leave in a constant.
+_ROUNDING = 1e-15
 
 
 def to_sympy(graph: Graph, root: int) -> Any:
@@ -37,7 +44,7 @@ def to_sympy(graph: Graph, root: int) -> Any:
         op, args, label = graph.nodes[index]
         operands = [built[arg] for arg in args]
         if op == "number":
-            built[index] = _number(label)
+            built[index] = _exact_constant(label) or _number(label)
         elif op == "name":
             built[index] = _symbol(label)
         elif op == "vector":
@@ -128,6 +135,20 @@ def _unused_index(expression: Any) -> Any:
     taken = {symbol.name for symbol in expression.atoms(sympy.Symbol)}
     letters = itertools.chain("ijkmn", (f"i{number}" for number in itertools.count(1)))
     return sympy.Symbol(next(letter for letter in letters if letter not in taken), integer=True)
+
+
+def _exact_constant(value: float) -> Any:
+    """The graph folds constants into floats. This finds a fraction or its root again, alone or times a power of π."""
+    size = abs(value)
+    if not 1 / _LARGEST_TERM**2 < size < _LARGEST_TERM**2 or float(f"{size:.{_MOST_TYPED_DIGITS}g}") == size:
+        return None
+    for power_of_pi, root in itertools.product((0, 1, 2, -1), (1, 2)):
+        radicand = (size / math.pi**power_of_pi) ** root
+        fraction = Fraction(radicand).limit_denominator(_LARGEST_TERM)
+        if fraction.numerator <= _LARGEST_TERM and math.isclose(fraction, radicand, rel_tol=_ROUNDING):
+            exact = sympy.root(sympy.Rational(fraction), root) * sympy.pi**power_of_pi
+            return exact if value > 0 else -exact
+    return None
 
 
 def _number(value: float) -> Any:

@@ -380,3 +380,9 @@ def test_with_no_slope_at_the_means_there_is_no_beta():
     assert not found.ok
     assert math.isnan(found.values["beta"])
     assert "no slope" in found.warnings[0]
+
+
+def test_constants_are_shown_as_they_were_typed():
+    found = without_form(beam("pi^2*Fy*Z/(0.85*P)", "sqrt(2)*D + L/1e6", title="A long title, " * 4))
+    assert {"R_m = π² Fy_m Z_m / (0.85 P_m)", "Q_m = √2 D_m + L_m / 1e+06"} <= set(working(found))
+    assert r"]{\raggedright A long title" in found.to_latex().splitlines()[0]

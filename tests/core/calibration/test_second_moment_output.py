@@ -96,7 +96,7 @@ def test_the_report_typesets_every_step(tmp_path):
 
 def test_the_latex_is_a_section_in_ascii(found):
     text = found.to_latex()
-    assert text.startswith(r"\section{Tie \& strut: 100\% of \$R\_n\$")
+    assert text.startswith(r"\section[{Tie \& strut: 100\% of \$R\_n\$")
     assert text.isascii()
     assert r"\input" not in text
 

@@ -279,3 +279,9 @@ def test_sympy_is_not_imported_by_a_run_in_text():
         "assert 'sympy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("constant", [sp.sqrt(2), 1 / sp.sqrt(3), -(sp.pi**2) / 12, sp.sqrt(2 / sp.pi**2), sp.pi / 180])
+def test_exact_constants_come_back_exact(constant):
+    g = constant * sp.cbrt(R) - 0.85 * S + 0.1234567890123456
+    assert pb.Problem(g, {R: pb.Normal(mean=3, std=1), S: pb.Normal(mean=1, std=1)}).expression == g

@@ -64,6 +64,8 @@ _COLUMN_GAP = 3
 _LONGEST_CELL = 40
 _ROWS_ON_A_PAGE = 36
 _MOST_ROWS_IN_PAPER = 3 * _ROWS_ON_A_PAGE
+# In characters. A longer heading takes more than one line.
+_LONGEST_JUSTIFIED_HEADING = 40
 _MOST_BARS = 20
 # In inches.
 _HEIGHT_OF_A_BAR = 0.26
@@ -89,7 +91,7 @@ def _rows(derivation: Derivation) -> Iterator[tuple[Any, ...]]:
         quantity = _QUANTITIES.get(key, f"separated γ, on {key.removeprefix(_OF_ONE_LOAD)}")
         by_form = form.get(key, np.nan)
         yield f"{name} for the target" if key == "phi_design" else quantity, value, by_form, round(value - by_form, 4)
-    designs = {"beta_with_separation": "the separated φ and γ", "beta_with_phi_design": f"that {name}"}
+    designs = {"beta_with_separation": "separated φ and γ", "beta_with_phi_design": f"that {name}"}
     for key, factors in designs.items():
         if key in form:
             target = derivation.inputs["target_beta"]
@@ -178,7 +180,7 @@ def _share_bars(derivation: Derivation) -> Figure:
 def latex_section(derivation: Derivation) -> str:
     """It needs no package."""
     answers, variables = tables(derivation)
-    lines = [rf"\section{{{latex_text(derivation.title)}}}", PAPER_PREAMBLE, "", latex_text(_lead(derivation)), ""]
+    lines = [_heading(derivation.title), PAPER_PREAMBLE, "", latex_text(_lead(derivation)), ""]
     lines += [
         rf"{{\raggedright\noindent\textbf{{Warning:}} {latex_text(warning)}.\par}}" for warning in derivation.warnings
     ]
@@ -187,6 +189,14 @@ def latex_section(derivation: Derivation) -> str:
         headings = [_SHORT_HEADINGS.get(name, name.replace(_OF_ONE_LOAD, "γ ")) for name in answers.columns]
         answers = Table(answers.title, headings, answers.rows)
     return "\n".join([*lines, *_paper_tables(answers)]) + "\n"
+
+
+def _heading(title: str) -> str:
+    """Large type has too few spaces in a line to be justified, and would run into the margin."""
+    text = latex_text(title)
+    if len(title) <= _LONGEST_JUSTIFIED_HEADING:
+        return rf"\section{{{text}}}"
+    return rf"\section[{{{text}}}]{{\raggedright {text}}}"
 
 
 _NOTATION = (

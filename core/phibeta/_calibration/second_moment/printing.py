@@ -19,6 +19,8 @@ _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = range(5)
 # In characters. A root, a fraction or a tall bracket cannot break, and this much fits a column of a journal.
 _WIDEST_UNBROKEN = 48
 _DIGITS = 4
+# People type a coefficient with up to so many digits.
+_TYPED_DIGITS = 6
 # A longer list shows its first few items.
 _LONGEST_LIST = 8
 _FUNCTIONS = {"log": "ln", "gamma": "Γ", "polygamma": "ψ"}
@@ -65,6 +67,8 @@ def number(value: Any, text: str = "") -> Printed:
     if text == "undefined":
         return Printed(text, r"\mathrm{undefined}", len(text))
     digits, _, exponent = text.replace("−", "-").replace("∞", r"\infty").partition("e")
+    if exponent and digits == "1":
+        return Printed(text, f"10^{{{int(exponent)}}}", 4, _POWER)
     latex = rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
     binding = _SUM if value < 0 else _PRODUCT if exponent else _ATOM
     return Printed(text, latex, len(text) + 2 * bool(exponent), binding)
@@ -131,7 +135,7 @@ def _raised(base: Printed, exponent: Printed) -> Printed:
 
 
 def _root(inner: Printed) -> Printed:
-    text = f"√({inner.text})"
+    text = f"√{inner.text}" if inner.text.isdigit() else f"√({inner.text})"
     if inner.is_wide:
         return Printed(text, f"[{inner.latex}]^{{1/2}}", inner.width + 3, _POWER)
     return Printed(text, rf"\sqrt{{{inner.unbroken}}}", inner.width + 2, _POWER)
@@ -194,6 +198,9 @@ class Printer:
             if factor.is_Rational:
                 above += [sympy.Integer(factor.p)] if factor.p != 1 else []
                 below += [sympy.Integer(factor.q)] if factor.q != 1 else []
+            elif factor.is_Float and _is_typed(1 / factor) and not _is_typed(factor):
+                # SymPy turns a division by 0.85 into a product with 1.17647.
+                below.append(1 / factor)
             elif factor.is_Pow and _is_negative(factor.exp):
                 below.append(sympy.Pow(factor.base, -factor.exp))
             else:
@@ -284,6 +291,12 @@ def _is_negative(term: Any) -> bool:
     return bool(term.as_coeff_Mul()[0].is_extended_negative)
 
 
+def _is_typed(coefficient: Any) -> bool:
+    """Whether it has few digits, apart from rounding."""
+    value = float(coefficient)
+    return math.isclose(value, float(f"{value:.{_TYPED_DIGITS}g}"), rel_tol=1e-14)
+
+
 def _constant(atom: Any) -> Printed:
     if atom is sympy.pi:
         return Printed("π", r"\pi ", 1)
@@ -294,4 +307,4 @@ def _constant(atom: Any) -> Printed:
         return _negated(size) if atom < 0 else size
     value = float(atom) if atom.is_extended_real else math.nan
     # The study's own numbers keep the digits that people type.
-    return number(value, f"{value:.6g}".replace("-", "−", int(value < 0)) if math.isfinite(value) else "")
+    return number(value, f"{value:.{_TYPED_DIGITS}g}".replace("-", "−", int(value < 0)) if math.isfinite(value) else "")
