@@ -27,6 +27,8 @@ _WANTED_ERROR = 0.02
 _LARGE_ERROR = 0.04
 # Nor is it refined to integrals of more points than this in all, at which a sample of g takes many seconds.
 _MOST_POINTS = 5000
+# An integrand that jumps at some value of a field has its slopes by differences, and a finer check takes minutes.
+_MOST_TERMS_WITH_STAIRS = 12
 # A batch is checked in so many situations, spread over it.
 _CHECKED_SITUATIONS = 24
 # Where g itself cannot be used, each integral is taken as if it alone governed, at a β as high as codes ask for.
@@ -55,6 +57,8 @@ def refined(problem: Problem) -> tuple[Problem, float]:
     terms = parts.fields.terms
     # The finest discretisation is kept for the check of the one before.
     most_terms = min(MOST_TERMS / 2, terms * _MOST_POINTS / max(parts.fields.points_in_integrals, 1))
+    if any(integral.stepped for integral in parts.fields.integrals):
+        most_terms = min(most_terms, _MOST_TERMS_WITH_STAIRS)
     is_free = not any("terms" in parts.given.variables[name] for name in parts.fields.trends)
     error = discretisation_error(problem)
     while is_free and error > _WANTED_ERROR and 2 * terms <= most_terms:
