@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import partial
 
-from phibeta._base import InputError, Numbers, explained, popped_labels
+from phibeta._base import InputError, Numbers, explained, popped_labels, shorten
 from phibeta._distributions import Distribution, Family, from_scipy, named_scipy, scipy_family, with_fractile
 from phibeta._host.registry import registry
+
+_LISTS = {"discrete": ("values", "weights"), "mixture": ("weights", "parts")}
 
 
 @explained('distribution("normal", mean=10, std=1)')
@@ -48,6 +50,10 @@ def _built(dist: str, numbers: dict[str, Numbers]) -> Distribution:
         numbers["parts"] = [distribution(**part) if isinstance(part, Mapping) else part for part in numbers["parts"]]
     if "fractile" in numbers and not (isinstance(record.build, type) and issubclass(record.build, Family)):
         return with_fractile(partial(distribution, dist), numbers)
+    lists = _LISTS.get(record.name)
+    if lists and set(numbers) != set(lists):
+        given = shorten(", ".join(numbers)) or "nothing"
+        raise InputError(f"a {record.name} variable takes the lists {' and '.join(lists)}. Given: {given}")
     try:
         built = record.build(**numbers)
     except TypeError as error:

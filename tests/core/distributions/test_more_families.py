@@ -216,7 +216,7 @@ def test_openturns_distributions():
         (STEPS | {"weights": [1.1, -0.1, 0]}, r"weights\[2\] must be positive or zero"),
         (STEPS | {"weights": [0.5, 0.5]}, "one weight for each of the 3 values"),
         (STEPS | {"values": 1}, "values must be a list"),
-        ({"dist": "discrete", "values": [1, 2]}, "weights"),
+        ({"dist": "discrete", "values": [1, 2]}, "takes the lists values and weights. Given: values$"),
         (ABSENT | {"parts": [0, {"dist": "gumbel", "mean": 2, "std": -1}]}, r"X: parts\[2\]: std must be positive"),
         (ABSENT | {"parts": [0, R | {"renews_every": 1}]}, "belongs to the mixture as a whole"),
         (ABSENT | {"along": {"z": [0, 1]}, "scale_of_fluctuation": 1}, "a field needs a smooth distribution"),
