@@ -49,6 +49,12 @@ def years_of(cells: Sequence[Row], heading: str) -> list[str] | None:
     return [years[text] for text in texts]
 
 
+def tells_time(cell: Any) -> bool:
+    """Whether it is a date, a time of day, or a season such as 1980/81."""
+    text = _without_time(cell)
+    return bool(_TIME.fullmatch(f" {text}") or _is_two_years(text) or _possible_years(text))
+
+
 def _without_time(cell: Any) -> str:
     if isinstance(cell, datetime.date):
         return f"{cell.year}-{cell.month}-{cell.day}"

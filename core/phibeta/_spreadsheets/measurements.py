@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phibeta._base import Array, InputError, shorten
-from phibeta._spreadsheets.cells import LIST_LENGTH, decimal_mark, text_of
+from phibeta._spreadsheets.cells import LIST_LENGTH, decimal_mark, has_number, looks_numeric, text_of
 from phibeta._spreadsheets.column import Column, read_numbers
-from phibeta._spreadsheets.dates import years_of
-from phibeta._spreadsheets.header import ColumnRequest
+from phibeta._spreadsheets.dates import tells_time, years_of
+from phibeta._spreadsheets.header import ColumnRequest, letter
 from phibeta._spreadsheets.sheet import Sheet
 from phibeta._spreadsheets.skipped import Skipped
 from phibeta._spreadsheets.sources import read_sheet
-from phibeta._spreadsheets.whole_table import gap_at, notes_on_rows, numeric_positions, refuse_unmarked_total
+from phibeta._spreadsheets.whole_table import gap_at, notes_on_rows, refuse_unmarked_total
 from phibeta._spreadsheets.widths import check_widths
 
 # These stand for a missing label in a data frame.
@@ -43,7 +44,9 @@ def read_measurements(
 ) -> Measurements:
     """A row with no value is left out. One whose value is mistyped, or that has no block, is refused."""
     if column is None:
-        column = _only_column(read_sheet(source, (), encoding=encoding, sheet=sheet), blocks)
+        whole = read_sheet(source, (), encoding=encoding, sheet=sheet)
+        may_lack_header = isinstance(source, str | os.PathLike) and has_number(whole.header.texts)
+        column = _only_place(whole) if may_lack_header else _only_column(whole, blocks)
     names = [column] if blocks is None else [column, blocks]
     table = read_sheet(source, list(map(ColumnRequest, names)), encoding=encoding, sheet=sheet)
     check_widths(table)
@@ -61,9 +64,27 @@ def read_measurements(
     return Measurements(numbers.values[has_value], labels, numbers.heading, table.checksum, notes)
 
 
+def _only_place(table: Sheet) -> str:
+    """For a file whose first full row holds a number. Taken for a header, that row's value would be lost."""
+    # pandas writes 0 over a column that has no name.
+    if len(table.header.texts) > 1 or table.header.texts == ["0"]:
+        raise InputError(
+            "column is missing: give the heading of the values, or their letter if the file has no header, as in "
+            'column = "B"'
+        )
+    return letter(0)
+
+
+def _holds_numbers(table: Sheet, position: int) -> bool:
+    """Mistyped ones count too, or the years beside them would be fitted in their place."""
+    cells = table.cells(position)
+    return has_number(cells) or any(looks_numeric(cell) and not tells_time(cell) for cell in cells)
+
+
 def _only_column(table: Sheet, blocks: str | None) -> str:
     others = [] if blocks is None else table.header.matches(blocks)
-    headings = [table.header.texts[position] for position in numeric_positions(table) if position not in others]
+    headed = [position for position, text in enumerate(table.header.texts) if text and position not in others]
+    headings = [table.header.texts[position] for position in headed if _holds_numbers(table, position)]
     if len(headings) != 1:
         choices = shorten(", ".join(filter(None, table.header.texts)), LIST_LENGTH)
         raise InputError(f"column is missing: say which holds the values. Choices: {choices or 'none'}")

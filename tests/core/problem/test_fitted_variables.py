@@ -182,6 +182,34 @@ def test_no_row_is_dropped_in_silence(tmp_path):
         fitted("normal", saved(tmp_path, DAYS, ["1o.5", *DEPTHS[1:]]), column="depth")
 
 
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("9.5\n3.5\n2.0\n", {}),
+        ("1923-01-01,9.5\n1924-01-01,3.5\n1925-01-01,2.0\n", {"column": 2}),
+        ("day,at,level\n1923-01-01,9:00,9.5\n1924-01-01,9:00,3.5\n1925-01-01,9:00,2.0\n", {}),
+    ],
+)
+def test_the_first_value_is_kept_with_or_without_a_header(text, keys, tmp_path):
+    (tmp_path / "levels.csv").write_text(text)
+    assert fitted("normal", tmp_path / "levels.csv", **keys).mean == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1923-01-01,9.5\n1924-01-01,3.5\n1925-01-01,2.0\n",
+        "0\n9.5\n3.5\n2.0\n",
+        "year,level\n1923,9.5 e\n1924,3.5 e\n1925,2.0 e\n",
+        "year,level\n1923,9.5?\n1924,3.5?\n1925,2.0?\n",
+    ],
+)
+def test_a_column_in_doubt_must_be_named(text, tmp_path):
+    (tmp_path / "levels.csv").write_text(text)
+    with pytest.raises(pb.InputError, match="column is missing"):
+        fitted("normal", tmp_path / "levels.csv")
+
+
 def test_the_fit_is_made_once_and_is_reported(tmp_path, monkeypatch):
     path = saved(tmp_path, DAYS)
     (tmp_path / "roof.toml").write_text(
@@ -219,6 +247,7 @@ def test_changing_a_given_number_fits_again():
         ("normal", [1, 2], {"sample_size": 3}, "to the 2 values"),
         ("gumbel", [1, 2, 4], {"sample_size": 3}, "normal or a lognormal"),
         ("normal", {"a": [1, 2], "b": [3, 4]}, {}, "column is missing"),
+        ("normal", pd.Series([1, 2, 4]), {"maximum_by": pd.Series(list("aab"), [2, 1, 0])}, "another index"),
         ("normal", 3, {}, "data must be"),
         ("mixture", [1, 2], {"parts": [{"dist": "normal"}] * 2}, "all its parts but one"),
     ],

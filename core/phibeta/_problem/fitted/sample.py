@@ -39,6 +39,8 @@ def read_sample(keys: Mapping[str, Any]) -> Sample:
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
     if not path:
         source, options = _as_columns(source, options)
+    # A column may go by its number, and a sheet's name may be a year.
+    options = {key: str(value) if type(value) is int else value for key, value in options.items()}
     for key, value in options.items():
         if not isinstance(value, str):
             raise InputError(f"{key} must be text in quotes, not {shorten(repr(value))}")
@@ -63,6 +65,7 @@ def read_sample(keys: Mapping[str, Any]) -> Sample:
 
 def _as_columns(source: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """An array, a Series or a DataFrame as a table, with `column` and `maximum_by` as names in it."""
+    _check_same_rows(source, options.get("maximum_by"))
     if hasattr(source, "to_frame"):
         source = source.to_frame(name=str(options.get("column") or source.name or "data"))
         options = options | {"column": source.columns[0]}
@@ -79,6 +82,13 @@ def _as_columns(source: Any, options: dict[str, Any]) -> tuple[Any, dict[str, An
     elif np.ndim(blocks) == 1 and hasattr(source, "items"):
         source, options = {**dict(source.items()), "block": list(blocks)}, options | {"maximum_by": "block"}
     return source, options
+
+
+def _check_same_rows(data: Any, blocks: Any) -> None:
+    """pandas pairs two Series by their indices, but labels go with values by position here."""
+    data_index, block_index = (getattr(each, "index", None) for each in (data, blocks))
+    if hasattr(data_index, "equals") and hasattr(block_index, "equals") and not data_index.equals(block_index):
+        raise InputError("maximum_by has another index than data. Reindex it, or give an array in the data's order")
 
 
 def _notes_on_blocks(labels: Array, counts: Array, name: str) -> Iterator[str]:

@@ -68,7 +68,7 @@ def _by_likelihood(table: dict[str, Any], sample: Sample) -> dict[str, Any]:
         warnings.append("the search for the likeliest numbers did not settle; give one of them, or try another family")
     if p_value < _POOR_FIT:
         warnings.append(
-            f"the fit is poor: a {variable.name} variable gives so large an Anderson–Darling statistic "
+            f"the fit is poor: the {variable.name} family gives so large an Anderson–Darling statistic "
             f"({statistic:.3g}) in fewer than 1 of {1 / _POOR_FIT:g} samples. See the report's probability plot"
         )
     if "sample_size" in table:
