@@ -45,6 +45,7 @@ def variables_of(frame: Any) -> dict[str, Any]:
     if "dist" in frame.index and "dist" not in frame.columns:
         frame = frame.T
     frame = frame.dropna(how="all").rename(columns=lambda key: str(key).strip().lower())
+    frame = frame.rename(columns={"distribution": "dist"})
     _check_unique("variables", frame.columns)
     naming = [key for key in _NAMING_COLUMNS if key in frame.columns]
     if naming:
@@ -99,7 +100,8 @@ def pairs_of(correlation: Any, variables: Mapping[str, Any]) -> dict[tuple[str, 
     One triangle may be empty.
     """
     names: Sequence[Any] = list(variables)
-    if is_dataframe(correlation) and not all(isinstance(name, int) for name in correlation.columns):
+    if is_dataframe(correlation):
+        correlation = _with_both_axes_named(correlation, names)
         names = list(correlation.columns)
         _check_unique("correlation", names)
         if len(correlation.index) != len(names) or set(correlation.index) != set(names):
@@ -113,11 +115,7 @@ def pairs_of(correlation: Any, variables: Mapping[str, Any]) -> dict[tuple[str, 
         )
     except (TypeError, ValueError):
         raise InputError("correlation: a matrix holds numbers alone, in rows of one length") from None
-    if matrix.shape != (len(names), len(names)):
-        raise InputError(
-            f"correlation: a matrix has a row and a column for each of the {len(names)} variables, in their order, and "
-            f"this has the shape {matrix.shape}. A DataFrame or a dict of pairs may name only some"
-        )
+    _check_shape(matrix.shape, names)
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     _check_matrix(matrix, names)
     rows, columns = np.nonzero(np.triu(matrix, 1))
@@ -125,6 +123,25 @@ def pairs_of(correlation: Any, variables: Mapping[str, Any]) -> dict[tuple[str, 
         (names[row], names[column]): float(matrix[row, column])
         for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
     }
+
+
+def _with_both_axes_named(frame: Any, variables: Sequence[Any]) -> Any:
+    """An axis that is merely numbered takes the names of the other, or else those of the variables."""
+    axes = [list(frame.index), list(frame.columns)]
+    is_named = [axis != list(range(len(axis))) for axis in axes]
+    if all(is_named):
+        return frame
+    names = axes[is_named.index(True)] if any(is_named) else list(variables)
+    _check_shape(frame.shape, names)
+    return frame.set_axis(names, axis="index").set_axis(names, axis="columns")
+
+
+def _check_shape(shape: tuple[int, ...], names: Sequence[Any]) -> None:
+    if shape != (len(names), len(names)):
+        raise InputError(
+            f"correlation: a matrix has a row and a column for each of the {len(names)} variables, in their order, and "
+            f"this has the shape {shape}. A DataFrame or a dict of pairs may name only some"
+        )
 
 
 def _check_matrix(matrix: Any, names: Sequence[Any]) -> None:

@@ -113,6 +113,18 @@ def test_a_correlation_matrix(matrix):
     assert pb.solve(pb.Problem("R - S", V, correlation=matrix), "form").beta == pytest.approx(6 / np.sqrt(4 - 1.92))
 
 
+@pytest.mark.parametrize("axis", ["index", "columns"])
+def test_names_on_one_axis_give_the_order_of_both(axis):
+    matrix = pd.DataFrame([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]], **{axis: ["T", "S", "R"]})
+    problem = pb.Problem("R - S - T", V | {"T": V["S"]}, correlation=matrix)
+    assert [set(pair) for pair in problem.correlation] == [{"S", "T"}]
+
+
+def test_a_column_of_distributions_may_be_spelt_out():
+    table = pd.DataFrame({"Variable": ["R"], "Distribution": ["gumbel"], "Mean": [3], "Std": [1]})
+    assert pb.Problem("R", table).variables["R"].name == "gumbel"
+
+
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
@@ -124,7 +136,7 @@ def test_a_correlation_matrix(matrix):
         ({"variables": pd.DataFrame({"dist": "normal"}, index=["R", "R"])}, "'R' twice"),
     ],
 )
-def test_bad_frames(keywords, words):
+def test_bad_dataframes(keywords, words):
     with pytest.raises(pb.InputError, match=words):
         pb.Problem("R - S", **{"variables": V} | keywords)
 
