@@ -117,6 +117,13 @@ def test_normal_quantities_of_each_kind_of_study(keywords, of, choice, mean, var
     assert found.nominal == pytest.approx(nominal, abs=1e-9)
 
 
+@pytest.mark.parametrize(("of", "variance"), [("50*n", 0.0), ("a + 50*n", 1.0)])
+def test_a_rare_load_is_no_heavy_tail(of, variance):
+    variables = {"a": N, "n": pb.Discrete(values=[0, 1], weights=[0.998, 0.002])}
+    found = pb.sample(pb.Problem("a + n", variables), of, probabilities=[], **FEW)
+    assert is_near(found.std, found.std_interval, math.sqrt(variance + 2500 * 0.998 * 0.002))
+
+
 def test_a_costly_model_gets_a_surrogate():
     model = pb.Model(lambda a, b: math.exp(0.2 * a - 0.15 * b))
     problem = pb.Problem("3 - f(a, b)", {"a": N, "b": N}, models={"f": model})

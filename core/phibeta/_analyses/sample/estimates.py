@@ -66,7 +66,7 @@ def moments_of(draws: Array, tails: Tails) -> Moments:
     # The variance that is unseen lies beyond one draw in `count`, so Cauchy and Schwarz bound its share of the mean.
     std_growth = 1 / math.sqrt(1 - unseen.share)
     mean_shift = std * std_growth * math.sqrt(unseen.share / count)
-    mean_estimate = Estimate(mean, mean, mean).widened(reach * std + mean_shift)
+    mean_estimate = Estimate(mean, mean, mean).widened(float(reach * std + mean_shift))
     std_estimate = _on_log_scale(std, of_log_std, std_growth)
     if mean_estimate.lower <= 0 <= mean_estimate.upper:
         return Moments(mean_estimate, std_estimate, _ratio(std_estimate, mean_estimate), unseen)

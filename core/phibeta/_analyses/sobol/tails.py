@@ -26,6 +26,11 @@ _STEP = 0.25
 _DEPTHS = np.arange(3.03, 8.1, _STEP)
 # The axes are followed only if that takes less than this share of the calls.
 _MOST_OF_BUDGET = 0.1
+# A spacing of so many times the mean of the others is a gap. In a Pareto tail, 100 extremes have one by a chance
+# of about 1e-8.
+_GAP = 25
+# Fewer extremes than this above a gap say too little of their own tail.
+_FEWEST_ABOVE_A_GAP = 10
 
 
 class Unseen(NamedTuple):
@@ -84,6 +89,7 @@ def _beyond_the_extremes(extremes: Array, count: int) -> float:
     """
     k = min(EXTREMES - 1, math.isqrt(count))
     descending = np.sort(extremes)[::-1]
+    k = _count_above_gaps(descending[: k + 1]) - 1
     threshold = descending[k]
     if threshold == 0:
         return 0.0
@@ -92,3 +98,20 @@ def _beyond_the_extremes(extremes: Array, count: int) -> float:
         return math.inf
     level = threshold * k**index
     return float(level**2 / (1 - 2 * index) / count)
+
+
+def _count_above_gaps(descending: Array) -> int:
+    """How many of these extremes make one tail. A rare load or outcome stands apart, and would pass for a heavy one.
+
+    In a Pareto tail, the spacings of the logarithms, each times its rank, are exponential with one mean (Rényi).
+    """
+    count = len(descending)
+    if count <= _FEWEST_ABOVE_A_GAP or descending[-1] == 0:
+        return count
+    spacings = -np.diff(np.log(descending)) * np.arange(1, count)
+    widest = int(spacings.argmax())
+    is_gap = spacings[widest] > _GAP * np.delete(spacings, widest).mean()
+    if not is_gap or widest + 1 < _FEWEST_ABOVE_A_GAP:
+        return count
+    # The values above the gap have a distribution of their own, whose lower half is no tail.
+    return _count_above_gaps(descending[: max((widest + 1) // 2, _FEWEST_ABOVE_A_GAP)])
