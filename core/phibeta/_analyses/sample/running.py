@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from phibeta._analyses.sample import surrogate
-from phibeta._analyses.sample.estimates import Estimate, Moments, moments_of, quantile_of
+from phibeta._analyses.sample.estimates import Estimate, moments_of, quantile_of
 from phibeta._analyses.sample.far_quantiles import FarQuantile, far_quantile, tail_of
+from phibeta._analyses.sample.findings import FEWEST_USUAL_SAMPLES, Findings, doubts_of_moments, doubts_of_quantiles
 from phibeta._analyses.sample.quantity import nominal_value, quantity_problem, without_nominal_values
 from phibeta._analyses.sample.result import Sample
 from phibeta._analyses.sample.shape import histogram_of, probability_curve
@@ -30,12 +31,9 @@ _SETTINGS = ("workers", "scheduler", "checkpoint", "timeout", "recheck", "progre
 _USUAL_SAMPLES = 400_000
 _FORMULA_WORK = 100_000_000
 _FUNCTION_SAMPLES = 100_000
-_FEWEST_USUAL_SAMPLES = 20_000
 # Fewer draws give no interval worth the name, and more would not fit in memory.
 _FEWEST_SAMPLES = 10
 _MOST_SAMPLES = 50_000_000
-# With fewer draws, the normal approximation behind the moments' intervals is rough.
-_FEWEST_FOR_MOMENTS = 200
 # A quantile is far if fewer draws than this lie beyond it.
 _DRAWS_IN_A_TAIL = 1000
 # A tenth of this follows the axes of up to 450 variables into their tails. More would take longer than the draws.
@@ -44,28 +42,12 @@ _BUDGET_FOR_AXES = 200_000
 _MOST_PROBABILITIES = 200
 # An upper tail below this is lost in the rounding of 1 − p.
 _LEAST_PROBABILITY = 1e-15
-# Past these shares the answer is not `ok`: of the draws that are undefined; of the variance that lies beyond the
-# draws; and of the std, for a surrogate's error.
-_MOST_UNDEFINED = 1e-3
-_MOST_UNSEEN = 0.1
+# Past this share of the std, a surrogate's error keeps the answer from being `ok`.
 _LARGEST_SURROGATE_ERROR = 0.1
-# From this share of the variance, a tail makes up most of the std's interval, and is worth a warning.
-_NOTED_UNSEEN = 0.02
 
 _DRAW_STREAM = 100
 _CHECK_STREAM = 101
 _FIRST_QUANTILE_STREAM = 102
-
-
-@dataclass
-class _Findings:
-    """`notes` are mere warnings, and `doubts` keep the result from being `ok`."""
-
-    draws: Array
-    moments: Moments
-    quantiles: list[Estimate] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
 
 
 @takes_sympy
@@ -134,7 +116,7 @@ def sample(
     if fields is not None and fields.integrals:
         text = "the intervals leave out the error of discretising the fields; double their terms and compare"
         found.notes.append(Notice(text, Kind.DISCRETISATION))
-    doubts = [*found.doubts, *_doubts_of_moments(found), *_doubts_of_quantiles(wanted, found.quantiles)]
+    doubts = [*found.doubts, *doubts_of_moments(found), *doubts_of_quantiles(wanted, found.quantiles)]
     mean, std, cov, _ = found.moments
     bias = mean.scaled(1 / nominal) if math.isfinite(nominal) and nominal else Estimate()
     estimates: dict[str, Any] = {}
@@ -188,10 +170,10 @@ def _checked_probabilities(probabilities: Any) -> list[float]:
 def _usual_samples(quantity: Problem) -> int:
     parts = anatomy(quantity)
     affordable = _FORMULA_WORK // max(len(parts.random), parts.g.size)
-    return max(min(affordable, _FUNCTION_SAMPLES if parts.g.models else _USUAL_SAMPLES), _FEWEST_USUAL_SAMPLES)
+    return max(min(affordable, _FUNCTION_SAMPLES if parts.g.models else _USUAL_SAMPLES), FEWEST_USUAL_SAMPLES)
 
 
-def _drawn(run: Run, samples: int) -> _Findings:
+def _drawn(run: Run, samples: int) -> Findings:
     """Independent draws, and their moments."""
     block = sequential.block_size(run.space.dimension)
     draws = np.empty(samples)
@@ -202,11 +184,11 @@ def _drawn(run: Run, samples: int) -> _Findings:
     return _with_moments(run, draws, Tails.along_axes(run.space, _BUDGET_FOR_AXES))
 
 
-def _with_moments(run: Run, draws: Array, tails: Tails) -> _Findings:
+def _with_moments(run: Run, draws: Array, tails: Tails) -> Findings:
     if np.count_nonzero(~np.isnan(draws)) < _FEWEST_SAMPLES:
         reason = run.space.why_undefined(run.space.to_x(np.zeros(run.space.dimension)))
         raise InputError(f"the quantity is undefined at nearly every draw: {reason}")
-    return _Findings(draws, moments_of(draws, tails))
+    return Findings(draws, moments_of(draws, tails))
 
 
 def _is_far(probability: float, samples: int) -> bool:
@@ -214,7 +196,7 @@ def _is_far(probability: float, samples: int) -> bool:
     return tail_of(probability)[0] * max(samples, _FUNCTION_SAMPLES) < _DRAWS_IN_A_TAIL
 
 
-def _directly(run: Run, probabilities: Sequence[float], samples: int) -> _Findings:
+def _directly(run: Run, probabilities: Sequence[float], samples: int) -> Findings:
     """A costly model is run for the draws alone."""
     found = _drawn(run, samples)
     ordered = np.sort(found.draws)
@@ -230,7 +212,7 @@ def _directly(run: Run, probabilities: Sequence[float], samples: int) -> _Findin
 
 def _given_observations(
     session: Session, problem: Problem, situation: int | None, probabilities: Sequence[float], samples: int | None
-) -> _Findings:
+) -> Findings:
     """Every quantile comes from the draws, since the methods for far ones know nothing of observations."""
     from phibeta._analyses.sample.updated import observed_structure, updated_draws
 
@@ -249,7 +231,7 @@ def _given_observations(
     return found
 
 
-def _through_surrogate(run: Run, probabilities: Sequence[float]) -> _Findings:
+def _through_surrogate(run: Run, probabilities: Sequence[float]) -> Findings:
     """One surrogate serves the moments. A quantile gets one of its own if that one proves too rough there."""
     u = run.rng(_CHECK_STREAM).standard_normal((run.space.dimension, surrogate.CHECKS))
     analysed = run.space.g(u)
@@ -290,39 +272,3 @@ def _tested_quantile(run: Run, stand_in: Run, probability: float, stream: int) -
     quantile = far_quantile(stand_in, probability, stream, check=False)
     u = quantile.points[:, : surrogate.CHECKS_A_QUANTILE]
     return quantile, surrogate.error_bound(stand_in.space.g(u), run.space.g(u))
-
-
-def _doubts_of_moments(found: _Findings) -> list[str]:
-    doubts: list[str] = []
-    undefined = float(np.isnan(found.draws).mean())
-    if undefined:
-        text = (
-            f"the quantity is undefined in {100 * undefined:.2g} % of the draws. The estimates are of the others; the "
-            "intervals of the quantiles allow for any value there, and those of the moments cannot"
-        )
-        (doubts if undefined > _MOST_UNDEFINED else found.notes).append(Notice(text, Kind.UNDEFINED))
-    share, variable = found.moments.unseen
-    tail = f"a heavy tail along {variable}" if variable else "a heavy tail or a pole"
-    if share >= 1:
-        text = f"the quantity has {tail}, and its variance may be infinite, so no moments are given"
-        doubts.append(Notice(text, Kind.NO_ANSWER))
-    elif share > _NOTED_UNSEEN and len(found.draws) >= _FEWEST_USUAL_SAMPLES:
-        (doubts if share > _MOST_UNSEEN else found.notes).append(
-            f"the quantity has {tail}: about {100 * share:.2g} % of its variance lies beyond the draws, which "
-            "widens the intervals of its moments, but not those of its quantiles"
-        )
-    if len(found.draws) < _FEWEST_FOR_MOMENTS:
-        text = f"the intervals of the moments are rough with under {_FEWEST_FOR_MOMENTS} draws; raise samples"
-        doubts.append(Notice(text, Kind.BUDGET))
-    if found.moments.std.upper == 0:
-        doubts.append("every draw gave the same value, so nothing is known of rarer ones but by the far quantiles")
-    return doubts
-
-
-def _doubts_of_quantiles(probabilities: Sequence[float], quantiles: Sequence[Estimate]) -> list[str]:
-    pairs = zip(probabilities, quantiles, strict=True)
-    unbounded = [f"{probability:.12g}" for probability, quantile in pairs if not np.isfinite(quantile).all()]
-    if not unbounded:
-        return []
-    text = f"too few defined draws lie beyond these quantiles to bound them: {shorten(', '.join(unbounded))}"
-    return [Notice(text, Kind.NO_ANSWER)]
