@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         plotting_positions,
     )
     from phibeta._distributions.mixture import Mixture
+    from phibeta._distributions.openturns_marginal import is_of_openturns
     from phibeta._distributions.operations import (
         batch_shape,
         family_keys,

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import InputError, located
-from phibeta._distributions import as_list
+from phibeta._distributions import as_list, from_scipy, is_of_openturns
 from phibeta._problem.fitted.fit import DataFit
 from phibeta._problem.variable_keys import LIST_KEYS, READING_KEYS, TIMING_KEYS, VECTOR_KEYS, with_prefix
 
@@ -27,7 +27,7 @@ _DEEPEST_MIXTURE = 3
 def flat_variables(variables: Mapping[str, Any]) -> Mapping[str, Any]:
     flat = {}
     for name, given in variables.items():
-        if isinstance(given, dict) and not _KEYS_TO_WORK_ON.isdisjoint(given):
+        if isinstance(given, dict) and (not _KEYS_TO_WORK_ON.isdisjoint(given) or is_of_openturns(given.get("dist"))):
             with located(f"variables.{name}"):
                 flat[name] = flat_table(given)
     return {**variables, **flat} if flat else variables
@@ -42,6 +42,9 @@ def flat_table(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
         if key in table:
             raise InputError(f'{key} says how to read data, which is missing, as in data = "snow.csv"')
     dist = table.get("dist")
+    if is_of_openturns(dist):
+        # It has no hash, which the caches of fields and conditional variables need.
+        return {**table, "dist": from_scipy(dist)}
     if not isinstance(dist, str) or dist.strip().lower() not in _FAMILIES_WITH_LISTS:
         return dict(table)
     flat = {key: value for key, value in table.items() if key not in LIST_KEYS}
@@ -59,7 +62,7 @@ def _flat_part(part: Any, depth: int) -> dict[str, Any]:
     if isinstance(part, numbers.Real | np.ndarray | str):
         return {"dist": "constant", "value": part}
     if not isinstance(part, Mapping):
-        return {"dist": part}
+        return flat_table({"dist": part})
     if part.keys().isdisjoint(("dist", "statistic")):
         raise InputError('needs dist, such as dist = "normal", or statistic')
     for key in _KEYS_OF_THE_WHOLE:
