@@ -91,7 +91,7 @@ def _slips(study: Any, keywords: Mapping[str, Any], result: Any = None) -> list[
     for pf in [target for target in targets if 0 < target <= _LARGEST_LIKELY_PF][:1]:
         slips.append(f"target_beta = {pf:g} looks like a pf. If it is one, its β is {-special.ndtri(pf):.3g}")
     if isinstance(study, Problem):
-        slips += [*_lists_for_elements(study), *_components_left_out(study)]
+        slips += [*_lists_for_elements(study), *_tests_not_shared(study), *_components_left_out(study)]
     return slips
 
 
@@ -106,6 +106,19 @@ def _lists_for_elements(study: Problem) -> Iterator[str]:
                     f"variables.{name}.{key}: a plain list makes a batch of situations, in each of which all the "
                     f'elements share one {key}. To give each its own, put it in quotes: "{shorten(str(value))}"'
                 )
+
+
+def _tests_not_shared(study: Problem) -> Iterator[str]:
+    """A few tests misjudge all of a population alike, but each element or position is predictive by itself."""
+    parts = anatomy(study)
+    vectors = [name for name, length in parts.vocabulary.vectors if length > 1]
+    for name in (*vectors, *(field.name for field in parts.vocabulary.fields)):
+        table = parts.given.variables.get(name)
+        if isinstance(table, Mapping) and "sample_size" in table:
+            yield (
+                f"variables.{name}.sample_size: the tests' error is not shared by all the values of {name}, so a sum "
+                "or a mean of them is too safe. To share it, make their mean and std variables of their own"
+            )
 
 
 def _components_left_out(study: Problem) -> Iterator[str]:

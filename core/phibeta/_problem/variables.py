@@ -16,6 +16,7 @@ from phibeta._distributions import (
     fractile_of_tests,
     from_scipy,
     given_numbers,
+    made_from,
     with_moments,
 )
 from phibeta._host import distribution, statistic
@@ -83,6 +84,17 @@ def _from_table(keys: dict[str, Any]) -> Distribution:
     variable = _predictive(keys) if "sample_size" in keys else _moved_parent(keys)
     variable.source = source or variable.source
     vars(variable).update(labels)
+    derived = _derived(variable, lower, upper, count)
+    tests, _ = made_from(variable) if isinstance(variable, Predictive) else (None, {})
+    if tests is not None and tests.nominal is None and derived.nominal is not None:
+        # This nominal value only stands in for a mean that is not finite, so it must move as a mean would.
+        derived.nominal = _derived(tests, lower, upper, count).mean
+    return derived
+
+
+def _derived(
+    variable: Distribution, lower: Numbers | None, upper: Numbers | None, count: Numbers | None
+) -> Distribution:
     if lower is not None or upper is not None:
         variable = variable.truncated(lower, upper)
     return variable if count is None else variable.maximum_of(count)

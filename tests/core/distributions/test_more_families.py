@@ -183,6 +183,25 @@ def test_five_tests_turn_a_beta_of_4_into_2_29():
     )
 
 
+@pytest.mark.parametrize(
+    ("g", "keys", "count"),
+    [
+        ("sum(R) - 120", {"size": 2}, 1),
+        ("R(0) + R(1) - 120", {"along": {"z": [0, 1]}, "scale_of_fluctuation": 1}, 1),
+        ("R - 60", {}, 0),
+    ],
+)
+def test_many_values_from_the_same_few_tests_are_warned_of(g, keys, count):
+    warnings = pb.solve(pb.Problem(g, {"R": FIVE | keys}), "form").warnings
+    assert sum("error is not shared" in warning for warning in warnings) == count
+
+
+def test_the_value_that_stands_in_for_a_predictive_mean_follows_a_truncation():
+    few = {"dist": "lognormal", "log_mean": 0, "log_std": 0.5, "sample_size": 4, "truncate_lower": 1}
+    assert built(few).nominal == pytest.approx(2 * np.exp(0.125) * stats.norm.cdf(0.5))
+    assert built(few | {"fractile": 0.5}).nominal == pytest.approx(1)
+
+
 def test_a_predictive_lognormal_has_no_moments_and_still_sizes_a_member():
     few = {"dist": "lognormal", "log_mean": 1, "log_std": 0.1, "sample_size": 4}
     problem = pb.Problem("A*R - S", {"R": few, "S": R}, parameters={"A": {"equation": "A*R = 2*S"}})
@@ -205,6 +224,8 @@ def test_openturns_distributions():
     assert built(ot.Poisson(3)).cdf(2) == pytest.approx(stats.poisson(3).cdf(2))
     assert built(ot.Student(2)).std == np.inf
     assert pb.solve(pb.Problem("R - S", {"R": R, "S": ot.Normal(2, 0.3)}), "form").beta == pytest.approx(3 / 0.34**0.5)
+    capped = {"dist": ot.Uniform(0, 4), "truncate_upper": "H"}
+    assert pb.evaluate(pb.Problem("S", {"H": pb.Uniform(lower=2, upper=4), "S": capped})).g == pytest.approx(1.5)
     with pytest.raises(pb.InputError, match="2 dimensions"):
         built(ot.Normal(2))
 
