@@ -86,8 +86,8 @@ def _as_columns(source: Any, options: dict[str, Any]) -> tuple[Any, dict[str, An
 
 def _check_same_rows(data: Any, blocks: Any) -> None:
     """pandas pairs two Series by their indices, but labels go with values by position here."""
-    data_index, block_index = (getattr(each, "index", None) for each in (data, blocks))
-    if hasattr(data_index, "equals") and hasattr(block_index, "equals") and not data_index.equals(block_index):
+    are_indexed = hasattr(data, "iloc") and hasattr(blocks, "iloc")
+    if are_indexed and not data.index.equals(blocks.index):
         raise InputError("maximum_by has another index than data. Reindex it, or give an array in the data's order")
 
 
