@@ -118,7 +118,7 @@ def _moved_parent(keys: dict[str, Any]) -> Distribution:
     parent = _parent(keys)
     if not np.isfinite(parent.std).all():
         raise InputError("it has no finite variance, so no mean or std to set; change one of its own numbers")
-    mean = moved.get("mean", parent.mean)
+    mean: Numbers = moved.get("mean", parent.mean)
     std: Numbers = moved["cov"] * np.abs(mean) if "cov" in moved else moved.get("std", parent.std)
     require((std > 0) | (parent.std == 0), "std", "must be positive", std)
     variable = with_moments(parent, mean, std)
