@@ -57,11 +57,13 @@ if TYPE_CHECKING:
     from phibeta._base.steps import (
         LINE_BREAK,
         PAPER_PREAMBLE,
+        has_text_formula,
         in_groups,
         latex_lines,
         notebook_steps,
         paper_steps,
         steps_table,
+        text_lines,
     )
     from phibeta._base.table import MathText, Table, even_cells, laid_out, numeric_columns, show
 else:

@@ -15,11 +15,16 @@ LINE_BREAK = r"\allowbreak "
 _LONGEST_LINE = 72
 
 
+def has_text_formula(step: Step) -> bool:
+    """Whether it has its formula as plain text, and its numbers as LaTeX, as the steps of a study's derivation do."""
+    return bool(step._plain)
+
+
 def in_groups(steps: Iterable[Step]) -> list[list[Step]]:
     """Neighbours that have one title, which is then shown once. A step with a source of its own stands alone."""
     groups: list[list[Step]] = []
     for step in steps:
-        is_of_study = bool(step._plain) or not (step.formula or step.source)
+        is_of_study = has_text_formula(step) or not (step.formula or step.source)
         if groups and is_of_study and groups[-1][0].title == step.title:
             groups[-1].append(step)
         else:
@@ -50,6 +55,12 @@ def latex_lines(step: Step) -> list[str]:
         return [step.formula]
     numbers = f"= {step._numbers_latex}"
     return [f"{step.formula} {LINE_BREAK}{numbers}"] if fits_one_line(step) else [step.formula, numbers]
+
+
+def text_lines(step: Step) -> list[str]:
+    """The plain text of each of `latex_lines`."""
+    texts = [step._plain, f"= {step.numbers}"] if step.numbers else [step._plain]
+    return texts if len(latex_lines(step)) > 1 else [" ".join(texts)]
 
 
 def notebook_steps(steps: Iterable[Step]) -> str:

@@ -25,12 +25,14 @@ from phibeta._base import (
     Step,
     excerpt,
     excerpts,
+    has_text_formula,
     in_groups,
     latex_lines,
     plain_math,
     presentation,
     shorten,
     situations,
+    text_lines,
     write_atomically,
 )
 from phibeta._drawing import LONGEST_FIGURE_TITLE, NothingToPlot, image, literal
@@ -156,10 +158,11 @@ def _stated_inputs(shown: Presentation, names: set[str]) -> list[PageTable]:
 
 def _working(shown: Presentation, typeset: Typesetter) -> dict[str, Any]:
     groups = in_groups(shown.steps)
-    if any(step._plain for step in shown.steps):
+    if any(map(has_text_formula, shown.steps)):
         typeset = Typesetter(DERIVATION_BUDGET)
     return {
         "steps": [[(step, _lines(step, typeset)) for step in group] for group in groups[:_MOST_STEPS]],
+        "has_text_formula": has_text_formula,
         "more_steps": sum(map(len, groups[_MOST_STEPS:])),
         "working": [lay_out(excerpt(table, shown.most_rows)) for table in shown.iterations()],
     }
@@ -195,14 +198,10 @@ def _in_capitals(text: str) -> str:
 
 def _lines(step: Step, typeset: Typesetter) -> list[str]:
     """A study's derivation has its numbers typeset too."""
-    if not step._plain:
+    if not has_text_formula(step):
         return [_formula(step, typeset)] if step.formula else []
-    lines = latex_lines(step)
-    texts = [step._plain, f"= {step.numbers}"] if step.numbers else [step._plain]
-    texts = texts if len(lines) > 1 else [" ".join(texts)]
-    return [
-        typeset(line_pieces(line), shorten(text, _LONGEST_COMMAND)) for line, text in zip(lines, texts, strict=True)
-    ]
+    lines = zip(latex_lines(step), text_lines(step), strict=True)
+    return [typeset(line_pieces(latex), shorten(text, _LONGEST_COMMAND)) for latex, text in lines]
 
 
 def _formula(step: Step, typeset: Typesetter) -> str:
