@@ -34,6 +34,12 @@ KINDS = {
     "plot": ("phibeta_plots", "Plot"),
 }
 _HOOKS = tuple(dict.fromkeys(hook for hook, _ in KINDS.values()))
+_BUILT_IN = ("phibeta_plugins.", "phibeta_limitstates")
+# Plugins were free to take these names, folded, before phibeta did. So a plugin's record of one is still what it finds.
+_LATER_NAMES = {
+    "distribution": {"triangular", "triangle", "generalizedpareto", "generalisedpareto", "gpd", "discrete", "mixture"},
+    "limit state": {"steelpilelayered", "steelpilerandomfield"},
+}
 
 
 @lru_cache(maxsize=1024)
@@ -149,6 +155,8 @@ class Registry:
         found = self._by_name[kind].get(fold(name), []) if isinstance(name, str) else []
         if not found:
             raise unknown(kind, name, (record.name for record in self.records(kind)))
+        if len(found) > 1 and fold(name) in _LATER_NAMES.get(kind, ()):
+            found = [(provider, record) for provider, record in found if not provider.startswith(_BUILT_IN)]
         if len(found) > 1:
             providers = " and ".join(provider for provider, _ in found)
             raise InputError(f"the {kind} {name!r} is provided by both {providers}; rename or uninstall one")

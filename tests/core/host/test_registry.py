@@ -163,6 +163,18 @@ def test_a_name_clash_names_both_providers(install):
     assert pb.solve(margin(), "fosm").beta == pytest.approx(2)
 
 
+def test_a_plugin_keeps_a_name_that_phibeta_took_later():
+    def symmetric(centre, half_width):
+        return pb.from_scipy(stats.triang(0.5, centre - half_width, 2 * half_width))
+
+    remove = pb.register(plugin.DistributionType(name="triangular", build=symmetric))
+    try:
+        problem = pb.Problem("x - 1.5", {"x": {"dist": "triangular", "centre": 2, "half_width": 1}})
+    finally:
+        remove()
+    assert pb.solve(problem, "form").pf == pytest.approx(1 / 8)
+
+
 def test_an_unknown_name_lists_the_choices():
     with pytest.raises(pb.InputError, match=r"unknown solver 'subst'. Did you mean 'subset'\? Choices: .*fosm, "):
         pb.solve(margin(), "subst")
