@@ -230,6 +230,18 @@ def test_a_field_is_one_variable_in_a_result_and_its_report(tmp_path):
     assert "The random field s." in page and "Random fields" in page and "s__" not in page
 
 
+def test_a_batch_draws_the_field_of_its_weakest_situation(tmp_path):
+    result = form(pile("integral(s(z), z, 0, L) + 0*s(10) - Q", parameters={"L": [[20, 16], [12, 18]]}))
+    variance = 15**2 * variance_of_integral(12)
+    # The covariance of s(10) with the integral from 0 to 12, for θ = 2.
+    covariance = 15**2 * (2 - np.exp(-10) - np.exp(-2))
+    profile = result.details["fields"][0]["profile"]
+    expected = 50 - covariance * (50 * 12 - 500) / (variance + 1e4)
+    assert profile["design_point"][profile["position"].index(10)] == pytest.approx(expected)
+    result.report(tmp_path / "report.html")
+    assert "situation with the lowest β" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_sobol_gives_a_field_one_index():
     assert independent_groups(pile()) == {"Q": [0], "s": list(range(1, 10))}
 

@@ -75,12 +75,21 @@ def _signed_length(alphas: Array, fields: Fields, name: str) -> Numbers:
 
 def _record(result: Result, fields: Fields, name: str) -> dict[str, Any]:
     record = {"field": name, "variables": len(fields.variables.get(name, ())), "terms": fields.terms}
-    return record if result._problem.shape else record | {"profile": _profile(result, fields, name)}
+    return record | {"profile": _profile(result, fields, name)}
+
+
+def _in_weakest_situation(by_name: Mapping[str, Numbers], result: Result) -> dict[str, Numbers]:
+    """Of a batch, the numbers of the situation with the lowest β."""
+    shape = result._problem.shape
+    if not shape:
+        return dict(by_name)
+    weakest = np.argmin(np.nan_to_num(result.beta, nan=np.inf))
+    return {name: np.broadcast_to(numbers, shape).flat[weakest] for name, numbers in by_name.items()}
 
 
 def _profile(result: Result, fields: Fields, name: str) -> dict[str, Any]:
     """The field's mean and scatter, and its likeliest values at the design point or after the observations."""
-    values = fixed_values(result._problem)
+    values = _in_weakest_situation(fixed_values(result._problem), result)
     trend = fields.trends[name]
     start, end, _ = trend.extent(values)
     middles = start + (end - start) * (np.arange(_PROFILE_PARTS) + 0.5) / _PROFILE_PARTS
@@ -92,11 +101,12 @@ def _profile(result: Result, fields: Fields, name: str) -> dict[str, Any]:
         "lower": marginal.from_u(-_SCATTER_IN_U),
         "upper": marginal.from_u(_SCATTER_IN_U),
     }
-    u = result.design_point_u
+    u = _in_weakest_situation(result.design_point_u, result)
     if name in fields.variables and u and np.isfinite(list(u.values())).all():
         curves["design_point"] = marginal.from_u(fields.normal_profile(name, values, u, positions))
     updated = {row["variable"]: row["mean"] for row in result.details.get("updated", ())}
     if name in fields.variables and updated:
+        updated = _in_weakest_situation(updated, result)
         curves["updated"] = marginal.from_u(fields.normal_profile(name, values, updated, positions))
     lists = {key: np.broadcast_to(curve, positions.shape).tolist() for key, curve in curves.items()}
     return {"coordinate": trend.field.coordinate, **lists}

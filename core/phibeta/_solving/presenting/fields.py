@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from phibeta._base import Drawing
 
 if TYPE_CHECKING:
@@ -46,8 +48,9 @@ def field_sentence(result: Result) -> str:
 def field_drawings(result: Result) -> list[Drawing]:
     from phibeta._solving.presenting.field_figure import draw_field
 
+    situation = ", in the situation with the lowest β" if np.ndim(result.beta) else ""
     return [
-        Drawing(f"The random field {record['field']}.", partial(draw_field, result, record))
+        Drawing(f"The random field {record['field']}{situation}.", partial(draw_field, result, record))
         for record in field_records(result)
         if "profile" in record
     ]

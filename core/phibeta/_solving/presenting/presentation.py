@@ -78,7 +78,7 @@ def _drawings(result: Result) -> list[Drawing]:
     from phibeta._solving.presenting.estimate_figures import convergence
 
     if np.ndim(result.beta):
-        return [Drawing("", partial(curves, result))]
+        return [Drawing("", partial(curves, result)), *field_drawings(result)]
     sampled = len(result.details.get("convergence", ())) > 1
     trace = [Drawing("Convergence of the estimate.", partial(convergence, result))] if sampled else []
     return [*life_drawings(result), *trace, *field_drawings(result), *design_point_drawings(result)]
