@@ -32,9 +32,12 @@ def as_dicts(variables: Any, parameters: Any, define: Any, correlation: Any, mod
     return [table if type(table) is dict else _as_dict(key, table) for key, table in tables]
 
 
-def check_arguments(g: Any, define: Mapping[str, Any], copulas: Any, **texts: Any) -> None:
+def check_order(g: Any) -> None:
     if isinstance(g, dict | list | tuple):
         raise InputError(f"the limit state comes first, as one formula, function or System. Write it like {USAGE}")
+
+
+def check_arguments(define: Mapping[str, Any], copulas: Any, **texts: Any) -> None:
     for key, text in texts.items():
         if not isinstance(text, str | None):
             raise InputError(f"{key} must be text, not {shorten(repr(text))}")

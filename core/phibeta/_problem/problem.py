@@ -12,7 +12,7 @@ from phibeta._base import BadElement, InputError, Numbers, cause_of, common_shap
 from phibeta._distributions import Distribution, Normal, with_scatter
 from phibeta._formula import UnknownName
 from phibeta._problem.anatomy import Anatomy, Given
-from phibeta._problem.arguments import USAGE, as_dicts, check_arguments, checked_step, checked_undefined
+from phibeta._problem.arguments import USAGE, as_dicts, check_arguments, check_order, checked_step, checked_undefined
 from phibeta._problem.charts import check_charts
 from phibeta._problem.dataframes import situations_of
 from phibeta._problem.dependence import Copula, build_dependence
@@ -156,10 +156,11 @@ class Problem:
         references: Sequence[Reference] = (),
         tags: Sequence[str] = (),
     ) -> None:
+        check_order(g)
         variables, parameters, define, correlation, models = as_dicts(
             variables, parameters, define, correlation, models
         )
-        check_arguments(g, define, copulas, title=title, source=source, correlation_measure=correlation_measure)
+        check_arguments(define, copulas, title=title, source=source, correlation_measure=correlation_measure)
         self.step = checked_step(step)
         self.undefined = checked_undefined(undefined)
         grid, parameters = _with_situations(situations, parameters)

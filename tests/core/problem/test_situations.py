@@ -63,7 +63,7 @@ def test_too_many_situations_are_refused_before_they_are_built(study_file):
         (lambda: pb.Problem("R - S", list(VARIABLES.values())), "variables: must be a dict by name"),
         (lambda: pb.Problem("R - S", **VARIABLES), r'Write it like Problem\("R - S"'),
         (lambda: pb.Problem("R - S", VARIABLES, correlation=0.5), r'\{\("R", "S"\): 0.5\}'),
-        (lambda: pb.Problem("R - S", VARIABLES, correlation=np.eye(2)), r'\{\("R", "S"\): 0.5\}'),
+        (lambda: pb.Problem("R - S", VARIABLES, correlation=np.eye(3)), "correlation: .*2"),
         (lambda: pb.Problem("R - S", VARIABLES, parameters=[1]), "parameters: must be a dict"),
         (lambda: pb.Problem("R - S", VARIABLES, undefined="fail"), "Did you mean 'failure'"),
         (lambda: pb.solve(pb.Problem("R - S", VARIABLES), "form", 1), r'solve\(problem, "form", seed=1\)'),
