@@ -10,6 +10,7 @@ from scipy import special
 
 import phibeta as pb
 from pairs.study import require
+from phibeta._base.notices import Kind, kind_of
 
 QUESTIONS = {}
 
@@ -139,6 +140,9 @@ def assess(study, seed):
 @question
 def assess_by_sampling(study, seed):
     assessed = _trusted(pb.assess(study.problem(), solver=study.solver or "auto", seed=seed))
+    if Kind.BUDGET in map(kind_of, assessed.warnings):
+        # The error below is that of a sampler that reached its target.
+        raise Doubted("; ".join(assessed.warnings))
     density = np.exp(-0.5 * assessed.beta**2) / np.sqrt(2 * np.pi)
     return {"beta": _reading(assessed.beta, _SAMPLERS_COV * assessed.pf / density)}
 
