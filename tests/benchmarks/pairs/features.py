@@ -343,8 +343,9 @@ def load_given_the_other(study, rng):
     study.demand += " + extra"
 
     def longhand(study):
-        study.variables["extra"] = {"dist": family, "mean": 0, "std": 1}
-        study.rewrite("extra", "(0.1*D + 0.05*D^2/kN*extra)")
+        # `calibrate` refuses a variable whose mean is 0, since a factor multiplies the mean.
+        study.variables["extra"] = {"dist": family, "mean": 1, "std": 1}
+        study.rewrite("extra", "(0.1*D + 0.05*D^2/kN*(extra - 1))")
 
     study.longhands["load_given_the_other"] = longhand
 
