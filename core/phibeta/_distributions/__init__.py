@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         made_from,
         map_from_u,
         narrowed,
+        nominal_or_mean,
         reweighted,
         sample,
         unstacked,

@@ -113,3 +113,8 @@ def made_from(variable: Distribution) -> tuple[Distribution | None, dict[str, Nu
 def with_scatter(variable: Distribution) -> Distribution:
     """The variable itself, or where its std is 0 a stand-in with a little, for which a correlation is defined."""
     return vars(variable).get("_spread", variable)  # type: ignore[no-any-return]
+
+
+def nominal_or_mean(variable: Distribution) -> Numbers:
+    """The value that stands for a variable in design: its nominal value, or its mean if it has none."""
+    return variable.mean if variable.nominal is None else variable.nominal

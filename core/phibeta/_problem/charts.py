@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phibeta._base import Array, Kind, Notice, Numbers, at_element, shorten, show
+from phibeta._distributions import nominal_or_mean
 from phibeta._formula import Chart, Formula, charts_in
 from phibeta._problem.variables import formulas_in, is_field
 from phibeta._problem.vocabulary import Names, Texts, Vocabulary
@@ -77,7 +78,7 @@ def numbers_beyond_charts(problem: Problem) -> list[Notice]:
         clock
         | _constants(problem)
         | {
-            name: np.asarray(variable.mean if variable.nominal is None else variable.nominal, float)
+            name: np.asarray(nominal_or_mean(variable), float)
             for name, variable in problem.variables.items()
             if variable.name != "conditional"
         }

@@ -25,6 +25,7 @@ from phibeta._base import (
     shorten,
     unknown,
 )
+from phibeta._distributions import nominal_or_mean
 from phibeta._formula import Formula, Program, Scope
 from phibeta._numerics import roots
 from phibeta._problem.constants import checked_values, read_numbers, split_parameters
@@ -193,7 +194,7 @@ class _Equation:
         values = {name: np.asarray(parameters[name], dtype=float) for name in self.names & parameters.keys()}
         numbers = checked_values(tuple(self._numbers), self._program, values, self._vocabulary)
         for name, variable in build_variables(self._variables, numbers, self._vocabulary).items():
-            values[name] = np.asarray(variable.mean if variable.nominal is None else variable.nominal, dtype=float)
+            values[name] = np.asarray(nominal_or_mean(variable), dtype=float)
         if self._conditional:
             values = self._conditional.added_to(values)
         with np.errstate(all="ignore"):

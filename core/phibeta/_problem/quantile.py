@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phibeta._base import InputError, located
-from phibeta._distributions import Distribution, map_from_u
+from phibeta._distributions import Distribution, map_from_u, nominal_or_mean
 from phibeta._formula import Computed, Expression, call
 from phibeta._problem.remembered import remembered
 from phibeta._problem.variables import as_distribution
@@ -86,7 +86,7 @@ class Nominal(Computed):
             distribution = self.marginal.given(*args[1:])
         except InputError:
             return _in_shape_of(args, np.nan)
-        return _in_shape_of(args, distribution.mean if distribution.nominal is None else distribution.nominal)
+        return _in_shape_of(args, nominal_or_mean(distribution))
 
 
 def _in_shape_of(args: tuple[Any, ...], value: Any) -> Any:

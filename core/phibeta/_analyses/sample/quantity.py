@@ -10,7 +10,7 @@ import numpy as np
 
 from phibeta._analyses.session import check_whole
 from phibeta._base import InputError, Numbers, as_numbers, require, shorten
-from phibeta._distributions import batch_shape, narrowed
+from phibeta._distributions import batch_shape, narrowed, nominal_or_mean
 from phibeta._formula import Formula, Graph, defined_name
 from phibeta._problem import (
     Problem,
@@ -156,7 +156,7 @@ def nominal_value(problem: Problem, evaluator: Evaluator) -> float:
     if parts.conditionals is not None:
         values = parts.conditionals.nominal_values()
     else:
-        values = {name: each.mean if each.nominal is None else each.nominal for name, each in problem.variables.items()}
+        values = {name: nominal_or_mean(each) for name, each in problem.variables.items()}
     inputs = {name: np.asarray(value, float) for name, value in (problem.parameters | values).items()}
     if not all(np.isfinite(inputs[name]).all() for name in formula.names & inputs.keys()):
         return math.nan

@@ -8,11 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from phibeta._base import Array, InputError, Numbers
+from phibeta._distributions import nominal_or_mean
 from phibeta._formula import Formula, Program, element_names, signature
 from phibeta._problem import Correlations, Problem, anatomy, with_limit_state
 from phibeta._solving import Evaluator, Space
@@ -58,7 +59,7 @@ class LimitState:
         self._calls: dict[tuple[str, bytes], Numbers] = {}
         self._slopes: dict[int, dict[str, Array]] = {}
         self.means = Point(self, {name: variable.mean for name, variable in problem.variables.items()})
-        nominals = {name: _nominal(variable) for name, variable in problem.variables.items()}
+        nominals = {name: nominal_or_mean(variable) for name, variable in problem.variables.items()}
         self.nominals = Point(self, nominals)
 
     def flat(self, value: Numbers) -> Array:
@@ -103,7 +104,7 @@ class LimitState:
     def _variable(self, name: str, length: int | None) -> Variable:
         names = (name,) if length is None else element_names(name, length)
         elements = [self.problem.variables[element] for element in names]
-        numbers = np.array([[self.flat(x) for x in (each.mean, each.std, _nominal(each))] for each in elements])
+        numbers = np.array([[self.flat(x) for x in (each.mean, each.std, nominal_or_mean(each))] for each in elements])
         mean, std, nominal = numbers[0] if length is None else numbers.swapaxes(0, 1)
         has_nominal = any(each.nominal is not None for each in elements)
         is_random = any(each.name != "constant" for each in elements)
@@ -173,10 +174,6 @@ class LimitState:
             matrix[np.ix_(rows, rows)] = np.moveaxis(each, 0, -1)
             return matrix
         return None
-
-
-def _nominal(variable: Any) -> Numbers:
-    return variable.mean if variable.nominal is None else variable.nominal
 
 
 class Point:

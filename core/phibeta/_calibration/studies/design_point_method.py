@@ -17,6 +17,7 @@ from phibeta._base import Array, InputError, Numbers, PhibetaError, Step, locate
 from phibeta._calibration.results.outputs import Calibration
 from phibeta._calibration.results.wording import joined, listed, status_of
 from phibeta._calibration.studies.study import Study
+from phibeta._distributions import nominal_or_mean
 from phibeta._formula import Formula
 from phibeta._numerics import differences, roots
 from phibeta._problem import Problem, anatomy, require_plain, resolved_copy, value_of, with_limit_state
@@ -295,7 +296,7 @@ def _nominal(problem: Problem, name: str) -> float:
     if conditionals:
         value = float(_single(conditionals.nominal_values()[name]))
     else:
-        value = float(_single(variable.mean if variable.nominal is None else variable.nominal))
+        value = float(_single(nominal_or_mean(variable)))
     if value == 0 or not np.isfinite(value):
         raise InputError(f"variables.{name}: a factor needs a nominal value or a mean to multiply, and it is {value:g}")
     return value

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phibeta._base import InputError, Numbers, as_numbers, located, shorten
-from phibeta._distributions import Distribution, batch_shape
+from phibeta._distributions import Distribution, batch_shape, nominal_or_mean
 from phibeta._formula import Expression, Formula, Program, Scope, element_names
 from phibeta._problem.conditional.any_family import at_each_point, distribution_at
 from phibeta._problem.conditional.forms import Form, form_of
@@ -158,7 +158,7 @@ class Law:
 
 
 def _nominal_or_mean(variable: Distribution, _: Any = None) -> Numbers:
-    return variable.mean if variable.nominal is None else variable.nominal
+    return nominal_or_mean(variable)
 
 
 def by_vector(laws: Iterable[Law]) -> Iterator[tuple[str, list[Law]]]:

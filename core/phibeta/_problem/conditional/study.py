@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phibeta._base import InputError, Numbers, shorten
-from phibeta._distributions import Distribution, map_from_u
+from phibeta._distributions import Distribution, map_from_u, nominal_or_mean
 from phibeta._formula import Formula, element_names, undefined_term
 from phibeta._problem.conditional.any_family import at_each_point
 from phibeta._problem.conditional.checks import check_dependence, check_numbers, check_process, trial_values
@@ -95,7 +95,7 @@ class Conditionals:
 
     def nominal_values(self) -> dict[str, Numbers]:
         """Each variable's nominal value or else its mean, with its parents at theirs, in a new structure."""
-        values = {name: each.mean if each.nominal is None else each.nominal for name, each in self.standard.items()}
+        values = {name: nominal_or_mean(each) for name, each in self.standard.items()}
         return in_turn(self.laws, Law.nominal, {"t": 0.0, **self.fixed, **values})
 
     def means(self) -> dict[str, Numbers]:
